@@ -1,0 +1,50 @@
+"""The errors that hdmc raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+
+Key = tuple[str | int, ...]
+
+
+class HdmcError(Exception):
+    """Work that could not be finished. The command line prints the message and exits with `status`."""
+
+    status = 1
+
+
+class InputError(HdmcError):
+    """A config, data file or argument that cannot be used. The message names the place and the remedy."""
+
+    status = 2
+
+
+class ConvergenceError(HdmcError):
+    """The solver found no solution of the model."""
+
+
+class EstimationError(HdmcError):
+    """A sample on which an estimator has no answer. A run records the fit as failed and goes on."""
+
+
+class SettingsError(InputError):
+    """Faults in settings, each with the path of its key. The config reader turns the paths into lines."""
+
+    def __init__(self, *problems: tuple[Key, str]) -> None:
+        super().__init__(*problems)
+        self.problems = list(problems)
+
+    def __str__(self) -> str:
+        return "\n".join(f"{dotted(key)}: {message}" if key else message for key, message in self.problems)
+
+
+def dotted(key: Key) -> str:
+    return ".".join(map(str, key))
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest known one, or else the list."""
+    known = list(choices)
+    close = difflib.get_close_matches(str(word).lower(), known, n=1)
+    if close:
+        return f"did you mean '{close[0]}'?"
+    return "use one of: " + ", ".join(known[:30]) + (", ..." if len(known) > 30 else "")

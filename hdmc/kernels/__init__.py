@@ -1,0 +1,1 @@
+"""Compiled code. Kernels allocate nothing: their callers own the arrays that they fill."""

@@ -1,0 +1,190 @@
+"""Maximise a likelihood by Fisher scoring, within bounds and linear limits.
+
+The step maximises a quadratic whose curvature is the information, plus damping (Levenberg-Marquardt),
+plus a secant estimate of what the information misses of the Hessian. That last part matters where
+parameters are weakly identified. A step that loses ground gets one corrective step before it is given
+up, which lets the search follow curved ridges.
+
+The caller owns the loop, so one compiled search serves compiled and Python objectives alike:
+
+    begin(search, start)
+    while advance(search, objective(search.vectors[TRIAL], search.vectors[SCORE], search.matrices[INFORMATION])):
+        pass
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hdmc.arrays import Floats
+from hdmc.kernels.jit import inner, kernel
+from hdmc.kernels.linalg import copy, dot, fill
+from hdmc.kernels.quadratic import Region, Scratch, best_step, empty_scratch
+
+TRIAL, SCORE, X, _GRADIENT, _STEP, _SCALE, _GAP, _CHANGE, BEST = range(9)
+INFORMATION, _HELD_INFORMATION, _SECANT, _CURVATURE = range(4)
+OBJECTIVE, CONVERGED, EVALUATIONS, LIMIT, BEST_OBJECTIVE, BEST_CONVERGED = range(6)
+_DAMPING, _PREDICTED, _CORRECTING, _USE_SECANT, _GROWTH = range(6, 11)
+
+#: The search ends when the next step would gain less than this, plus the rounding error of the objective.
+TOLERANCE = 1e-9
+_LEAST_DAMPING = 1e-13
+
+
+class Search(NamedTuple):
+    vectors: Floats
+    matrices: Floats
+    numbers: Floats
+    region: Region
+    scratch: Scratch
+
+
+def empty_search(region: Region, limit: int) -> Search:
+    size = len(region.lower)
+    search = Search(np.zeros((9, size)), np.zeros((4, size, size)), np.zeros(11), region, empty_scratch(region))
+    search.numbers[LIMIT] = limit
+    return search
+
+
+@kernel
+def begin(search: Search, start: Floats) -> None:
+    numbers = search.numbers
+    copy(search.vectors[TRIAL], start)
+    copy(search.vectors[X], start)
+    fill(search.vectors[_SCALE], 0.0)
+    fill(search.matrices[_SECANT], 0.0)
+    numbers[OBJECTIVE], numbers[_DAMPING], numbers[_GROWTH] = -np.inf, 1e-3, 4.0
+    numbers[CONVERGED] = numbers[EVALUATIONS] = numbers[_CORRECTING] = numbers[_USE_SECANT] = 0.0
+
+
+@kernel
+def keep_best(search: Search) -> None:
+    """After a start has run its course, keep it if it is the best. A converged one wins a tie."""
+    numbers = search.numbers
+    margin = (1e-6 + 1e-13 * abs(numbers[OBJECTIVE])) * (0.1 + numbers[BEST_CONVERGED] - numbers[CONVERGED])
+    if numbers[OBJECTIVE] > numbers[BEST_OBJECTIVE] + margin:
+        numbers[BEST_OBJECTIVE], numbers[BEST_CONVERGED] = numbers[OBJECTIVE], numbers[CONVERGED]
+        copy(search.vectors[BEST], search.vectors[X])
+
+
+@inner
+def _form(matrix: Floats, vector: Floats) -> float:
+    total = 0.0
+    for i in range(len(vector)):
+        total += vector[i] * dot(matrix[i], vector)
+    return total
+
+
+@inner
+def _learn_secant(vectors: Floats, matrices: Floats, gain: float) -> bool:
+    """Update the secant term (Dennis, Gay and Welsch 1981), and say whether it had improved the forecast."""
+    step, gap, change, secant = vectors[_STEP], vectors[_GAP], vectors[_CHANGE], matrices[_SECANT]
+    size = len(step)
+    for j in range(size):
+        step[j] = vectors[TRIAL, j] - vectors[X, j]
+        change[j] = vectors[_GRADIENT, j] - vectors[SCORE, j]
+    for j in range(size):
+        gap[j] = change[j] - 0.5 * (dot(matrices[INFORMATION, j], step) + dot(matrices[_HELD_INFORMATION, j], step))
+    plain = dot(vectors[_GRADIENT], step) - 0.5 * _form(matrices[_HELD_INFORMATION], step)
+    extra, bend = _form(secant, step), dot(change, step)
+    helped = abs(plain - 0.5 * extra - gain) <= abs(plain - gain)
+    if bend > 0.0:
+        shrink = min(1.0, abs(dot(gap, step)) / abs(extra)) if extra != 0.0 else 1.0
+        for j in range(size):
+            gap[j] = (gap[j] - shrink * dot(secant[j], step)) / bend
+        along = dot(gap, step) / bend
+        for i in range(size):
+            for j in range(size):
+                update = gap[i] * change[j] + change[i] * (gap[j] - along * change[j])
+                secant[i, j] = shrink * secant[i, j] + update
+    return helped and extra != 0.0
+
+
+@inner
+def _propose(search: Search, origin: Floats, gradient: Floats, information: Floats, secant: float) -> float:
+    """Put the next point in TRIAL and return the gain forecast for it, or -1 if the quadratic has no top."""
+    vectors, curvature, region = search.vectors, search.matrices[_CURVATURE], search.region
+    step, size = vectors[_STEP], len(origin)
+    for i in range(size):
+        for j in range(size):
+            curvature[i, j] = information[i, j] + secant * search.matrices[_SECANT, i, j]
+        curvature[i, i] += search.numbers[_DAMPING] * vectors[_SCALE, i]
+    if not best_step(curvature, gradient, origin, region, search.scratch, step):
+        return -1.0
+    gain = dot(gradient, step) - 0.5 * _form(curvature, step)
+    for j in range(size):
+        gain += 0.5 * search.numbers[_DAMPING] * vectors[_SCALE, j] * step[j] ** 2
+        point = origin[j] + step[j]
+        vectors[TRIAL, j] = (
+            region.lower[j]
+            if point < region.lower[j] + 1e-12
+            else region.upper[j]
+            if point > region.upper[j] - 1e-12
+            else point
+        )
+    return max(gain, 0.0) if np.isfinite(gain) else -1.0
+
+
+@inner
+def _accept(search: Search, objective: float) -> None:
+    vectors, matrices = search.vectors, search.matrices
+    size, largest = vectors.shape[1], 1e-300
+    search.numbers[OBJECTIVE], search.numbers[_GROWTH] = objective, 4.0
+    for j in range(size):
+        vectors[X, j], vectors[_GRADIENT, j] = vectors[TRIAL, j], vectors[SCORE, j]
+        copy(matrices[_HELD_INFORMATION, j], matrices[INFORMATION, j])
+        largest = max(largest, matrices[INFORMATION, j, j])
+    for j in range(size):
+        width = search.region.upper[j] - search.region.lower[j]
+        floor = largest * (1e-3 / max(width, 1.0) ** 2 + 1e-14)
+        vectors[_SCALE, j] = max(0.5 * vectors[_SCALE, j], matrices[INFORMATION, j, j], floor)
+
+
+@kernel
+def advance(search: Search, objective: float) -> bool:
+    """Take the objective at TRIAL, with SCORE and INFORMATION filled in. True if a new TRIAL awaits evaluation."""
+    vectors, matrices, numbers = search.vectors, search.matrices, search.numbers
+    numbers[EVALUATIONS] += 1
+    first, gain = numbers[EVALUATIONS] == 1, objective - numbers[OBJECTIVE]
+    usable = np.isfinite(objective) and np.isfinite(dot(vectors[SCORE], vectors[SCORE]))
+    if first and not usable:
+        return False
+    if usable and gain > 0.0:
+        if not first:
+            numbers[_USE_SECANT] = _learn_secant(vectors, matrices, gain)
+            quality = gain / numbers[_PREDICTED]
+            factor = 0.1 if quality > 0.75 else 0.5 if quality > 0.25 else 2.0
+            numbers[_DAMPING] = max(numbers[_DAMPING] * factor, _LEAST_DAMPING)
+        _accept(search, objective)
+    else:
+        if usable and not numbers[_CORRECTING] and numbers[EVALUATIONS] < numbers[LIMIT]:
+            numbers[_CORRECTING] = 1.0
+            copy(vectors[_GAP], vectors[TRIAL])
+            damping = numbers[_DAMPING]
+            numbers[_DAMPING] = max(100.0 * damping, 1e-4)
+            forecast = _propose(search, vectors[_GAP], vectors[SCORE], matrices[INFORMATION], np.float64(0.0))
+            numbers[_DAMPING] = damping
+            if forecast > -gain:
+                return True
+        numbers[_DAMPING] *= numbers[_GROWTH]
+        numbers[_GROWTH] *= 2.0
+    numbers[_CORRECTING] = 0.0
+
+    tolerance = TOLERANCE + 4e-15 * abs(numbers[OBJECTIVE])
+    may_relax = usable and gain > 0.0
+    while numbers[_DAMPING] < 1e12:
+        forecast = _propose(search, vectors[X], vectors[_GRADIENT], matrices[_HELD_INFORMATION], numbers[_USE_SECANT])
+        if forecast < 0.0:
+            if not numbers[_USE_SECANT]:
+                numbers[_DAMPING] *= 10.0
+                may_relax = False
+            numbers[_USE_SECANT] = 0.0
+        elif forecast > tolerance:
+            numbers[_PREDICTED] = forecast
+            return bool(numbers[EVALUATIONS] < numbers[LIMIT])
+        elif may_relax and numbers[_DAMPING] > _LEAST_DAMPING:  # a small forecast may be the damping's doing
+            numbers[_DAMPING] = max(numbers[_DAMPING] * 1e-4, _LEAST_DAMPING)
+        else:
+            numbers[CONVERGED] = numbers[_DAMPING] < 1e5
+            return False
+    return False

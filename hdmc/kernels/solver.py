@@ -1,0 +1,322 @@
+"""Solve a Markov model, with the derivatives of its choice probabilities.
+
+A finite horizon runs the model step backwards. An infinite one finds V = step(V) by Newton's method,
+and dV = (I - sum_a dstep/dEV_a Q_a)^-1 dstep by the implicit function theorem.
+
+With beta_tilde < 1 there can be several solutions. The one chosen is reached from the unique solution
+at beta_tilde = 1 by lowering beta_tilde in the longest steps that Newton's method can follow.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import uintp
+
+from hdmc.arrays import Floats, Ints
+from hdmc.kernels.jit import inner, kernel
+from hdmc.kernels.linalg import END, add_multiple, copy, dot, fill, flat, lu_factor, lu_solve
+from hdmc.kernels.step import (
+    BY_BETA_TILDE,
+    BY_DELTA,
+    BY_EV,
+    BY_U,
+    LOG_P,
+    VALUE,
+    P,
+    Step,
+    empty_step,
+    long_run_value,
+    observed_choice,
+)
+
+BETA, BETA_TILDE, DELTA, SHOCK = range(4)
+V, RESIDUAL, SAVED = range(3)
+WARM, REUSE, INVERT = range(3)
+
+
+class Beliefs(NamedTuple):
+    """Believed transitions in compressed rows; row a * states + s is empty if action a terminates."""
+
+    start: Ints  # (row + 1)
+    target: Ints  # (entry): the next state
+    base: Floats  # (entry): the probability at x = 0
+    term: Ints  # (term, 3): the row, the entry and the parameter that moves it
+    slope: Floats  # (term)
+
+
+class Form(NamedTuple):
+    """Primitives that are affine in the free parameters x: each is `base + slope @ x`."""
+
+    u: Floats  # (action, state)
+    du: Floats  # (action, state, parameter)
+    factors: Floats  # (BETA | BETA_TILDE | DELTA | SHOCK)
+    dfactors: Floats  # (BETA | BETA_TILDE | DELTA | SHOCK, parameter)
+    beliefs: Beliefs
+    horizon: int  # 0 for infinite
+    first: int  # periods before this one are not needed
+
+
+class Solution(NamedTuple):
+    """The solver's results and working space. A stationary model has one period."""
+
+    p: Floats  # (period, action, state)
+    log_p: Floats  # (period, action, state)
+    score: Floats  # (period, action, state, parameter): the derivative of log_p
+    v: Floats  # (V | RESIDUAL | SAVED, state)
+    dv: Floats  # (state, parameter)
+    u: Floats  # (action, state)
+    factors: Floats
+    q: Floats  # (entry)
+    ev: Floats  # (action, state)
+    dev: Floats  # (action, state, parameter)
+    step: Step
+    jacobian: Floats  # (state, state), factored
+    shape: Ints
+    flags: Ints  # WARM: V solves a nearby model. REUSE: start from it. INVERT: see `_residual`.
+
+
+def empty_solution(form: Form, periods: int) -> Solution:
+    actions, states, size = form.du.shape
+    cells, square = (periods, actions, states), 0 if form.horizon else states
+    return Solution(
+        p=np.zeros(cells),
+        log_p=np.zeros(cells),
+        score=np.zeros((*cells, size)),
+        v=np.zeros((3, states)),
+        dv=np.zeros((states, size)),
+        u=np.zeros((actions, states)),
+        factors=np.zeros(4),
+        q=np.zeros(len(form.beliefs.base)),
+        ev=np.zeros((actions, states)),
+        dev=np.zeros((actions, states, size)),
+        step=empty_step(actions, states),
+        jacobian=np.zeros((square, square)),
+        shape=np.zeros((2, square), dtype=np.int64),
+        flags=np.zeros(3, dtype=np.int64),
+    )
+
+
+@inner
+def set_primitives(form: Form, x: Floats, out: Solution) -> None:
+    actions, states = form.u.shape
+    for a in range(actions):
+        for s in range(states):
+            out.u[a, s] = form.u[a, s] + dot(form.du[a, s], x)
+    for k in range(4):
+        out.factors[k] = form.factors[k] + dot(form.dfactors[k], x)
+    beliefs = form.beliefs
+    copy(out.q, beliefs.base)
+    for k in range(len(beliefs.slope)):
+        out.q[uintp(beliefs.term[k, 1])] += beliefs.slope[k] * x[uintp(beliefs.term[k, 2])]
+
+
+@inner
+def expect(start: Ints, target: Ints, q: Floats, v: Floats, ev: Floats) -> None:
+    """EV_a = Q_a V."""
+    actions, states = ev.shape
+    for a in range(actions):
+        for s in range(states):
+            row, total = a * states + s, 0.0
+            for e in range(uintp(start[row]), uintp(start[row + 1])):
+                total += q[e] * v[uintp(target[e])]
+            ev[a, s] = total
+
+
+@inner
+def expect_slopes(beliefs: Beliefs, q: Floats, v: Floats, dv: Floats, dev: Floats, through_v: bool | np.bool_) -> None:
+    """dEV_a = dQ_a V, plus Q_a dV if `through_v`."""
+    actions, states, size = dev.shape
+    fill(dev, 0.0)
+    if through_v:
+        for a in range(actions):
+            for s in range(states):
+                row = a * states + s
+                for e in range(uintp(beliefs.start[row]), uintp(beliefs.start[row + 1])):
+                    add_multiple(dev[a, s], q[e], dv[uintp(beliefs.target[e])])
+    for k in range(len(beliefs.slope)):
+        row, entry, j = uintp(beliefs.term[k, 0]), uintp(beliefs.term[k, 1]), uintp(beliefs.term[k, 2])
+        flat(dev)[row * uintp(size) + j] += beliefs.slope[k] * v[uintp(beliefs.target[entry])]
+
+
+@inner
+def value_slopes(du: Floats, dev: Floats, dfactors: Floats, step: Step, dv: Floats) -> None:
+    """The chain rule through the step: dV from du, dEV and the discount factors."""
+    actions, states, size = du.shape
+    for s in range(states):
+        by_beta_tilde, by_delta = step.each[BY_BETA_TILDE, s], step.each[BY_DELTA, s]
+        for j in range(size):
+            dv[s, j] = by_beta_tilde * dfactors[BETA_TILDE, j] + by_delta * dfactors[DELTA, j]
+        for a in range(actions):
+            by_u, by_ev = step.action[BY_U, a, s], step.action[BY_EV, a, s]
+            for j in range(size):
+                dv[s, j] += by_u * du[a, s, j] + by_ev * dev[a, s, j]
+
+
+@inner
+def record_choice(form: Form, out: Solution, t: int, derivatives: bool | np.bool_) -> None:
+    """Keep the step's choice as period t's: dlog P_a = dW_a - sum_b P_b dW_b, for W = u + beta * delta * EV."""
+    actions, states, size = form.du.shape
+    p, score, beta, delta = out.step.action[P], out.score[t], out.factors[BETA], out.factors[DELTA]
+    for a in range(actions):
+        for s in range(states):
+            out.p[t, a, s], out.log_p[t, a, s] = p[a, s], out.step.action[LOG_P, a, s]
+    if not derivatives:
+        return
+    for s in range(states):
+        fill(score[0, s], 0.0)
+        for a in range(1, actions):  # relative to action 0, so that a large common level cancels first
+            gap, share = out.ev[a, s] - out.ev[0, s], p[a, s]
+            for j in range(size):
+                weight = delta * form.dfactors[BETA, j] + beta * form.dfactors[DELTA, j]
+                flow = form.du[a, s, j] - form.du[0, s, j]
+                slope = flow + weight * gap + beta * delta * (out.dev[a, s, j] - out.dev[0, s, j])
+                score[a, s, j] = slope
+                score[0, s, j] -= share * slope
+        for a in range(1, actions):
+            add_multiple(score[a, s], 1.0, score[0, s])
+
+
+@kernel
+def solve_finite(form: Form, x: Floats, out: Solution, derivatives: bool | np.bool_) -> bool:
+    set_primitives(form, x, out)
+    beta, beta_tilde, delta = out.factors[BETA], out.factors[BETA_TILDE], out.factors[DELTA]
+    v = out.v[V]
+    fill(v, 0.0)
+    fill(out.dv, 0.0)
+    for t in range(form.horizon - 1, form.first - 1, -1):
+        expect(form.beliefs.start, form.beliefs.target, out.q, v, out.ev)
+        long_run_value(out.u, out.ev, beta_tilde, delta, out.step)
+        if derivatives:
+            expect_slopes(form.beliefs, out.q, v, out.dv, out.dev, t < form.horizon - 1)
+            if t > form.first:
+                value_slopes(form.du, out.dev, form.dfactors, out.step, out.dv)
+        for s in range(len(v)):
+            v[s] = out.step.each[VALUE, s] + out.factors[SHOCK]
+        if t < len(out.p):
+            observed_choice(out.u, out.ev, beta, beta_tilde, delta, out.step)
+            record_choice(form, out, t, derivatives)
+    return bool(np.isfinite(dot(v, v)))
+
+
+@inner
+def factor_jacobian(start: Ints, target: Ints, q: Floats, weight: Floats, matrix: Floats, shape: Ints) -> bool:
+    """Factor I - sum_a diag(weight_a) Q_a."""
+    actions, states = weight.shape
+    for s in range(states):
+        fill(matrix[s], 0.0)
+        matrix[s, s], last = 1.0, s
+        for a in range(actions):
+            row, scale = a * states + s, weight[a, s]
+            for e in range(uintp(start[row]), uintp(start[row + 1])):
+                matrix[s, uintp(target[e])] -= scale * q[e]
+                last = max(last, target[e])
+        shape[END, s] = last + 1
+    return lu_factor(matrix, shape)
+
+
+@inner
+def implicit_slopes(form: Form, out: Solution) -> None:
+    """dV and dEV at a fixed point whose Jacobian is factored."""
+    v, column = out.v[V], out.v[RESIDUAL]
+    expect_slopes(form.beliefs, out.q, v, out.dv, out.dev, np.bool_(False))
+    value_slopes(form.du, out.dev, form.dfactors, out.step, out.dv)
+    for j in range(out.dv.shape[1]):
+        for s in range(len(v)):
+            column[s] = out.dv[s, j]
+        lu_solve(out.jacobian, out.shape, column)
+        for s in range(len(v)):
+            out.dv[s, j] = column[s]
+    expect_slopes(form.beliefs, out.q, v, out.dv, out.dev, np.bool_(True))
+
+
+@inner
+def _residual(form: Form, out: Solution, beta_tilde: float) -> float:
+    """step(V) - V, and its size relative to V.
+
+    With the flag INVERT, `form.u` holds log odds against action 0, and the utilities are those that give them.
+    """
+    v, residual, step = out.v[V], out.v[RESIDUAL], out.step
+    actions, states = out.u.shape
+    weight = out.factors[BETA] * out.factors[DELTA]
+    expect(form.beliefs.start, form.beliefs.target, out.q, v, out.ev)
+    for a in range(1, actions if out.flags[INVERT] else 1):
+        for s in range(states):
+            out.u[a, s] = form.u[a, s] - weight * (out.ev[a, s] - out.ev[0, s])
+    long_run_value(out.u, out.ev, beta_tilde, out.factors[DELTA], step)
+    for a in range(1, actions if out.flags[INVERT] else 1):
+        for s in range(states):
+            step.action[BY_EV, a, s] -= weight * step.action[BY_U, a, s]
+            step.action[BY_EV, 0, s] += weight * step.action[BY_U, a, s]
+    worst, scale = 0.0, 1.0
+    for s in range(states):
+        residual[s] = step.each[VALUE, s] + out.factors[SHOCK] - v[s]
+        worst, scale = max(worst, abs(residual[s])), max(scale, abs(v[s]))
+    return worst / scale if np.isfinite(dot(residual, residual)) else np.inf
+
+
+@inner
+def newton(form: Form, out: Solution, beta_tilde: float, limit: int) -> bool:
+    """Newton's method from the current V. On success the step and the factored Jacobian are those of the solution."""
+    previous = np.inf
+    for _ in range(limit):
+        error = _residual(form, out, beta_tilde)
+        solved = error < 4e-15 or (error < 1e-12 and error > 0.1 * previous)
+        if solved and previous < 1e-11:  # the last Jacobian is as good as a new one
+            return True
+        start, target, weight = form.beliefs.start, form.beliefs.target, out.step.action[BY_EV]
+        if error == np.inf or not factor_jacobian(start, target, out.q, weight, out.jacobian, out.shape):
+            return False
+        if solved:
+            return True
+        lu_solve(out.jacobian, out.shape, out.v[RESIDUAL])
+        add_multiple(out.v[V], 1.0, out.v[RESIDUAL])
+        previous = error
+    return False
+
+
+@inner
+def fixed_point(form: Form, out: Solution) -> bool:
+    """Solve for V, from the last solution if that is allowed and works, and otherwise from beta_tilde = 1."""
+    goal, v, saved = out.factors[BETA_TILDE], out.v[V], out.v[SAVED]
+    warm = out.flags[WARM] == 1 and out.flags[REUSE] == 1
+    out.flags[WARM] = 0
+    reached, stride, trying, started = 1.0, goal - 1.0, goal if warm else 1.0, False
+    if not warm:
+        fill(v, 0.0)
+    for _ in range(400):
+        if newton(form, out, trying, 25 if warm or started else 500):
+            if trying == goal:
+                out.flags[WARM] = 1
+                return True
+            reached, stride, started = trying, 2.0 * stride, True
+            copy(saved, v)
+        elif warm:
+            warm, trying = False, 1.0
+            fill(v, 0.0)
+            continue
+        elif not started:
+            return False
+        elif abs(stride) > 1e-6:
+            stride = 0.5 * (trying - reached)
+            copy(v, saved)
+        else:  # the branch folds back: step past the fold, and let damped iteration find another
+            stride = 0.01 * (goal - 1.0)
+            trying = goal if abs(stride) >= abs(goal - reached) else reached + stride
+            copy(v, saved)
+            for _ in range(500):
+                _residual(form, out, trying)
+                add_multiple(v, 0.3, out.v[RESIDUAL])
+        trying = goal if abs(stride) >= abs(goal - reached) else reached + stride
+    return False
+
+
+@kernel
+def solve_stationary(form: Form, x: Floats, out: Solution, derivatives: bool | np.bool_) -> bool:
+    set_primitives(form, x, out)
+    if not fixed_point(form, out):
+        return False
+    if derivatives:
+        implicit_slopes(form, out)
+    observed_choice(out.u, out.ev, out.factors[BETA], out.factors[BETA_TILDE], out.factors[DELTA], out.step)
+    record_choice(form, out, form.first, derivatives)
+    return True

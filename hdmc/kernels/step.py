@@ -1,0 +1,114 @@
+"""The one model step, for a batch of n states or households.
+
+With EV_a the expected long-run value after action a,
+
+    Z_a = u_a + beta_tilde * delta * EV_a                                  the choice expected of future selves
+    V   = logsumexp(Z) + (1 - beta_tilde) * delta * sum_a softmax(Z)_a EV_a   Fang and Wang (2015), (16)
+    P   = softmax(u + beta * delta * EV)                                   the choice observed, (12)
+
+The caller adds the mean of the shock to V. `u` and `ev` have the shape (action, n).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hdmc.arrays import Floats
+from hdmc.kernels.elementary import exp_negative, log_positive
+from hdmc.kernels.jit import inner, kernel
+
+VALUE, BY_BETA_TILDE, BY_DELTA, _SCRATCH, LOGSUMEXP = range(5)
+P, LOG_P, BY_U, BY_EV = range(4)
+
+
+class Step(NamedTuple):
+    """What a step gives. BY_X is the partial derivative of V in X."""
+
+    each: Floats  # (VALUE | BY_BETA_TILDE | BY_DELTA | scratch | LOGSUMEXP, n)
+    action: Floats  # (P | LOG_P | BY_U | BY_EV, action, n)
+
+
+def empty_step(actions: int, n: int) -> Step:
+    return Step(np.zeros((5, n)), np.zeros((4, actions, n)))
+
+
+@inner
+def softmax(u: Floats, ev: Floats, weight: float, out: Step, total: Floats) -> None:
+    """P and LOG_P of z = u + weight * ev, with logsumexp(z) in `total`."""
+    actions, n = u.shape
+    p, log_p = out.action[P], out.action[LOG_P]
+    if actions == 2:  # one exponential is enough
+        for i in range(n):
+            log_p[0, i] = u[0, i] + weight * ev[0, i]
+            log_p[1, i] = u[1, i] + weight * ev[1, i]
+        for i in range(n):
+            first, second = log_p[0, i], log_p[1, i]
+            top = first if first > second else second
+            odds = exp_negative(-abs(second - first))
+            log_sum, likelier = log_positive(1.0 + odds), 1.0 / (1.0 + odds)
+            total[i] = top + log_sum
+            log_p[0, i], log_p[1, i] = first - top - log_sum, second - top - log_sum
+            p[0, i] = likelier if first > second else odds * likelier
+            p[1, i] = odds * likelier if first > second else likelier
+        return
+    mass = out.each[_SCRATCH]
+    for i in range(n):
+        total[i], mass[i] = -np.inf, 0.0
+    for a in range(actions):
+        for i in range(n):
+            z = u[a, i] + weight * ev[a, i]
+            log_p[a, i] = z
+            total[i] = z if z > total[i] else total[i]
+    for a in range(actions):
+        for i in range(n):
+            log_p[a, i] -= total[i]
+            p[a, i] = exp_negative(log_p[a, i])
+            mass[i] += p[a, i]
+    for a in range(actions):
+        for i in range(n):
+            p[a, i] /= mass[i]
+    for i in range(n):
+        mass[i] = log_positive(mass[i])
+        total[i] += mass[i]
+    for a in range(actions):
+        for i in range(n):
+            log_p[a, i] -= mass[i]
+
+
+@inner
+def long_run_value(u: Floats, ev: Floats, beta_tilde: float, delta: float, out: Step) -> None:
+    """V and its partial derivatives. P and LOG_P are left as the choice expected of future selves."""
+    actions, n = u.shape
+    value, by_beta_tilde, by_delta = out.each[VALUE], out.each[BY_BETA_TILDE], out.each[BY_DELTA]
+    mean = out.each[_SCRATCH]
+    p, by_u, by_ev = out.action[P], out.action[BY_U], out.action[BY_EV]
+    softmax(u, ev, beta_tilde * delta, out, value)
+    gap = (1.0 - beta_tilde) * delta
+    for i in range(n):
+        mean[i], by_beta_tilde[i] = 0.0, 0.0
+    for a in range(actions):
+        for i in range(n):
+            mean[i] += p[a, i] * ev[a, i]
+    for a in range(actions):
+        for i in range(n):
+            excess = ev[a, i] - mean[i]
+            by_u[a, i] = p[a, i] * (1.0 + gap * excess)
+            by_ev[a, i] = beta_tilde * delta * by_u[a, i] + gap * p[a, i]
+            by_beta_tilde[i] += gap * p[a, i] * excess * excess
+    for i in range(n):
+        value[i] += gap * mean[i]
+        by_delta[i] = mean[i] + beta_tilde * by_beta_tilde[i]
+        by_beta_tilde[i] *= delta
+
+
+@inner
+def observed_choice(u: Floats, ev: Floats, beta: float, beta_tilde: float, delta: float, out: Step) -> None:
+    """After `long_run_value`, turn P and LOG_P into the choice that is observed."""
+    if beta != beta_tilde:
+        softmax(u, ev, beta * delta, out, out.each[LOGSUMEXP])
+
+
+@kernel
+def step_once(u: Floats, ev: Floats, beta_tilde: float, delta: float, out: Step) -> None:
+    """`long_run_value`, for callers in Python."""
+    long_run_value(u, ev, beta_tilde, delta, out)

@@ -1,0 +1,1 @@
+"""Models without their true values: their parameters, choice probabilities, samplers and likelihoods."""

@@ -1,0 +1,64 @@
+"""Types of agent: which parameters are a type's own, and how hidden types are labelled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdmc.arrays import Floats, Ints, Values
+from hdmc.model.base import Agent
+
+
+@dataclass(frozen=True, eq=False)
+class AgentType:
+    """A parameter in `own` is called `<parameter>_<name>` for this type; the others are shared."""
+
+    agent: Agent
+    name: str = ""
+    own: frozenset[str] = frozenset()
+    beliefs: tuple[Floats | None, ...] = ()  # by action; None or empty for correct beliefs
+    own_beliefs: bool = False
+
+    def named(self, role: str) -> str:
+        return f"{role}_{self.name}" if role in self.own else role
+
+    def term(self, role: str) -> str | float:
+        """The parameter, or the number, that plays a role for this type."""
+        if role == "beta_tilde" and self.agent != "partially-naive":
+            return self.term("beta") if self.agent == "sophisticated" else 1.0
+        return 1.0 if role == "beta" and self.agent == "consistent" else self.named(role)
+
+    @property
+    def belief_suffix(self) -> str:
+        return f"_{self.name}" if self.own_beliefs else ""
+
+
+def share_name(kind: AgentType) -> str:
+    return f"share_{kind.name}"
+
+
+def type_shares(types: Sequence[AgentType], values: Values) -> Floats:
+    """The last type has what the others leave."""
+    shares = [values[share_name(kind)] for kind in types[:-1]]
+    return np.array([*shares, max(0.0, 1.0 - sum(shares))])
+
+
+def relabelled(types: Sequence[AgentType], values: Values, fixed: Values, found: Ints, wanted: Sequence[int]) -> Values:
+    """Exchange the parameters of types that only their labels tell apart, so that their ranking is `wanted`."""
+    values = {**values, **dict(zip(map(share_name, types), type_shares(types, values), strict=True))}
+
+    def own(kind: AgentType) -> list[str]:
+        stems = [name.removesuffix(f"_{kind.name}") for name in values if name.endswith(f"_{kind.name}")]
+        return sorted(stem for stem in stems if stem in kind.own or stem == "share" or stem[1:2].isdigit())
+
+    def signature(k: int) -> object:
+        kind = types[k]
+        held = [fixed.get(f"{stem}_{kind.name}") for stem in own(kind)]
+        return kind.agent, own(kind), held, [None if b is None else b.tolist() for b in kind.beliefs]
+
+    result, waiting = dict(values), list(found)
+    for k in wanted:
+        source = next(j for j in waiting if signature(j) == signature(k))
+        waiting.remove(source)
+        result |= {f"{stem}_{types[k].name}": values[f"{stem}_{types[source].name}"] for stem in own(types[k])}
+    return result

@@ -1,0 +1,41 @@
+"""From an information matrix to variances, and to the directions in which a likelihood is flat."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hdmc.arrays import Bools, Floats
+
+#: With its diagonal scaled to 1, an information matrix has rounding errors near 1e-15. Below this it is flat.
+FLAT = 1e-12
+
+
+class Inverse(NamedTuple):
+    covariance: Floats  # a generalised inverse, right for whatever does not move along a flat direction
+    flat: Floats  # (direction, parameter), each of length 1
+    identified: Bools
+
+    def sd(self) -> Floats:
+        return np.where(self.identified, np.sqrt(self.covariance.diagonal()), np.nan)
+
+    def sd_of(self, gradients: Floats) -> Floats:
+        """By the delta method, for functions with these gradients (function, parameter)."""
+        variance = ((gradients @ self.covariance) * gradients).sum(axis=1)
+        moves = abs(gradients @ self.flat.T).sum(axis=1) > 1e-4 * abs(gradients).sum(axis=1)
+        return np.where(moves, np.nan, np.sqrt(abs(variance)))
+
+
+def invert(information: Floats) -> Inverse:
+    diagonal = information.diagonal()
+    scale = np.where(diagonal > 1e-22 * diagonal.max(initial=0), diagonal, np.inf) ** -0.5
+    values, vectors = np.linalg.eigh(information * scale * scale[:, None])
+    if values[0] > FLAT:
+        vectors *= scale[:, None]
+        return Inverse((vectors / values) @ vectors.T, vectors[:0], scale > 0)
+    steep = values > FLAT
+    kept = vectors[:, steep] * scale[:, None]
+    null = np.where(abs(vectors[:, ~steep]) > 1e-5, vectors[:, ~steep], 0.0)
+    flat = (null * np.where(scale > 0, scale, 1.0)[:, None]).T
+    return Inverse(
+        (kept / values[steep]) @ kept.T, flat / np.linalg.norm(flat, axis=1, keepdims=True), ~null.any(axis=1)
+    )

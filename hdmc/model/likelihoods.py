@@ -1,0 +1,181 @@
+"""The likelihoods of a Markov model: of counts for one type, and of histories for a mixture."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hdmc.arrays import Floats, Values
+from hdmc.data.samples import Counts, Paths, Sample
+from hdmc.kernels import ascent, counts, nelder_mead, solver
+from hdmc.model.agents import AgentType, share_name
+from hdmc.model.base import Likelihood, Notes
+from hdmc.model.beliefs import BeliefMap
+
+if TYPE_CHECKING:
+    from hdmc.model.markov import MarkovModel
+
+
+def empty_cells(counts: Floats) -> Notes:
+    """In counts (..., action, state): the actions never chosen in a state, and the states never visited."""
+    if counts.all():
+        return {}
+    visited = counts.any(axis=-2, keepdims=True)
+    found = {"empty cells": int((visited & (counts == 0)).sum()), "unvisited states": int((~visited).sum())}
+    return {name: count for name, count in found.items() if count}
+
+
+class TypeSolver:
+    """One type's primitives in the compiled solver's form, with its working space."""
+
+    def __init__(self, model: "MarkovModel", kind: AgentType, owner: Likelihood, periods: int, first: int) -> None:
+        shape = (len(model.actions), model.states.size)
+        u, du = np.zeros(shape), np.zeros((*shape, len(owner.free)))
+        for name, regressor in model.regressors.items():
+            base, slope = owner.affine(kind.named(name))
+            u += base * regressor
+            du[..., slope != 0] += regressor[..., None]
+        terms = [*map(kind.term, ("beta", "beta_tilde", "delta")), model.shock_mean]
+        factors, dfactors = (np.array(part, float) for part in zip(*map(owner.affine, terms), strict=True))
+        stated = kind.beliefs or (None,) * shape[0]
+        self._beliefs = BeliefMap(model.transitions, stated, model.free_rows, kind.belief_suffix, owner.affine)
+        beliefs = self._beliefs.at(model.transitions.probability)
+        self.form = solver.Form(u, du, factors, dfactors, beliefs, model.horizon or 0, first if model.horizon else 0)
+        self.out = solver.empty_solution(self.form, periods if model.horizon else 1)
+
+    def believe(self, probability: Floats) -> None:
+        """Take other probabilities for the transitions."""
+        self.form = self.form._replace(beliefs=self._beliefs.at(probability))
+
+    def solve(self, x: Floats) -> bool:
+        return (solver.solve_finite if self.form.horizon else solver.solve_stationary)(self.form, x, self.out, True)
+
+
+class MarkovLikelihood(Likelihood):
+    """Choices given states. The transitions are known or come from a first step."""
+
+    def __init__(self, model: "MarkovModel", free: Sequence[str], fixed: Values) -> None:
+        super().__init__(free, fixed)
+        self.model = model
+        self.solvers = [TypeSolver(model, kind, self, model.periods, model.first_choice) for kind in model.types]
+
+    def load(self, sample: Sample) -> Notes:
+        assert isinstance(sample, Counts | Paths)
+        self.sample = sample
+        if not self.model.estimate_transitions:
+            return {}
+        probability, unvisited = self.model.transitions.estimate(sample.moves)
+        for each in self.solvers:
+            each.believe(probability)
+        return {"unvisited rows of transitions": unvisited} if unvisited else {}
+
+    def run(self, search: ascent.Search, starts: Floats) -> None:
+        super().climb(search, starts)
+
+    def climb(self, search: ascent.Search, starts: Floats) -> None:
+        """Start each fixed point from the last. If that ends at another equilibrium than the chosen one, go again."""
+        if self.model.horizon:
+            return self.run(search, starts)
+        for reuse in (1, 0):
+            search.numbers[ascent.BEST_OBJECTIVE] = -np.inf
+            for each in self.solvers:
+                each.out.flags[[solver.WARM, solver.REUSE]] = 0, reuse
+            try:
+                self.run(search, starts)
+            finally:
+                for each in self.solvers:
+                    each.out.flags[solver.REUSE] = 0
+            best = search.numbers[ascent.BEST_OBJECTIVE]
+            unique = all(kind.term("beta_tilde") == 1.0 for kind in self.model.types)
+            if (
+                unique
+                or best == -np.inf
+                or abs(self.at(search.vectors[ascent.BEST])[0] - best) < 1e-6 + 1e-11 * abs(best)
+            ):
+                return
+
+
+class CountLikelihood(MarkovLikelihood):
+    """sum over period, action and state of count * log P."""
+
+    def load(self, sample: Sample) -> Notes:
+        assert isinstance(sample, Counts)
+        self.counts = sample.choices
+        return super().load(sample) | empty_cells(self.counts[self.solvers[0].form.first :])
+
+    def evaluate(self, x: Floats, gradient: Floats, information: Floats) -> float:
+        only = self.solvers[0]
+        if not only.solve(x):
+            return -np.inf
+        return counts.accumulate(self.counts, only.out, only.form.first, gradient, information)
+
+    def run(self, search: ascent.Search, starts: Floats) -> None:
+        only = self.solvers[0]
+        if only.form.horizon:
+            counts.maximise_finite(only.form, self.counts, only.out, search, starts)
+        else:
+            super().run(search, starts)
+
+    def crawl(self, simplex: nelder_mead.Simplex, lower: Floats, upper: Floats) -> None:
+        only = self.solvers[0]
+        if only.form.horizon:
+            counts.crawl_finite(only.form, self.counts, only.out, simplex, lower, upper, np.zeros(len(lower)))
+        else:
+            super().crawl(simplex, lower, upper)
+
+    def outer_product(self, x: Floats, by_individual: bool) -> Floats:
+        self.at(x)
+        score = self.solvers[0].out.score.reshape(-1, len(x))
+        if not by_individual:
+            return score.T @ (score * self.counts.reshape(-1, 1))
+        panel = self.sample.panel
+        used, cell = self.model.used_cells(panel)
+        ids, total = panel.id[used], np.zeros((len(x), len(x)))
+        first = np.flatnonzero(np.diff(ids, prepend=-1))
+        edges = np.append(first[::50_000], len(ids))
+        for k in range(len(edges) - 1):
+            sums = np.add.reduceat(
+                score[cell[edges[k] : edges[k + 1]]], first[k * 50_000 : (k + 1) * 50_000] - edges[k]
+            )
+            total += sums.T @ sums
+        return total
+
+
+class MixtureLikelihood(MarkovLikelihood):
+    """sum over individuals of log sum_k share_k prod_t P_k(a_t | x_t), given each individual's first state."""
+
+    def load(self, sample: Sample) -> Notes:
+        from scipy import sparse
+
+        assert isinstance(sample, Paths)
+        model, cells = self.model, self.solvers[0].out.p[0].size
+        path, t = np.nonzero(sample.cells >= 0)
+        column = sample.cells[path, t] + (t * cells if model.horizon else 0)
+        shape = (len(sample.cells), self.solvers[0].out.p.size)
+        self.visits = sparse.csr_array((np.ones(len(path)), (path, column)), shape=shape)
+        self.weights = sample.weights
+        self.entry = np.ones((len(model.types), 1))  # the chance of the first state, where it depends on the type
+        if len(model.initial) > 1:
+            self.entry = np.where(
+                sample.cells[:, 0] >= 0, model.initial[:, sample.cells[:, 0] % model.states.size], 1.0
+            )
+        base, slope = map(np.array, zip(*(self.affine(share_name(kind)) for kind in model.types[:-1]), strict=True))
+        self.shares, self.dshares = np.append(base, 1.0 - base.sum()), np.vstack((slope, -slope.sum(axis=0)))
+        return super().load(sample)
+
+    def evaluate(self, x: Floats, gradient: Floats, information: Floats) -> float:
+        if not all(each.solve(x) for each in self.solvers):
+            return -np.inf
+        shares = np.maximum(self.shares + self.dshares @ x, 1e-300)
+        logs = np.array([self.visits @ each.out.log_p.ravel() for each in self.solvers])
+        top = logs.max(axis=0)
+        density = np.exp(logs - top) * self.entry
+        mixed, prior = shares @ density, shares @ self.entry
+        with np.errstate(all="ignore"):
+            score = (density / mixed - self.entry / prior).T @ self.dshares
+            for k, each in enumerate(self.solvers):
+                own = self.visits @ each.out.score.reshape(each.out.p.size, len(x))
+                score += (shares[k] * density[k] / mixed)[:, None] * own
+            gradient[:] = self.weights @ score
+            information[:] = score.T @ (score * self.weights[:, None])
+            return float(self.weights @ (top + np.log(mixed / prior)))

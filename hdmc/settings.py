@@ -1,0 +1,94 @@
+"""The base of everything that a config sets, with the limits on its size."""
+
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, Generic, NamedTuple, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from hdmc.errors import InputError, Key, suggest
+
+MOST_STATES, MOST_ACTIONS, MOST_PERIODS, MOST_TYPES = 5_000, 50, 5_000, 10
+MOST_CELLS = 20_000_000  # periods x actions x states x parameters, which the scores fill
+MOST_REPLICATIONS, MOST_INDIVIDUALS = 10_000_000, 10**15
+MOST_ROWS = 100_000_000  # in a panel that has to be held in memory
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("write a number, not true or false")
+    return value
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) or value is None else [value]
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Text = Annotated[str, BeforeValidator(_as_text)]
+Periods = Annotated[Whole, Field(ge=1, le=MOST_PERIODS)]
+Matrix = list[list[Number]]
+OneOrMore = BeforeValidator(_as_list)
+
+
+class Settings(BaseModel):
+    """Typed, frozen, and strict about unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class Remark(NamedTuple):
+    """Something wrong with a setting, or, as a `notice`, something that was put right."""
+
+    key: Key
+    message: str
+    notice: bool = False
+
+
+def review_distribution(key: Key, row: Sequence[float], size: int | None = None, what: str = "row") -> Iterator[Remark]:
+    """Probabilities may miss a sum of 1 by what rounding each to three places explains."""
+    total = sum(row)
+    if size is not None and len(row) != size:
+        yield Remark(key, f"the {what} has {len(row)} entries; give {size}, one for each state")
+    elif min(row, default=0) < 0:
+        yield Remark(key, f"the {what} has the negative entry {min(row):g}; use probabilities from 0 to 1")
+    elif abs(total - 1) > min(0.0005 * sum(p > 0 for p in row), 0.02) + 1e-12:
+        yield Remark(key, f"the {what} sums to {total:.6g}; make it sum to 1")
+    elif abs(total - 1) > 1e-9:
+        yield Remark(key, f"the {what} sums to {total:.6g} and was rescaled to 1", notice=True)
+
+
+def review_matrix(key: Key, matrix: Sequence[Sequence[float]], size: int) -> Iterator[Remark]:
+    if len(matrix) != size:
+        yield Remark(key, f"the matrix has {len(matrix)} rows; give {size} rows of {size}, one for each state")
+        return
+    remarks = [remark for k, row in enumerate(matrix) for remark in review_distribution((*key, k), row, size)]
+    yield from (remark for remark in remarks if not remark.notice)
+    if rescaled := sum(remark.notice for remark in remarks):
+        yield Remark(key, f"{rescaled} row(s) missed a sum of 1 by rounding and were rescaled", notice=True)
+
+
+T = TypeVar("T", bound=type)
+
+
+class Registry(dict[str, T], Generic[T]):
+    """Classes by the name that a config uses."""
+
+    def __init__(self, what: str) -> None:
+        self.what = what
+
+    def add(self, cls: T) -> T:
+        name = vars(cls).get("name")
+        if not isinstance(name, str):
+            raise InputError(f"the {self.what} {cls.__name__} has no name; add a line such as: name = 'my-method'")
+        if name in self and self[name].__module__ != cls.__module__:
+            raise InputError(f"the {self.what} name '{name}' is taken by {self[name].__module__}; choose another")
+        self[name] = cls
+        return cls
+
+    def unknown(self, name: object) -> str:
+        return f"there is no {self.what} '{name}'; {suggest(name, self)} (a plug-in file needs --plugin FILE)"
