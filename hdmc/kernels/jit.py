@@ -5,6 +5,7 @@ function again for each literal argument.
 """
 
 import atexit
+import contextlib
 import functools
 import hashlib
 import os
@@ -49,6 +50,14 @@ def _lock() -> FileLock:
     return FileLock(cache_folder() / "compile.lock")
 
 
+def _unless_disk_is_full(save: Callable[..., None]) -> Callable[..., None]:
+    def attempt(*arguments: Any) -> None:
+        with contextlib.suppress(OSError):
+            save(*arguments)
+
+    return attempt
+
+
 def kernel(function: F) -> F:
     """Compile on first call, or load from the cache. For functions that Python calls."""
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
@@ -56,7 +65,8 @@ def kernel(function: F) -> F:
         dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = previous
-    compile_or_load = dispatcher.compile
+    compile_or_load, save = dispatcher.compile, dispatcher._cache.save_overload
+    dispatcher._cache.save_overload = _unless_disk_is_full(save)
 
     def in_turn(signature: Any) -> Any:
         compiling.append(threading.get_ident())

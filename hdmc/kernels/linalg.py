@@ -29,7 +29,9 @@ def flat(context: Any, array: Any) -> Any:
             context.make_array(array)(context, builder, arguments[0]),
             context.make_array(vector)(context, builder),
         )
-        context.populate_array(new, old.data, [old.nitems], [old.itemsize], old.itemsize, old.meminfo, old.parent)
+        context.populate_array(
+            new, data=old.data, shape=[old.nitems], strides=[old.itemsize], itemsize=old.itemsize, meminfo=old.meminfo
+        )
         return new._getvalue()
 
     return vector(array), view

@@ -13,6 +13,7 @@ from hdmc.data.samples import Panel, Sample
 from hdmc.data.states import StateSpace
 from hdmc.errors import SettingsError
 from hdmc.kernels import ascent, nelder_mead
+from hdmc.settings import MOST_INDIVIDUALS
 
 Agent = Literal["consistent", "sophisticated", "naive", "partially-naive"]
 Sampler = Callable[[int, np.random.Generator], Sample]
@@ -199,6 +200,15 @@ class Model(ABC):
     def usual_starts(self) -> int:
         """How many starts a search takes unless told."""
         return 4
+
+    @property
+    def largest_sample(self) -> int:
+        return MOST_INDIVIDUALS
+
+    @property
+    def spare_names(self) -> tuple[str, ...]:
+        """Parameters that a config may give though they are not the model's, because types inherit them."""
+        return ()
 
     def variant(self, variant: Variant) -> "Model":
         variant.allow()

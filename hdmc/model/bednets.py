@@ -15,6 +15,7 @@ from hdmc.errors import SettingsError
 from hdmc.kernels import bednets as kernels
 from hdmc.kernels.bednets import BLOCK, Prices
 from hdmc.model.base import Likelihood, Model, Notes, Parameter, Sampler, Variant, discount_factor
+from hdmc.settings import MOST_ROWS
 
 TYPES = ("consistent", "naive", "sophisticated")
 RISKS = ("risk_no_net", "risk_untreated", "risk_treated")
@@ -93,6 +94,10 @@ class BednetModel(Model):
     @property
     def usual_starts(self) -> int:
         return 6 if self.types == "hidden" else 1
+
+    @property
+    def largest_sample(self) -> int:
+        return MOST_ROWS // 10
 
     def variant(self, variant: Variant) -> "BednetModel":
         variant.allow("types")

@@ -24,6 +24,7 @@ from hdmc.errors import ConvergenceError
 from hdmc.kernels import solver
 from hdmc.kernels.forward import forward
 from hdmc.model.base import MOST_DELTA, Likelihood, Model, Notes, Parameter, Sampler, discount_factor
+from hdmc.settings import MOST_ROWS
 
 GAMMA, ALPHA, ETA = ([f"{name}{k}" for k in range(size)] for name, size in (("gamma", 3), ("alpha", 7), ("eta", 5)))
 #: P(y = 1) by type, x and h.
@@ -60,6 +61,10 @@ class HiddenStateModel(Model):
     @property
     def usual_starts(self) -> int:
         return 12
+
+    @property
+    def largest_sample(self) -> int:
+        return super().largest_sample if self.periods <= 10 else MOST_ROWS // (4 * self.periods)
 
     def assumptions(self) -> list[str]:
         return ["labelled so that beta1 >= beta2 and alpha3 >= 0"]

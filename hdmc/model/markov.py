@@ -1,5 +1,6 @@
 """A discrete choice model with finitely many observed states and utility linear in its parameters."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -17,6 +18,7 @@ from hdmc.model.base import MOST_DELTA, Likelihood, Model, Parameter, Sampler, V
 from hdmc.model.beliefs import MOST_BELIEF_ROWS, belief_name, belief_rows, factors
 from hdmc.model.likelihoods import CountLikelihood, MixtureLikelihood, TypeSolver
 from hdmc.model.transitions import Transitions
+from hdmc.settings import MOST_ROWS
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -106,6 +108,15 @@ class MarkovModel(Model):
     @property
     def usual_starts(self) -> int:
         return 12 if len(self.types) > 1 or self.free_rows else 4
+
+    @property
+    def largest_sample(self) -> int:
+        few = len(self.types) == 1 or self.periods * math.log(len(self.actions) * self.states.size) < math.log(1e8)
+        return super().largest_sample if few else MOST_ROWS // (4 * self.periods)
+
+    @property
+    def spare_names(self) -> tuple[str, ...]:
+        return tuple(self.types[0].own)
 
     def action_index(self, action: int | str, key: str) -> int:
         if action in self.actions:

@@ -1,0 +1,115 @@
+"""What an estimator declares and what it returns."""
+
+import math
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, ClassVar, Literal
+
+from pydantic import Field
+
+from hdmc.arrays import Values
+from hdmc.data.samples import Sample
+from hdmc.model.base import Model, Notes, Variant
+from hdmc.settings import Registry, Remark, Settings, Text, Whole
+
+#: What an estimator may need of a model, and how a refusal words it.
+NEEDS = {
+    "markov": "finitely many states, all observed",
+    "finite": "a finite horizon",
+    "stationary": "an infinite horizon",
+    "final-periods": "data up to the final period",
+    "terminating": "a terminating action",
+    "no-terminating": "no terminating action",
+    "normalised": "a first action with utility 0",
+    "one-type": "no hidden types",
+    "hidden-types": "hidden types",
+    "time-consistent": "time-consistent agents",
+    "correct-beliefs": "agents with correct beliefs",
+    "hidden-state": "the hidden state of the DGP an-hu-ni",
+    "three-period": "the DGP mahajan-three-period",
+}
+
+StandardErrors = Literal["auto", "none", "information", "opg", "sandwich", "delta", "bootstrap"]
+
+
+@dataclass
+class Fit:
+    """One estimator's answer on one sample. An output left out of `estimates` is recorded as missing."""
+
+    estimates: dict[str, float]
+    se: dict[str, float] = field(default_factory=dict)
+    objective: float = math.nan
+    converged: bool = True
+    at_bound: tuple[str, ...] = ()
+    notes: Notes = field(default_factory=dict)  # counts of what was irregular, by a few words
+
+
+Fitter = Callable[[Sample], Fit]
+
+
+class Estimator(Settings):
+    """The fields of a subclass are its options in a config, and its docstring is shown by `list`.
+
+    It sees the model's form and a sample, and never the true values. Raise `EstimationError` where there is no answer.
+    """
+
+    name: ClassVar[str]
+    needs: ClassVar[Collection[str]] = ()
+    #: The kinds of standard error that the estimator computes itself. The first is what `auto` means.
+    own_errors: ClassVar[tuple[str, ...]] = ()
+
+    label: Text | None = Field(None, min_length=1)
+    se: StandardErrors = "auto"
+    bootstrap: Whole = Field(200, ge=2, le=100_000)  # draws
+
+    def outputs(self, model: Model) -> list[str]:
+        """The names of the estimates."""
+        return list(model.names)
+
+    def fit(self, model: Model, sample: Sample) -> Fit:
+        raise NotImplementedError(f"the estimator '{self.name}' needs a method fit(self, model, sample)")
+
+    def prepare(self, model: Model) -> Fitter:
+        """Do once what all samples share. Override this in place of `fit` if there is such work."""
+        return partial(self.fit, model)
+
+    def variant(self, model: Model) -> Variant:
+        """How the model that is fitted departs from the design."""
+        return Variant()
+
+    def review(self, model: Model) -> Iterator[Remark]:
+        """What is wrong with the options, for this model."""
+        return iter(())
+
+    def error_kinds(self, model: Model) -> list[str]:
+        on_counts = {"markov", "one-type"} <= model.features and not self.own_errors
+        return ["auto", "none", *self.own_errors, *["delta"] * on_counts, "bootstrap"]
+
+    def asks(self) -> list[tuple[str, str]]:
+        """The true values that the options ask for, as (option, parameter); '*' stands for all."""
+        return []
+
+    def told(self, values: Values) -> "Estimator":
+        """The estimator with the values that it asked for, and no others, written into its options."""
+        return self
+
+    def held(self) -> dict[str, float]:
+        """The parameters that are not estimated."""
+        return {}
+
+    def assumptions(self, model: Model) -> list[str]:
+        """For the notes under a table."""
+        return model.assumptions()
+
+    @property
+    def chaotic(self) -> bool:
+        """Does a rounding error change the estimate visibly? Then `check` compares distributions."""
+        return False
+
+    def changed(self, **options: Any) -> Any:
+        return self.model_copy(update=options)
+
+
+ESTIMATORS: Registry[type[Estimator]] = Registry("estimator")
+register_estimator = ESTIMATORS.add

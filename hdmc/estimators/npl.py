@@ -1,0 +1,46 @@
+"""Nested pseudo-likelihood (Aguirregabiria and Mira 2002), as An, Hu and Xiao (2018) use it in Section 6.1."""
+
+import numpy as np
+from pydantic import Field
+
+from hdmc.arrays import Floats
+from hdmc.data.samples import Counts, Sample
+from hdmc.estimators.base import Fitter, register_estimator
+from hdmc.estimators.frequencies import frequencies
+from hdmc.estimators.inference import Testing
+from hdmc.estimators.mle import LikelihoodFitter
+from hdmc.kernels import ascent, stationary
+from hdmc.model.base import Model
+from hdmc.model.likelihoods import CountLikelihood
+from hdmc.settings import Whole
+
+
+class _NplFitter(LikelihoodFitter):
+    """At the fixed point the pseudo-likelihood and its score are the likelihood's, so the errors are the same too."""
+
+    def search(self, sample: Sample) -> tuple[Floats, float, bool]:
+        assert isinstance(sample, Counts) and isinstance(self.likelihood, CountLikelihood)
+        assert isinstance(self.options, Npl)
+        p, only, rounds = frequencies(sample.choices[0], sample.n)[0], self.likelihood.solvers[0], self.options.rounds
+        first = np.array([p, np.log(p)])
+
+        def climb(search: ascent.Search, starts: Floats) -> None:
+            stationary.nested_pseudo_likelihood(
+                only.form, sample.choices, first, first.copy(), only.out, search, starts, rounds
+            )
+
+        return self.space.best(climb)
+
+
+@register_estimator
+class Npl(Testing):
+    """Nested pseudo-likelihood: improve the parameters and the policy in turn."""
+
+    name = "npl"
+    needs = ("markov", "stationary", "one-type", "time-consistent")
+    own_errors = ("information", "opg", "sandwich")
+
+    rounds: Whole = Field(200, ge=1)
+
+    def prepare(self, model: Model) -> Fitter:
+        return _NplFitter(self, model)

@@ -1,0 +1,139 @@
+"""Options that several estimators share: fixed parameters, the model assumed, bounds and starts."""
+
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from hdmc.arrays import Values
+from hdmc.errors import suggest
+from hdmc.estimators.base import Estimator
+from hdmc.model.base import Agent, Model, Variant, factor_fault
+from hdmc.model.markov import MarkovModel
+from hdmc.settings import Number, Remark, Whole
+
+Known = Number | Literal["truth"]
+Bound = Annotated[float, Field(allow_inf_nan=True)] | None
+BIASES = ("beta", "beta_tilde")
+
+
+def _held_at_truth(value: Any) -> Any:
+    names = [value] if isinstance(value, str) else value
+    return dict.fromkeys(map(str, names), "truth") if isinstance(names, list) else names
+
+
+def unknown_names(option: str, names: Iterable[str], model: Model) -> Iterator[Remark]:
+    for name in names:
+        if name not in model.names:
+            yield Remark((option, name), f"the model has no parameter '{name}'; {suggest(name, model.names)}")
+
+
+class WithFixed(Estimator):
+    """An estimator that can hold parameters at given values."""
+
+    fixed: Annotated[dict[str, Known], BeforeValidator(_held_at_truth)] = {}
+    transitions: Literal["known", "estimated"] | None = None
+
+    def variant(self, model: Model) -> Variant:
+        return Variant(transitions=self.transitions)
+
+    def asks(self) -> list[tuple[str, str]]:
+        return [("fixed", name) for name, value in self.fixed.items() if value == "truth"]
+
+    def told(self, values: Values) -> Any:
+        return self.changed(fixed={name: values[name] if v == "truth" else v for name, v in self.fixed.items()})
+
+    def held(self) -> dict[str, float]:
+        return {name: float(value) for name, value in self.fixed.items()}
+
+    def review(self, model: Model) -> Iterator[Remark]:
+        named = [name for name in self.fixed if name not in BIASES or not isinstance(model, MarkovModel)]
+        yield from unknown_names("fixed", named, model)
+        for parameter in model.parameters:
+            value = self.held().get(parameter.name)
+            if value is not None and (fault := parameter.fault(value, model.horizon is not None)):
+                yield Remark(("fixed", parameter.name), fault)
+
+
+class Structural(WithFixed):
+    """An estimator that searches over the model's parameters."""
+
+    agent: Agent | None = None
+    beliefs: Literal["stated", "rational", "subjective"] | None = None
+    known_action: Whole | str | None = None
+    known_state: Whole | None = None
+    types: Literal["observed", "hidden", "consistent"] | None = None
+    bounds: dict[str, tuple[Bound, Bound]] = {}
+    ordered: bool = False  # impose beta <= beta_tilde
+    start: dict[str, Known] | Literal["truth"] = {}
+    starts: Whole | None = Field(None, ge=1, le=10_000)
+    max_evaluations: Whole | None = Field(None, ge=1)  # from each start
+
+    def variant(self, model: Model) -> Variant:
+        agent = self.agent or self._implied_agent(model)
+        return Variant(agent, self.transitions, self.beliefs, self.known_action, self.known_state, self.types)
+
+    def _implied_agent(self, model: Model) -> Agent | None:
+        """Naming beta or beta_tilde brings it into the model; holding both at 1 takes them out."""
+        if not isinstance(model, MarkovModel) or len(model.types) > 1:
+            return None
+        named = {*self.fixed, *self.bounds, *(self.start if isinstance(self.start, dict) else ())}
+        present = [name for name in BIASES if name in named or name in model.names]
+        if "beta" in present and all(self.fixed.get(name) == 1 for name in present):
+            return "consistent"
+        if "beta_tilde" in named:
+            return "partially-naive"
+        return "sophisticated" if "beta" in named and "beta" not in model.names else None
+
+    def asks(self) -> list[tuple[str, str]]:
+        start = {"*": "truth"} if self.start == "truth" else self.start
+        return super().asks() + [("start", name) for name, value in start.items() if value == "truth"]
+
+    def told(self, values: Values) -> Any:
+        start = (
+            values if self.start == "truth" else {k: values[k] if v == "truth" else v for k, v in self.start.items()}
+        )
+        alone = len(self.asks()) > len(super().asks())
+        return super().told(values).changed(start=dict(start), starts=self.starts or (1 if alone else None))
+
+    def free(self, model: Model) -> list[str]:
+        return [p.name for p in model.parameters if p.name not in self.fixed and not p.inert]
+
+    def outputs(self, model: Model) -> list[str]:
+        derived = model.derived({p.name: p.start for p in model.parameters})
+        return [name for name in model.names if name not in self.fixed] + list(derived)
+
+    def review(self, model: Model) -> Iterator[Remark]:
+        yield from super().review(model)
+        yield from unknown_names("bounds", (name for name in self.bounds if name not in self.fixed), model)
+        if not self.free(model):
+            yield Remark(("fixed",), "every parameter is fixed; free at least one")
+        for group in model.simplexes:
+            least = [self.held().get(name, self.bounds.get(name, (0,))[0] or 0) for name in group]
+            if sum(least) > 1 + 1e-9:
+                yield Remark(("fixed",), f"{', '.join(group)} sum to more than 1; lower them")
+        for parameter in model.parameters:
+            low, high = self.limits(model, parameter.name)
+            if parameter.name in self.fixed:
+                continue
+            if not low < high:
+                yield Remark(("bounds", parameter.name), "give a lower bound below the upper one, or use 'fixed'")
+            elif parameter.name == "delta" and (fault := factor_fault("delta", high, model.horizon is not None)):
+                yield Remark(("bounds", "delta"), fault)
+            elif isinstance(start := dict(self.start).get(parameter.name), float) and not low <= start <= high:  # type: ignore[arg-type]
+                yield Remark(("start", parameter.name), f"use a value within the bounds, {low:g} to {high:g}")
+
+    def limits(self, model: Model, name: str) -> tuple[float, float]:
+        parameter = model.parameters[model.names.index(name)]
+        low, high = self.bounds.get(name, (None, None))
+        low, high = parameter.lower if low is None else low, parameter.upper if high is None else high
+        for beta, beta_tilde in model.bias_pairs if self.ordered else ():
+            low = max(low, self.held().get(beta, low)) if name == beta_tilde else low
+            high = min(high, self.held().get(beta_tilde, high)) if name == beta else high
+        return low, high
+
+    def assumptions(self, model: Model) -> list[str]:
+        notes = [f"{self.agent} agent assumed"] if self.agent else []
+        notes += ["beta <= beta_tilde imposed"] * (self.ordered and bool(model.bias_pairs))
+        notes += ["rational expectations imposed"] * (self.beliefs == "rational")
+        return notes + model.assumptions()
