@@ -1,6 +1,7 @@
 """The errors that hdmc raises on purpose."""
 
 import difflib
+import logging
 from collections.abc import Iterable
 
 Key = tuple[str | int, ...]
@@ -48,3 +49,8 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     if close:
         return f"did you mean '{close[0]}'?"
     return "use one of: " + ", ".join(known[:30]) + (", ..." if len(known) > 30 else "")
+
+
+def warn(message: str) -> None:
+    """The command line prints these on standard error."""
+    logging.getLogger("hdmc").warning(message)

@@ -34,7 +34,7 @@ class MahajanMichelTarozzi(Dgp):
     commitment_price: Number = Field(2.97, description="p_c")
     retreatment_price: Number = Field(0.2475, description="p_r; the commitment contract pays it whatever is chosen")
     signal_rate: Number = Field(0.4, ge=0, le=1, description="the share with a preference reversal, r = 1")
-    idle_shocks: Literal[1, 2] = Field(2, description="a household with no net gets the best of this many shocks")
+    idle_shocks: Literal[1, 2] = Field(1, description="a household with no net gets the best of this many shocks")
 
     def settled(self, given: Values) -> Dgp:
         two = "beta_naive" in given or "beta_sophisticated" in given

@@ -1,0 +1,26 @@
+# A setting that the paper does not state is marked: authors' code, inferred (from the published figures) or ours.
+name: ahx-table3
+title: "An, Hu and Xiao (2018), Table 3, correct beliefs, one action known"
+dgp: an-hu-xiao-finite
+parameters:
+  u1: -2
+  u2: 0.4
+  u3: 2.1
+  delta: 0.9  # inferred
+design:
+  transitions:
+    0: [[0.9, 0.03, 0.07], [0.07, 0.87, 0.06], [0.03, 0.06, 0.91]]  # inferred; the text has another matrix
+    1: [[0.2, 0.6, 0.2], [0.5, 0.2, 0.3], [0.2, 0.3, 0.5]]
+  beliefs: {}  # correct
+  horizon: 6
+  initial: [0, 1, 0]  # inferred
+  first_choice: 2  # inferred
+  shocks: centred
+sample_sizes: [300, 600, 1000, 2500]
+replications: 1000
+seed: 1  # ours
+estimators:  # ours: the starts
+  - {name: mle, label: subjective, beliefs: subjective, known_action: 1, fixed: [delta], transitions: estimated}
+  - {name: mle, label: rational, beliefs: rational, fixed: [delta], transitions: estimated}
+published:
+  inferred: [the matrices of action 0, delta, the first state, the periods used]

@@ -1,0 +1,27 @@
+# A setting that the paper does not state is marked: authors' code, inferred (from the published figures) or ours.
+name: mmt-table-g4
+title: "Mahajan, Michel and Tarozzi (2020), Table G.4, hidden types, two betas"
+dgp: mahajan-michel-tarozzi
+parameters:
+  theta: 1
+  gamma1: 0.288  # inferred from the true shares
+  gamma2: -1.376  # inferred from the true shares
+design:
+  types: hidden
+  income: 96  # inferred: money is in hundreds of rupees
+  illness_cost: 6.6
+  standard_price: 2.97  # inferred from Section 4.1: 1.5 nets at the mean price
+  commitment_price: 2.97  # inferred: its retreatment is paid later
+  retreatment_price: 0.2475  # inferred from Section 4.1
+  signal_rate: 0.4
+  idle_shocks: 1  # ours: a household with no net has no choice after period 1
+panels:
+  A: {parameters: {delta: 0.7, beta_naive: 0.4, beta_sophisticated: 0.1}}
+  B: {parameters: {delta: 0.9, beta_naive: 0.3, beta_sophisticated: 0.6}}
+sample_sizes: [300, 600, 1200]
+replications: 200
+seed: 1  # ours
+layout: stacked
+estimators: [mle]  # ours: the starts and bounds
+published:
+  inferred: [the unit of money, the shares' parameters]

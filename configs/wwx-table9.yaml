@@ -1,0 +1,23 @@
+# A setting that the paper does not state is marked: authors' code, inferred (from the published figures) or ours.
+name: wwx-table9
+title: "Wang, Weiergraeber and Xiao (2023), Table 9, likelihood for a naive agent"
+dgp: wang-weiergraeber-xiao
+parameters: {beta: 0.4, delta: 0.8, theta1: 2.5, theta2: 0.7, theta3: 0, theta4: 1}
+design:
+  agent: naive
+  x: [2, 3, 7, 9]
+  transition: null  # (40) before rounding: proportional to 1 / (1 + |i - j|)
+  horizon: 4  # authors' code
+  initial: null  # authors' code: the stationary distribution
+  shocks: standard  # authors' code; the text says mean zero
+sample_sizes: [5000, 10000, 20000]
+replications: 100
+seed: 1  # ours
+estimators:  # authors' code: the transitions are known
+  - name: mle  # authors' code
+    label: mle-as-published
+    method: nelder-mead
+    start: {beta: 0.39, delta: 0.79, theta1: truth, theta2: truth, theta3: truth, theta4: truth}
+    max_evaluations: 1200  # MATLAB's default of 200 for each parameter
+    tolerance: 1e-10
+  - mle  # ours: run to convergence, from starts that do not use the truth

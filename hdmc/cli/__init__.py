@@ -1,0 +1,75 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick."""
+
+import logging
+import os
+import signal
+import sys
+from typing import Any
+
+import click
+
+from hdmc.cli import models, results, runs
+from hdmc.errors import HdmcError
+from hdmc.version import __version__
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(f"warning: {record.getMessage()}", err=True)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        logger, handler = logging.getLogger("hdmc"), _Warnings()
+        logger.addHandler(handler)
+        try:
+            result = super().invoke(ctx)
+            sys.stdout.flush()
+            return result
+        except KeyboardInterrupt:
+            message, status = "interrupted" + ctx.meta.get("resume", ""), 130
+        except HdmcError as error:
+            message, status = f"error: {error}", error.status
+        except MemoryError:
+            message, status = "error: out of memory; use a smaller model or sample, or fewer --jobs", 1
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            message, status = (
+                f"error: {error.filename or 'output'}: {error.strerror or error}; check the path and the free space",
+                1,
+            )
+        finally:
+            logger.removeHandler(handler)
+        click.echo(message, err=True)
+        ctx.exit(status)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="hdmc")
+@click.option("--plugin", multiple=True, metavar="FILE", hidden=True)
+def cli(plugin: tuple[str, ...]) -> None:
+    """Monte Carlo studies of dynamic discrete choice models with present bias or mistaken beliefs.
+
+    STUDY is a YAML file or the name of a bundled study. RESULTS is a study's folder, or a folder of them.
+
+    Exit status: 0 done, 1 a check failed or the run is incomplete, 2 bad input, 130 interrupted.
+    """
+
+
+for _command in (
+    *(models.list_, models.init, runs.run, results.table, results.compare, results.check, results.export),
+    *(results.report, runs.merge, models.solve, models.identify, models.simulate, models.fit, models.counterfactual),
+):
+    cli.add_command(_command)
+
+
+def main() -> None:
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[variable] = "1"
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's notice counts as Ctrl-C
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    cli(prog_name="hdmc")

@@ -1,0 +1,249 @@
+"""The commands that work on a study's model, with no stored results."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hdmc.cli.options import (
+    Count,
+    aside,
+    format_option,
+    jobs_option,
+    load,
+    panel_option,
+    plugin_option,
+    show,
+    study_options,
+    use_plugins,
+)
+from hdmc.errors import HdmcError, InputError
+
+
+@click.command("list")
+@plugin_option
+@format_option
+def list_(plugins: tuple[str, ...], form: str) -> None:
+    """Bundled studies, DGPs and estimators."""
+    from hdmc.dgps import DGPS
+    from hdmc.estimators import ESTIMATORS
+    from hdmc.reporting.sheets import Sheet
+    from hdmc.study.catalog import bundled
+    from hdmc.study.document import read_document
+
+    use_plugins(plugins)
+    kinds = {"study": {name: read_document(path).data["title"] for name, path in bundled().items()}}
+    for registry in (DGPS, ESTIMATORS):
+        kinds[registry.what] = {
+            name: (cls.__doc__ or "").strip().partition("\n")[0] for name, cls in sorted(registry.items())
+        }
+    rows = (
+        {"kind": kind.lower(), "name": name, "description": text}
+        for kind, found in kinds.items()
+        for name, text in found.items()
+    )
+    sheets = [
+        Sheet("", [[kind, "description"]], list(map(list, found.items())), left=(0, 1)) for kind, found in kinds.items()
+    ]
+    show(form, ("kind", "name", "description"), rows, lambda: sheets)
+
+
+@click.command()
+@click.argument("dgp")
+@plugin_option
+def init(dgp: str, plugins: tuple[str, ...]) -> None:
+    """Print a commented config to start from."""
+    from hdmc.study.starter import starter
+
+    use_plugins(plugins)
+    click.echo(starter(dgp), nl=False)
+
+
+@click.command()
+@click.argument("study")
+@study_options
+@panel_option
+@format_option
+def solve(study: str, settings: tuple[str, ...], plugins: tuple[str, ...], panel: str | None, form: str) -> None:
+    """The model's exact choice probabilities."""
+    from hdmc.reporting.solution import SOLVE_COLUMNS, solution_rows, solution_sheets
+
+    found = load(study, settings, plugins)
+    found.require_truth()
+    rows = [row for design in ([found.design(panel)] if panel else found.designs) for row in solution_rows(design)]
+    show(form, SOLVE_COLUMNS, rows, lambda: solution_sheets(found, rows))
+
+
+def _numbers_by_name(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> dict[str, float]:
+    try:
+        found = {name or "*": float(value) for name, _, value in (text.rpartition("=") for text in texts)}
+        if all(abs(value) < float("inf") and (value > 0 or param.name != "targets") for value in found.values()):
+            return found
+    except ValueError:
+        pass
+    raise click.BadParameter(f"write {param.metavar}, such as beta=0.05")
+
+
+@click.command()
+@click.argument("study")
+@click.option("--n", "sizes", type=Count(), multiple=True, help="A sample size. Repeatable.  [default: the study's]")
+@click.option(
+    "--sd",
+    "targets",
+    multiple=True,
+    metavar="[NAME=]SD",
+    callback=_numbers_by_name,
+    help="Find the N that this sd needs.",
+)
+@click.option(
+    "--estimator", metavar="LABEL", help="Assume what this estimator does.  [default: the first that is right]"
+)
+@click.option("--all-free", is_flag=True, help="Take no parameter as known.")
+@study_options
+@format_option
+def identify(
+    study: str,
+    sizes: tuple[int, ...],
+    targets: dict[str, float],
+    estimator: str | None,
+    all_free: bool,
+    settings: tuple[str, ...],
+    plugins: tuple[str, ...],
+    form: str,
+) -> None:
+    """Rank conditions, and the precision that each sample size allows."""
+    from hdmc.reporting import identify as analysis
+
+    loaded = load(study, settings, plugins)
+    found = analysis.identify(loaded, list(sizes), targets, estimator, all_free)
+    rows = (row for each in found for row in each.rows())
+    show(form, analysis.IDENTIFY_COLUMNS, rows, lambda: [sheet for each in found for sheet in each.sheets(loaded.name)])
+    aside(form, (line for each in found for line in [*each.findings(), *map("; ".join, each.condition_sheet().rows)]))
+
+
+@click.command()
+@click.argument("study")
+@click.option("--n", type=Count(), required=True, help="Individuals.")
+@click.option("--replication", type=Count(0, 2**32 - 1), default=0, show_default=True, help="As numbered by `export`.")
+@click.option(
+    "--output",
+    "-o",
+    metavar="FILE",
+    default="-",
+    help=".csv, .tsv, .csv.gz, .dta, .parquet or .xlsx  [default: standard output]",
+)
+@study_options
+@panel_option
+def simulate(
+    study: str,
+    n: int,
+    replication: int,
+    output: str,
+    settings: tuple[str, ...],
+    plugins: tuple[str, ...],
+    panel: str | None,
+) -> None:
+    """Write the panel of one replication."""
+    from hdmc.study.writing import check_suffix, panel_frame, write_panel
+
+    found = load(study, settings, plugins)
+    if output != "-":
+        check_suffix(Path(output))
+    rows, model = found.simulate(n, replication, panel), found.design(panel).model
+    if output == "-":
+        panel_frame(rows, model, found.config.data).to_csv(sys.stdout, index=False, lineterminator="\n")
+        return
+    write_panel(Path(output), rows, model, found.config.data)
+    label = found.design(panel).label
+    click.echo(
+        f"wrote {len(rows):,} rows of {n:,} individuals{f' of panel {label}' * bool(label)} to {output}", err=True
+    )
+
+
+@click.command()
+@click.argument("study")
+@click.argument("data", type=click.Path(path_type=Path))
+@click.option(
+    "--se",
+    type=click.Choice(["information", "opg", "sandwich", "delta", "bootstrap", "none"]),
+    help="[default: each estimator's own]",
+)
+@click.option(
+    "--bootstrap",
+    type=Count(2, 100_000),
+    metavar="DRAWS",
+    help="Use a bootstrap over individuals, with this many draws.",
+)
+@study_options
+@panel_option
+@jobs_option
+@format_option
+def fit(
+    study: str,
+    data: Path,
+    se: str | None,
+    bootstrap: int | None,
+    settings: tuple[str, ...],
+    plugins: tuple[str, ...],
+    panel: str | None,
+    jobs: int | None,
+    form: str,
+) -> None:
+    """The study's estimators on a panel file."""
+    from hdmc.reporting.solution import fit_sheets
+    from hdmc.study.fitting import FIT_COLUMNS, fit_panel
+
+    se = se or ("bootstrap" if bootstrap else None)
+    found = fit_panel(load(study, settings, plugins), data, panel=panel, se=se, bootstrap=bootstrap, jobs=jobs)
+    show(form, FIT_COLUMNS, found.rows(), lambda: fit_sheets(found, data.name))
+    aside(form, [*found.notes, *(f"{each.label}: {note}" for each in found.fits for note in each.notes)])
+    if all(each.status == "failed" for each in found.fits):
+        raise HdmcError("no estimator had an answer")
+
+
+@click.command()
+@click.argument("study")
+@click.option(
+    "--change",
+    "changes",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="A parameter, design.KEY, agent, or beliefs=rational. Repeatable.",
+)
+@click.option(
+    "--add", multiple=True, metavar="NAME=AMOUNT", callback=_numbers_by_name, help="Add to a parameter. Repeatable."
+)
+@click.option("--scenario", metavar="NAME", help="One of the config's or the paper's exercises.  [default: all]")
+@click.option("--estimator", metavar="LABEL", help="Start from this estimator's fit, not the true values.")
+@click.option("--data", type=click.Path(path_type=Path), help="Fit to this panel file.")
+@click.option("--n", type=Count(), help="Fit to a simulated sample.  [default: exact probabilities]")
+@click.option("--by-state", is_flag=True, help="Probabilities in each state, not the population's rates.")
+@study_options
+@panel_option
+@format_option
+def counterfactual(
+    study: str,
+    changes: tuple[str, ...],
+    add: dict[str, float],
+    scenario: str | None,
+    settings: tuple[str, ...],
+    plugins: tuple[str, ...],
+    form: str,
+    **options: Any,
+) -> None:
+    """Choices under changed parameters, beliefs or prices."""
+    from hdmc.reporting import counterfactual as exercises
+
+    if scenario and (changes or add):
+        raise InputError(
+            "--scenario names a stated exercise, and --change and --add make a new one; use one or the other"
+        )
+    found = load(study, settings, plugins)
+    rows = list(exercises.counterfactuals(found, exercises.from_flags(changes, add), only=scenario, **options))
+    show(
+        form,
+        exercises.COUNTERFACTUAL_COLUMNS,
+        rows,
+        lambda: exercises.counterfactual_sheets(found, rows, bool(options["data"])),
+    )

@@ -1,0 +1,87 @@
+"""Options and output that commands share."""
+
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hdmc.errors import warn
+
+if TYPE_CHECKING:
+    from hdmc.reporting.sheets import Sheet
+    from hdmc.study.study import Study
+
+
+class Count(click.ParamType):
+    """A whole number, also as 1e6, 1_000 or 1,000."""
+
+    name = "integer"
+
+    def __init__(self, least: int = 1, most: int = 10**15) -> None:
+        self.least, self.most = least, most
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            number = float(str(value).replace(",", ""))
+        except ValueError:
+            number = 0.5
+        if not (self.least <= number <= self.most and number == int(number)):
+            self.fail(f"'{value}' is not a whole number from {self.least:,} to {self.most:,}", param, ctx)
+        return int(number)
+
+
+format_option = click.option(
+    "--format",
+    "form",
+    type=click.Choice(["text", "markdown", "latex", "csv"]),
+    default="text",
+    help="CSV is long, at full precision.",
+)
+plugin_option = click.option(
+    "--plugin", "plugins", multiple=True, metavar="FILE", help="Load estimators or DGPs from a Python file."
+)
+jobs_option = click.option("--jobs", "-j", type=Count(-1, 4096), help="Worker processes.  [default: all cores]")
+panel_option = click.option("--panel", metavar="LABEL", help="One panel of the study.")
+quiet_option = click.option("--quiet", "-q", is_flag=True, help="Show no progress bar.")
+results_argument = click.argument("paths", metavar="[RESULTS]...", nargs=-1)
+
+
+def study_options(command: Callable[..., None]) -> Any:
+    text = "Change a setting: a dotted key and a YAML value. Repeatable."
+    return click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help=text)(plugin_option(command))
+
+
+def use_plugins(plugins: Sequence[str]) -> None:
+    from hdmc.study.plugins import load_plugins
+
+    load_plugins([*click.get_current_context().find_root().params["plugin"], *plugins])
+
+
+def load(study: str, settings: Sequence[str], plugins: Sequence[str]) -> "Study":
+    from hdmc.study.config import load_study
+
+    use_plugins(plugins)
+    found = load_study(study, settings)
+    for notice in found.notices:
+        warn(notice)
+    return found
+
+
+def show(
+    form: str, columns: Sequence[str], rows: Iterable[Mapping[str, Any]], sheets: Callable[[], Iterable["Sheet"]]
+) -> None:
+    if form == "csv":
+        from hdmc.files import write_csv
+
+        write_csv(sys.stdout, columns, rows)
+    else:
+        from hdmc.reporting.sheets import render
+
+        click.echo(render(sheets(), form), nl=False)
+
+
+def aside(form: str, lines: Iterable[str]) -> None:
+    """What a table's notes say, which CSV has no place for."""
+    for line in lines if form == "csv" else ():
+        click.echo(f"note: {line}", err=True)

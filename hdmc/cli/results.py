@@ -1,0 +1,184 @@
+"""The commands that read results."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, TextIO
+
+import click
+
+from hdmc.cli.options import (
+    format_option,
+    jobs_option,
+    plugin_option,
+    quiet_option,
+    results_argument,
+    show,
+    use_plugins,
+)
+from hdmc.errors import HdmcError, InputError, warn
+
+if TYPE_CHECKING:
+    from hdmc.reporting.results import Results
+
+measures_option = click.option(
+    "--measures", is_flag=True, help="Add median, bias, RMSE, mean standard error and coverage."
+)
+_SHOWN_FINDINGS = 8
+
+
+def _opened(paths: Sequence[str]) -> list["Results"]:
+    from hdmc.reporting.results import Results, study_folders
+
+    every = [Results.open(folder) for folder in study_folders(paths)]
+    for results in every:
+        if not results.complete:
+            warn(f"{results.folder}: the run is unfinished; `hdmc run` resumes it")
+    return every
+
+
+def show_tables(every: Sequence["Results"], form: str, measures: bool) -> None:
+    from hdmc.reporting.measures import MEASURE_COLUMNS, TABLE_COLUMNS
+    from hdmc.reporting.tables import table_sheets
+
+    def rows(results: "Results") -> list[dict[str, object]]:
+        assumed = {
+            (cell.panel, each["label"]): "; ".join(each["notes"])
+            for cell in results.plan.cells
+            for each in cell.estimators
+        }
+        return [row | {"assumptions": assumed.get((row["panel"], row["estimator"]), "")} for row in results.summary]
+
+    columns = (*TABLE_COLUMNS, *MEASURE_COLUMNS * measures, "assumptions", "notes")
+    show(
+        form,
+        columns,
+        (row for each in every for row in rows(each)),
+        lambda: [sheet for each in every for sheet in table_sheets(each.plan, each.summary, measures)],
+    )
+
+
+@click.command()
+@results_argument
+@format_option
+@measures_option
+def table(paths: tuple[str, ...], form: str, measures: bool) -> None:
+    """Means and standard deviations, laid out as the paper does."""
+    show_tables(_opened(paths), form, measures)
+
+
+@click.command()
+@results_argument
+@format_option
+@click.option(
+    "--published", type=click.Path(path_type=Path), metavar="CSV", help="Compare with the figures in this file."
+)
+@click.option("--scoreboard", "brief", is_flag=True, help="Print only the count for each table.")
+def compare(paths: tuple[str, ...], form: str, published: Path | None, brief: bool) -> None:
+    """Our figures beside the published ones, with a verdict on each."""
+    from hdmc.reporting import compare as verdicts
+    from hdmc.reporting.scoreboard import scoreboard
+
+    found, refused = [], []
+    for results in _opened(paths):
+        try:
+            found.append(verdicts.compare(results, published))
+        except InputError as error:
+            refused.append(str(error))
+    comparisons = [each for each in found if each]
+    if comparisons:
+        sheets = [sheet for each in comparisons for sheet in each.sheets() if not brief]
+        sheets += [scoreboard(comparisons)] * (brief or len(comparisons) > 1)
+        show(form, verdicts.COMPARE_COLUMNS, (row for each in comparisons for row in each.rows), lambda: sheets)
+    if refused or not comparisons:
+        raise InputError(
+            "\n".join(dict.fromkeys(refused))
+            or "no published figures go with these results; name a CSV under 'published:' in the config"
+        )
+
+
+@click.command()
+@results_argument
+@click.option("--full", is_flag=True, help="Recompute every replication, not the first few.")
+@jobs_option
+@plugin_option
+@format_option
+@quiet_option
+def check(
+    paths: tuple[str, ...], full: bool, jobs: int | None, plugins: tuple[str, ...], form: str, quiet: bool
+) -> None:
+    """Recompute results and test them against what is stored."""
+    from hdmc.reporting import check as checks
+    from hdmc.reporting.results import study_folders
+    from hdmc.reporting.scoreboard import scoreboard_page, written_page
+    from hdmc.reporting.sheets import Sheet
+    from hdmc.study.pools import Pool
+
+    use_plugins(plugins)
+    found = checks.check(study_folders(paths), Pool(jobs), full, not quiet)
+    for path in map(Path, paths or ["results"]):
+        if not any(each.findings for each in found) and (page := written_page(path)) and page != scoreboard_page(path):
+            found.append(
+                checks.Checked(
+                    "scoreboard", [("edited table", str(path / "README.md"), "it is not what the results give")]
+                )
+            )
+    body = [[row[column] for column in checks.CHECK_COLUMNS] for each in found for row in each.rows()[:_SHOWN_FINDINGS]]
+    more = [
+        f"{each.name}: {len(each.findings)} findings in all; --format csv lists them."
+        for each in found
+        if len(each.findings) > _SHOWN_FINDINGS
+    ]
+    sheet = Sheet("", [list(checks.CHECK_COLUMNS)], body, more, left=tuple(range(5)))
+    show(form, checks.CHECK_COLUMNS, (row for each in found for row in each.rows()), lambda: [sheet])
+    if failed := [f"{each.name} ({', '.join(filter(None, each.findings[0][:2]))})" for each in found if each.findings]:
+        raise HdmcError(
+            f"the check failed for {'; '.join(failed)}. If the change is meant, run the study with --overwrite."
+        )
+
+
+@click.command()
+@results_argument
+@click.option("--output", "-o", type=click.Path(dir_okay=False, path_type=Path), help="[default: standard output]")
+@click.option(
+    "--format", "form", type=click.Choice(["text", "markdown", "latex", "csv"]), default="csv", show_default=True
+)
+def export(paths: tuple[str, ...], output: Path | None, form: str) -> None:
+    """Every replication's estimates."""
+    from hdmc.files import replacing, write_csv
+    from hdmc.reporting.measures import EXPORT_COLUMNS
+    from hdmc.reporting.sheets import Sheet, number, render
+
+    sources = [results.rows() for results in _opened(paths)]
+    rows = (row for source in sources for row in source)
+
+    def write(file: TextIO) -> None:
+        if form == "csv":
+            return write_csv(file, EXPORT_COLUMNS, rows)
+        body = [[number(row[c]) if isinstance(row[c], float) else str(row[c]) for c in EXPORT_COLUMNS] for row in rows]
+        file.write(render([Sheet("Estimates", [list(EXPORT_COLUMNS)], body, left=(0, 1, 3, 5, 9, 11))], form))
+
+    if output is None:
+        return write(sys.stdout)
+    with replacing(output) as path, path.open("w", encoding="utf-8", newline="") as file:
+        write(file)
+
+
+@click.command()
+@results_argument
+@click.option(
+    "--output", "-o", type=click.Path(dir_okay=False, path_type=Path), default="report.html", show_default=True
+)
+@click.option(
+    "--figures", type=click.Path(file_okay=False, path_type=Path), metavar="DIR", help="Also save each figure here."
+)
+@click.option("--figure-format", type=click.Choice(["pdf", "png"]), default="pdf", show_default=True)
+@jobs_option
+def report(paths: tuple[str, ...], output: Path, figures: Path | None, figure_format: str, jobs: int | None) -> None:
+    """One self-contained page of tables, verdicts and plots."""
+    from hdmc.files import write_text
+    from hdmc.reporting.report import report as page
+    from hdmc.study.pools import Pool
+
+    write_text(output, page(_opened(paths), (figures.absolute(), figure_format) if figures else None, Pool(jobs)))
+    click.echo(f"wrote {output}", err=True)

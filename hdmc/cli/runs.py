@@ -1,0 +1,98 @@
+"""The commands that write results."""
+
+import re
+from pathlib import Path
+
+import click
+
+from hdmc.cli.options import Count, format_option, jobs_option, load, quiet_option, results_argument, study_options
+from hdmc.cli.results import measures_option, show_tables
+from hdmc.errors import InputError
+
+overwrite_option = click.option(
+    "--overwrite", is_flag=True, help="Discard the results that are there, and start again."
+)
+
+
+def _shard(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple[int, int] | None:
+    found = re.fullmatch(r"(\d{1,7})/([1-9]\d{0,6})", text or "")
+    if text is not None and not (found and int(found[1]) <= int(found[2])):
+        raise click.BadParameter("write I/K with I from 1 to K, such as 3/20")
+    return (int(found[1]) or int(found[2]), int(found[2])) if found else None
+
+
+@click.command()
+@click.argument("studies", metavar="STUDY...", nargs=-1)
+@click.option("--all", "everything", is_flag=True, help="Every bundled study.")
+@click.option("--published", is_flag=True, help="The bundled studies of the 17 published tables.")
+@click.option("--out", type=click.Path(file_okay=False, path_type=Path), default="results", show_default=True)
+@click.option("--replications", "-r", type=Count(), help="A larger number extends a run.")
+@click.option("--time-limit", type=float, metavar="SECONDS", help="A fit that takes longer is recorded as failed.")
+@click.option("--backend", type=click.Choice(["local", "dask"]), default="local", show_default=True)
+@click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler. Without one, a cluster starts on loopback.")
+@click.option("--shard", metavar="I/K", callback=_shard, help="Run one of K shares, for `hdmc merge`. 0/K is K/K.")
+@jobs_option
+@overwrite_option
+@study_options
+@format_option
+@measures_option
+@quiet_option
+def run(
+    studies: tuple[str, ...],
+    everything: bool,
+    published: bool,
+    out: Path,
+    replications: int | None,
+    time_limit: float | None,
+    backend: str,
+    scheduler: str | None,
+    shard: tuple[int, int] | None,
+    jobs: int | None,
+    overwrite: bool,
+    settings: tuple[str, ...],
+    plugins: tuple[str, ...],
+    form: str,
+    measures: bool,
+    quiet: bool,
+) -> None:
+    """Run or resume studies into OUT/<name>, then print their tables."""
+    from hdmc.reporting.compare import shipped
+    from hdmc.reporting.scoreboard import refresh
+    from hdmc.running import run_studies
+    from hdmc.study.catalog import bundled
+    from hdmc.study.pools import Pool
+
+    names = [*studies, *(name for name in bundled() if everything or (published and name in shipped()))]
+    if not names:
+        raise InputError("name a study, or use --all; `hdmc list` shows the bundled ones")
+    flags = {"replications": replications, "time_limit": time_limit}
+    settings += tuple(f"{key}={value}" for key, value in flags.items() if value is not None)
+    loaded = [load(name, settings, plugins) for name in dict.fromkeys(names)]
+    again = "the same command" + " without --overwrite" * overwrite
+    click.get_current_context().meta["resume"] = f"; finished work is saved, and {again} resumes"
+    results = run_studies(
+        loaded, out, Pool(jobs, "dask" if scheduler else backend, scheduler), overwrite, shard, not quiet
+    )
+    if shard:
+        click.echo(f"shard {shard[0]}/{shard[1]} is done; when all are, run: hdmc merge {out}", err=True)
+        return
+    refresh(out, create=everything or published)
+    show_tables(results, form, measures)
+
+
+@click.command()
+@results_argument
+@click.option(
+    "--out", type=click.Path(file_okay=False, path_type=Path), help="Merge into OUT/<name>.  [default: in place]"
+)
+@overwrite_option
+@format_option
+def merge(paths: tuple[str, ...], out: Path | None, overwrite: bool, form: str) -> None:
+    """Join the shards of `run --shard`, then print the tables."""
+    from hdmc import running
+    from hdmc.reporting.scoreboard import refresh
+
+    results = running.merge(paths, out, overwrite)
+    for folder in {each.folder.parent for each in results}:
+        refresh(folder)
+    show_tables(results, form, False)

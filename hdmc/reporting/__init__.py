@@ -1,0 +1,1 @@
+"""From stored results and models to tables, verdicts and figures."""

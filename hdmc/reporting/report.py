@@ -1,0 +1,91 @@
+"""One HTML page that needs no network and no script."""
+
+import base64
+import re
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+
+from hdmc.files import replacing
+from hdmc.reporting.compare import Comparison
+from hdmc.reporting.figures import Figure, adoption_figures, encoded, estimate_figures
+from hdmc.reporting.results import Results
+from hdmc.reporting.scoreboard import cause_lines, comparisons_of, scoreboard
+from hdmc.reporting.sheets import Sheet, render
+from hdmc.reporting.tables import table_sheets
+from hdmc.study.pools import Pool
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: white; max-width: 76rem; margin: 0 auto; padding: 1rem; }
+h2 { border-top: 2px solid #ddd; padding-top: 1rem; margin-top: 2.5rem; }
+nav a { margin-right: .8rem; white-space: nowrap; } nav { display: flex; flex-wrap: wrap; }
+.sheet { overflow-x: auto; margin-top: 1rem; }
+table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; border-block: 2px solid #333; }
+caption { text-align: left; font-weight: 600; padding: .3rem 0; }
+th, td { padding: .1rem .6rem; } thead { border-bottom: 1px solid #333; } tbody tr:hover { background: #f3f3f3; }
+.left { text-align: left; } .right { text-align: right; white-space: nowrap; }
+.verdict-m { color: #00684a; } .verdict-d { color: #a33d00; font-weight: 600; }
+.notes, figcaption { font-size: 13px; color: #444; } figure { margin: 1rem 0; } img { max-width: 100%; }
+summary { cursor: pointer; margin-top: .8rem; font-weight: 600; }
+"""
+
+
+def _image(figure: Figure, name: str, caption: str, saved: tuple[Path, str] | None) -> str:
+    png = encoded(figure, "png")
+    if saved:
+        folder, form = saved
+        with replacing(folder / (re.sub(r"[^\w.-]+", "_", name) + "." + form)) as path:
+            path.write_bytes(png if form == "png" else encoded(figure, form))
+    source = "data:image/png;base64," + base64.b64encode(png).decode()
+    return f'<figure><img src="{source}" alt="{escape(caption)}"><figcaption>{escape(caption)}</figcaption></figure>'
+
+
+def _provenance(results: Results) -> Sheet:
+    found = results.plan.data.get("provenance") or {
+        "seed": results.plan.config["seed"],
+        "time": "the run is unfinished",
+    }
+    rows = [
+        [key, ", ".join(f"{k} {v}" for k, v in value.items()) if isinstance(value, dict) else str(value)]
+        for key, value in found.items()
+    ]
+    return Sheet("Provenance", [["", ""]], rows, left=(0, 1))
+
+
+def _section(
+    k: int, results: Results, comparison: Comparison | None, saved: tuple[Path, str] | None
+) -> tuple[int, str]:
+    sheets = table_sheets(results.plan, results.summary, measures=True)
+    parts = [f'<h2 id="study{k}">{escape(results.name)}</h2>', render(sheets[::2], "html")]
+    if comparison:
+        parts.append(
+            f"<details open><summary>Beside the published figures</summary>{render(comparison.sheets(), 'html')}</details>"
+        )
+    for name, figure in estimate_figures(results.summary, comparison.rows if comparison else ()):
+        caption = f"{results.name}, {name}: distributions with the truth marked, standard deviations against N, and coverage where there are standard errors."
+        parts.append(_image(figure, f"{results.name}-{name}", caption, saved))
+    parts.append(f"<details><summary>Bias, RMSE and coverage</summary>{render(sheets[1::2], 'html')}</details>")
+    return k, "\n".join([*parts, render([_provenance(results)], "html")])
+
+
+def report(every: Sequence[Results], saved: tuple[Path, str] | None = None, pool: Pool | None = None) -> str:
+    """`saved` is a folder for the figures, and their format."""
+    comparisons = comparisons_of(every)
+    links = [f'<a href="#study{k}">{escape(results.name)}</a>' for k, results in enumerate(every)]
+    parts = []
+    if comparisons:
+        causes = [[each.results.name, line] for each in comparisons for line in cause_lines(each)]
+        why = Sheet("Why figures differ", [["study", "cause"]], causes, left=(0, 1))
+        parts.append(render([scoreboard(comparisons), *[why] * bool(causes)], "html"))
+    work = [(k, each, next((c for c in comparisons if c.results is each), None), saved) for k, each in enumerate(every)]
+    with (pool if pool and len(work) > 3 else Pool(1)).open() as mapper:
+        parts += [section for _, section in sorted(mapper(_section, work))]
+    if any(results.plan.config["dgp"] == "wang-weiergraeber-xiao" for results in every):
+        links.append('<a href="#figures">Wang et al.\'s figures</a>')
+        parts.append('<h2 id="figures">The figures of Wang, Weiergraeber and Xiao (2023), at the paper\'s design</h2>')
+        parts += [_image(figure, name, caption, saved) for name, caption, figure in adoption_figures()]
+    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1"><title>hdmc report</title>'
+    body = "\n".join(["<h1>Monte Carlo studies rerun by hdmc</h1>", f"<nav>{''.join(links)}</nav>", *parts])
+    return (
+        f'<!DOCTYPE html>\n<html lang="en"><head>{head}<style>{_STYLE}</style></head><body>\n{body}\n</body></html>\n'
+    )

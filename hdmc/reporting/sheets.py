@@ -1,0 +1,125 @@
+"""A table as cells of text, and its forms in plain text, Markdown, LaTeX and HTML. Users' text stays text in each."""
+
+import html
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from tabulate import tabulate
+
+_LATEX = {char: "\\" + char for char in "&%$#_{}"} | {"[": "{[}", "]": "{]}", "*": "{*}", '"': "''"}
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+_SYMBOLS = {"≤": r"\le", "≥": r"\ge", "≠": r"\ne", "−": "-", "∞": r"\infty", "ο": "o", "λ": r"\lambda", "Λ": r"\Lambda"}  # noqa: RUF001
+
+
+@dataclass
+class Sheet:
+    title: str
+    header: list[list[str]]  # one or more rows
+    rows: list[list[str]]
+    notes: list[str] = field(default_factory=list)
+    left: tuple[int, ...] = (0,)  # the columns of words
+
+    @property
+    def sides(self) -> list[str]:
+        return ["left" if k in self.left else "right" for k in range(len(self.header[0]))]
+
+    @property
+    def joined_header(self) -> list[str]:
+        return [", ".join(filter(None, column)) for column in zip(*self.header, strict=True)]
+
+
+def number(value: float | None, places: int = 4) -> str:
+    if value is None or math.isnan(value):
+        return ""
+    if abs(value) >= 1e5 or 0 < abs(value) < 10.0**-places:
+        return f"{value:.1e}"
+    return f"{value + 0.0:.{places}f}"
+
+
+def size(n: int) -> str:
+    digits = len(str(n)) - 1
+    return f"{n / 10**digits:g}e{digits}" if n >= 10**8 and n % 10 ** (digits - 2) == 0 else f"{n:,}"
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def _latex_character(char: str) -> str:
+    name = unicodedata.name(char, "").split()
+    if char in _SYMBOLS:
+        return f"${_SYMBOLS[char]}$"
+    if name[:1] == ["GREEK"] and len(name) == 4 and name[2] == "LETTER":
+        own_capital = name[3] in ("GAMMA", "DELTA", "THETA", "XI", "PI", "SIGMA", "PHI", "PSI", "OMEGA")
+        return (
+            f"$\\{name[3].lower()}$" if name[1] == "SMALL" else f"$\\{name[3].title()}$" if own_capital else name[3][0]
+        )
+    return _LATEX.get(char, char)
+
+
+def latex_text(text: str) -> str:
+    escaped = "".join(map(_latex_character, _plain(text)))
+    return re.sub(r"^-(?=[\d.]+(e[-+]\d+)?$)", "$-$", escaped).replace("--", "-{}-")
+
+
+def markdown_text(text: str) -> str:
+    escaped = re.sub(r"([\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", _plain(text))
+    return re.sub(r"<(?![= ])", "&lt;", escaped.replace("&", "&amp;"))
+
+
+def _text(sheet: Sheet) -> str:
+    header = ["\n".join(map(_plain, column)) for column in zip(*sheet.header, strict=True)]
+    rows = [list(map(_plain, row)) for row in sheet.rows]
+    body = tabulate(rows, header, disable_numparse=True, colalign=sheet.sides) if rows else ""
+    return "\n".join(
+        filter(None, [_plain(sheet.title), *map(str.rstrip, body.splitlines()), *map(_plain, sheet.notes)])
+    )
+
+
+def _markdown(sheet: Sheet) -> str:
+    header, rows = list(map(markdown_text, sheet.joined_header)), [list(map(markdown_text, row)) for row in sheet.rows]
+    body = tabulate(rows, header, "pipe", disable_numparse=True, colalign=sheet.sides) if rows else ""
+    notes = "\n".join(f"- {markdown_text(note)}" for note in sheet.notes)
+    return "\n\n".join(filter(None, [f"### {markdown_text(sheet.title)}" * bool(sheet.title), body, notes]))
+
+
+def _latex(sheet: Sheet) -> str:
+    def lines(rows: list[list[str]]) -> list[str]:
+        return [" & ".join(map(latex_text, row)) + r" \\" for row in rows]
+
+    parts = [r"\begin{table}[htbp]", r"\centering\small", rf"\caption{{{latex_text(sheet.title)}}}"]
+    parts += [rf"\begin{{tabular}}{{{''.join(side[0] for side in sheet.sides)}}}", r"\toprule", *lines(sheet.header)]
+    parts += [r"\midrule", *lines(sheet.rows), r"\bottomrule", r"\end{tabular}"]
+    if sheet.notes:
+        notes = " ".join(latex_text(note.rstrip(".") + ".") for note in sheet.notes)
+        parts.append(rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {notes}}}")
+    return "\n".join([*parts, r"\end{table}"])
+
+
+def _html(sheet: Sheet) -> str:
+    def row(cells: list[str], tag: str) -> str:
+        marks = [
+            side + " verdict-" + cell[0] if cell in ("matches", "differs") else side
+            for cell, side in zip(cells, sheet.sides, strict=True)
+        ]
+        return (
+            "<tr>"
+            + "".join(
+                f'<{tag} class="{mark}">{html.escape(cell)}</{tag}>' for cell, mark in zip(cells, marks, strict=True)
+            )
+            + "</tr>"
+        )
+
+    head, body = "".join(row(each, "th") for each in sheet.header), "\n".join(row(each, "td") for each in sheet.rows)
+    notes = "".join(f"<li>{html.escape(note)}</li>" for note in sheet.notes)
+    table = f"<table><caption>{html.escape(sheet.title)}</caption><thead>{head}</thead><tbody>{body}</tbody></table>"
+    return f'<div class="sheet">{table}</div><ul class="notes">{notes}</ul>'
+
+
+def render(sheets: Iterable[Sheet], form: str = "text") -> str:
+    writer = {"text": _text, "markdown": _markdown, "latex": _latex, "html": _html}[form]
+    return "\n\n".join(map(writer, sheets)) + "\n"
