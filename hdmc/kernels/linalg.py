@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 from numba import uintp
 from numba.extending import intrinsic
 
@@ -108,7 +109,7 @@ def lu_solve(matrix: Floats, shape: Ints, right: Floats) -> None:
 
 
 @inner
-def cholesky(matrix: Floats, n: int) -> bool:
+def cholesky(matrix: Floats, n: np.int64) -> bool:
     """Factor the leading n rows' lower triangle in place, with reciprocals on the diagonal; False unless definite."""
     for i in range(uintp(n)):
         for j in range(uintp(i + 1)):
@@ -125,7 +126,7 @@ def cholesky(matrix: Floats, n: int) -> bool:
 
 
 @inner
-def cholesky_solve(matrix: Floats, n: int, right: Floats) -> None:
+def cholesky_solve(matrix: Floats, n: np.int64, right: Floats) -> None:
     for i in range(uintp(n)):
         total = right[i]
         for k in range(i):

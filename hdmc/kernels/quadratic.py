@@ -34,7 +34,7 @@ def empty_scratch(region: Region) -> Scratch:
 
 
 @inner
-def _equality_move(curvature: Floats, rows: Floats, scratch: Scratch, free: int, active: int) -> bool:
+def _equality_move(curvature: Floats, rows: Floats, scratch: Scratch, free: np.int64, active: np.int64) -> bool:
     """The best move of the free parameters along the active limits, and the limits' multipliers."""
     factor, images, schur = scratch.matrices[0], scratch.matrices[1], scratch.matrices[2]
     move, pull, price = scratch.vectors[_MOVE], scratch.vectors[_PULL], scratch.vectors[_PRICE]
@@ -79,7 +79,7 @@ def best_step(curvature: Floats, gradient: Floats, x: Floats, region: Region, sc
     for k in range(count):
         held[k] = 0
     for _ in range(4 * (size + count) + 4):
-        free = active = 0
+        free = active = np.int64(0)
         for j in range(size):
             if side[j] == 0:
                 index[free] = j
