@@ -12,6 +12,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hdmc.errors import HdmcError, InputError, warn
 from hdmc.reporting.results import FILES, Results, manifest_of, store_of, study_folders
 from hdmc.study.layout import Plan
@@ -107,9 +109,9 @@ def run_studies(
             )
             _warn_of_flat(plan)
         jobs = [
-            Job.resuming(packed(study), *each, shard or (1, 1))
-            for study, *each in zip(studies, plans, stores, strict=True)
-        ]  # type: ignore[call-arg,arg-type]
+            Job.resuming(packed(study), plan, store, shard or (1, 1))
+            for study, plan, store in zip(studies, plans, stores, strict=True)
+        ]
         since = time.monotonic()
 
         def finish(j: int) -> None:
@@ -128,7 +130,8 @@ def _merge(folder: Path, shards: list[Path], overwrite: bool) -> Results:
     for path, other in zip(shards, plans, strict=True):
         if changes := plans[0].changes(other):
             raise InputError(
-                f"{shards[0]} and {path} are of different designs ({'; '.join(changes[:6])}); rerun one with --overwrite"
+                f"{shards[0]} and {path} are of different designs ({'; '.join(changes[:6])}); "
+                "rerun one with --overwrite"
             )
     with ExitStack() as stack:
         for each in (store, *map(Store, shards)):
@@ -139,8 +142,8 @@ def _merge(folder: Path, shards: list[Path], overwrite: bool) -> Results:
         count = max(int(path.name.rpartition("-")[2]) for path in shards)
         lacking: set[int] = set()
         for cell in plan.cells:
-            done = sum(source.finished(cell, plan.replications) for source in sources)
-            lacking |= set(((done == 0).nonzero()[0] % count + 1).tolist())  # type: ignore[attr-defined]
+            done = np.any([source.finished(cell, plan.replications) for source in sources], axis=0)
+            lacking |= set((np.flatnonzero(~done) % count + 1).tolist())
         if lacking:
             begun = {path.name for path in shards}
             named = [

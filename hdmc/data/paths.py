@@ -42,7 +42,7 @@ class HiddenChain:
             node, outcome = np.nonzero((parts > 0) & (chance > 0))
             return node, outcome, parts[node, outcome], joint[node, outcome] / chance[node, outcome, None]
 
-        states, ends = len(self.initial), (self.successor < 0).all(axis=2)
+        states, ends = len(self.initial), self.successor.max(axis=2) < 0
         _, state, counts, belief = branch(np.array([n]), self.initial[None])
         cells, done = np.full((len(state), self.periods), -1, dtype=np.int32), []
         for t in range(self.periods):

@@ -53,7 +53,7 @@ class Flows:
                 choices[min(t, kept - 1)] += np.bincount(cell, flow, actions * states)
             present = np.bincount(target, flow, states + 1)[:states].astype(flow.dtype)
         moves = np.bincount(self.entry.ravel(), sum(flows[:-1], np.zeros(len(cell))), self.entries + 1)[:-1]
-        sample = Counts(n=n, choices=choices.reshape(self.shape), moves=moves)
+        sample = Counts(n=n, choices=choices.reshape(self.shape), moves=moves.astype(float))
         if rng is not None:
             sample.deal = partial(self._deal, flows, rng)
         return sample

@@ -107,7 +107,9 @@ def _delimited(path: Path, opener: Callable[..., Any], choose: Chooser) -> Table
         try:
             with io.TextIOWrapper(opener(path, "rb"), encoding, newline="") as file:
                 head = [line for _ in range(_HEADER_WITHIN) if (line := file.readline(2**20))]
-                splits = {s: [next(_split([line[:100_000]], s), []) for line in head] or [[]] for s in ",;\t| "}
+                splits: dict[str, list[list[str]]] = {
+                    s: [next(_split([line[:100_000]], s), []) for line in head] or [[]] for s in ",;\t| "
+                }
                 separator = max(
                     splits, key=lambda s: max((_found(row, choose), s != " " and len(row)) for row in splits[s])
                 )

@@ -73,7 +73,7 @@ class _SubjectiveDesign(Dgp):
             transitions=laws.Transitions(blocks, states.size),
             horizon=horizon,
             periods=periods,
-            initial=normalised([self.initial or np.ones(states.size)]),
+            initial=normalised(self.initial or np.ones(states.size))[None],
             types=agent_types(self.types, self.agent, actions, beliefs),
             shock_mean=shock_mean(self.shocks),
             first_choice=0 if self.types else first_choice - 1,
@@ -103,7 +103,7 @@ class AnHuXiaoFinite(_SubjectiveDesign):
         },
         description="the true matrix of each action",
     )
-    initial: list[Number] | None = Field([0, 1, 0], description="first states; null for equal probabilities")
+    initial: list[Number] | None = Field([0.0, 1.0, 0.0], description="first states; null for equal probabilities")
     horizon: Periods = Field(6, description="periods of life")
     periods: Periods | None = Field(None, description="periods observed, from the first; null for all")
     first_choice: Periods = Field(2, description="the first period whose choices are used; a mixture uses all")

@@ -18,7 +18,7 @@ Shocks = Literal["centred", "standard"]
 
 
 class Dgp(Settings):
-    """A family of models. The fields of a subclass are the keys under `design:`, and its docstring is shown by `list`."""
+    """A family of models. The fields of a subclass are the keys under `design:`; `list` shows its docstring."""
 
     name: ClassVar[str]
     #: The true values that a config need not repeat.
@@ -90,7 +90,7 @@ def markov_model(
         transitions=laws.Transitions(blocks, size),
         horizon=horizon,
         periods=periods or horizon or 10,
-        initial=normalised([np.ones(size) if initial is None else initial]),
+        initial=normalised(np.ones(size) if initial is None else initial)[None],
         types=(AgentType(agent),),
         shock_mean=shock_mean(shocks),
     )

@@ -152,7 +152,7 @@ class Custom(Dgp):
             transitions=laws.Transitions(blocks, space.size),
             horizon=self._finite,
             periods=self.periods or self._finite or 10,
-            initial=normalised([self.initial or np.ones(space.size)]),
+            initial=normalised(self.initial or np.ones(space.size))[None],
             types=agent_types(self.types, self.agent or "consistent", tuple(self.actions), beliefs),
             shock_mean=shock_mean(self.shocks),
             first_choice=self.first_choice - 1,

@@ -93,7 +93,8 @@ def agent_types(
 
 def type_values(types: Sequence[TypeDesign], shared: Values) -> dict[str, float]:
     """The values of the types' own parameters. One that a type omits has the shared value."""
-    found, total = {}, sum(kind.share for kind in types)
+    found: dict[str, float] = {}
+    total = sum(kind.share for kind in types)
     for kind in types:
         values = {"beta": 1.0, **shared, **kind.parameters}
         values.setdefault("beta_tilde", values["beta"])

@@ -11,6 +11,7 @@ The corrections to the printed equations are listed in the paper's page of the d
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -58,10 +59,7 @@ def liveliest(odds: Floats) -> Floats:
 def known_action_system(xi: Floats, known: Floats, delta: float) -> Floats:
     """The matrix of (17) that multiplies D^-1, by rows."""
     return np.concatenate(
-        [
-            np.kron(known, now) - np.kron(np.eye(len(known)), before) / delta
-            for before, now in zip(xi, xi[1:], strict=False)
-        ]
+        [np.kron(known, now) - np.kron(np.eye(len(known)), before) / delta for before, now in pairwise(xi)]
     )
 
 

@@ -51,7 +51,7 @@ class Reading(NamedTuple):
         return np.linalg.norm(self.h - h1 - delta[:, None] * h2, axis=1), delta
 
     def solutions(self, agent: Agent, slack: float) -> tuple[float, Floats, Floats]:
-        """The least distance, and the (b, delta) within `slack` of it, best first: the sets of Lemma 4 and Proposition 4."""
+        """The least distance, and the (b, delta) within `slack` of it, best first (Lemma 4, Proposition 4)."""
         b = np.array([self.product])
         if agent in ("naive", "partially-naive"):
             b = np.linspace(np.clip(self.product, 0.0, 1.0), 1.0, 201)

@@ -116,7 +116,8 @@ class _SecondStage(ForwardLikelihood):
 
 def _logit_coefficients(model: HiddenStateModel, counts: Floats, moves: Floats) -> dict[str, float]:
     """The parameters of the transitions, by weighted least squares on the recovered log odds."""
-    mass, found = (counts[..., None, None] * moves).clip(0), {}
+    mass = (counts[..., None, None] * moves).clip(0)
+    found: dict[str, float] = {}
     for names, regressors, axis in zip((ALPHA, ETA), transition_regressors(), (4, 5), strict=True):
         used = [name for name in names if name in model.names]
         pooled = mass.sum(axis=axis - 1, keepdims=True) + np.zeros(mass.shape)

@@ -26,7 +26,7 @@ class Adoption:
 
     def __init__(self, p: Floats, q: Floats, inverse: Floats, shock_mean: float) -> None:
         self.p, self.q, self.inverse, self.shock_mean = p, q, inverse, shock_mean
-        self.moving, self.k = q.any(axis=(1, 2)), int(np.flatnonzero(~q.any(axis=(1, 2)))[-1])
+        self.moving, self.k = q.sum(axis=(1, 2)) > 0, int(np.flatnonzero(~q.any(axis=(1, 2)))[-1])
         self.log_k = np.log(p[:, self.k])
         self.phi = np.log(p) - self.log_k[:, None]
 
@@ -90,7 +90,14 @@ class _Answer:
 
 
 class _Terminating(WithFixed):
-    needs = ("markov", "finite", "terminating", "one-type", "correct-beliefs", "final-periods")
+    needs: ClassVar[tuple[str, ...]] = (
+        "markov",
+        "finite",
+        "terminating",
+        "one-type",
+        "correct-beliefs",
+        "final-periods",
+    )
     agent: ClassVar[str | None] = "sophisticated"
 
     utilities: bool = False  # also report each action's utility in each state
@@ -128,7 +135,8 @@ class _Terminating(WithFixed):
 
     def prepare(self, model: Model) -> Fitter:
         assert isinstance(model, MarkovModel)
-        used, names, known = self._periods(model)[1], self._utility_names(model), []
+        used, names = self._periods(model)[1], self._utility_names(model)
+        known: list[Floats] = []
 
         def fit(sample: Sample) -> Fit:
             assert isinstance(sample, Counts)

@@ -106,7 +106,7 @@ class Likelihood(ABC):
         return self.at(x)[2]
 
     def curvature(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
-        """Minus the Hessian, from differences of the score within the bounds; the information if that is not definite."""
+        """Minus the Hessian, from differences of the score within the bounds; if not definite, the information."""
         rows, information = [], self.at(x)[2]
         for j, unit in enumerate(np.eye(len(x)) * 1e-6 * np.maximum(abs(x), 1.0)):
             below, above = np.maximum(x - unit, lower), np.minimum(x + unit, upper)

@@ -62,7 +62,11 @@ class BednetModel(Model):
     def terms(self) -> list[list[str | float]]:
         """For each type: beta, beta_tilde, delta and theta."""
         naive, aware = ("beta", "beta") if self.betas == 1 else ("beta_naive", "beta_sophisticated")
-        biases = [(1.0, 1.0), (naive, 1.0), (aware, "beta_tilde" if self.partial_sophistication else aware)]
+        biases: list[tuple[str | float, str | float]] = [
+            (1.0, 1.0),
+            (naive, 1.0),
+            (aware, "beta_tilde" if self.partial_sophistication else aware),
+        ]
         return [[*bias, "delta", "theta"] for bias in (biases[:1] * 3 if self.types == "consistent" else biases)]
 
     @cached_property
@@ -248,8 +252,8 @@ class BednetModel(Model):
             signal=panel.extra["signal"][first].astype(float),
             kind=panel.extra["type"][first].astype(int) if "type" in panel.extra else np.full(n, -1),
             contract=contract,
-            treated=treated,
-            skipped=skipped,
+            treated=treated.astype(float),
+            skipped=skipped.astype(float),
             weights=np.ones(n),
         )
 

@@ -48,9 +48,11 @@ class BeliefMap:
         suffix: str,
         affine: Callable[[str], tuple[float, Floats]],
     ) -> None:
-        """`stated` has a matrix in x, or None, for each action. `free` has the (action, x) whose rows are parameters."""
+        """`stated` has each action's matrix in x, or None. `free` has the (action, x) whose rows are parameters."""
         states, rows = transitions.states, belief_rows(transitions)
-        others, constants, parts = states // rows, [], []
+        others = states // rows
+        constants: list[float] = []
+        parts: list[tuple[Ints, Ints, Ints]] = []
         terms: list[tuple[int, int, int, float]] = []
         for a, block in enumerate(transitions.blocks):
             state, target, cell = block.state, block.target, transitions.cells[a]
@@ -76,7 +78,7 @@ class BeliefMap:
                     x, to = state[e] // others, target[e] // others
                     for y in range(rows - 1) if to == rows - 1 else [to]:
                         for j in np.flatnonzero(affine(belief_name(a, x, y, rows, suffix))[1]):
-                            terms.append((a * states + state[e], before + e, int(j), 1.0 if y == to else -1.0))
+                            terms.append((a * states + state[e], before + int(e), int(j), 1.0 if y == to else -1.0))
             parts.append((a * states + state, target, cell))
         row, target, self._cell = (np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))
         table = np.array(terms).reshape(-1, 4)

@@ -37,5 +37,7 @@ def invert(information: Floats) -> Inverse:
     null = np.where(abs(vectors[:, ~steep]) > 1e-5, vectors[:, ~steep], 0.0)
     flat = (null * np.where(scale > 0, scale, 1.0)[:, None]).T
     return Inverse(
-        (kept / values[steep]) @ kept.T, flat / np.linalg.norm(flat, axis=1, keepdims=True), ~null.any(axis=1)
+        (kept / values[steep]) @ kept.T,
+        flat / np.linalg.norm(flat, axis=1, keepdims=True),
+        np.count_nonzero(null, axis=1) == 0,
     )

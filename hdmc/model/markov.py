@@ -224,9 +224,8 @@ class MarkovModel(Model):
                 true = factors(self.transitions, self.transitions.probability)[0]
                 for a, x, y in np.ndindex(true.shape):
                     stated = kind.beliefs[a] if kind.beliefs else None
-                    found[belief_name(a, x, y, rows, kind.belief_suffix)] = (true[a] if stated is None else stated)[
-                        x, y
-                    ]
+                    matrix = true[a] if stated is None else stated
+                    found[belief_name(a, x, y, rows, kind.belief_suffix)] = float(matrix[x, y])
         if len(self.types) > 1:
             p = self.probabilities(values)
             found |= {self.probability_name(*index): float(p[index]) for index in np.ndindex(p.shape)}

@@ -72,7 +72,8 @@ class Transitions:
 
     def __init__(self, blocks: Sequence[Block], states: int) -> None:
         self.blocks, self.states = tuple(blocks), states
-        probability, group, cells, offsets = [np.ones(1)], [np.zeros(1, int)], [], {}
+        probability: list[Floats] = [np.ones(1)]
+        group, cells, offsets = [np.zeros(1, int)], [], {}
         for a, block in enumerate(blocks):
             tie = a if block.tie is None else block.tie
             if tie not in offsets:
@@ -97,9 +98,8 @@ class Transitions:
     def dense(self, probability: Floats | None = None) -> Floats:
         """(action, state, next state)."""
         shape = (len(self.blocks), self.states, self.states)
-        return np.bincount(self.row * self.states + self.target, self.values(probability), np.prod(shape)).reshape(
-            shape
-        )
+        entries = np.bincount(self.row * self.states + self.target, self.values(probability), np.prod(shape))
+        return entries.astype(float).reshape(shape)
 
     @cached_property
     def uniform(self) -> Floats:

@@ -145,7 +145,8 @@ class _Check:
                 return "changed model"
         for old, new in zip(self.old.cells, plan.cells, strict=False):
             if not np.allclose(old.draws, new.draws, rtol=0, atol=1e-9):
-                versions = f"NumPy {self.old.data.get('provenance', {}).get('versions', {}).get('numpy')} then, {np.__version__} now"
+                then = self.old.data.get("provenance", {}).get("versions", {}).get("numpy")
+                versions = f"NumPy {then} then, {np.__version__} now"
                 figure = f"panel {old.panel}, " * bool(old.panel) + f"n = {old.n}"
                 findings.append(
                     (

@@ -281,6 +281,7 @@ def compare(results: Results, file: Path | None = None) -> Comparison | None:
     found.notes += [f"{absent} published rows have no counterpart in these results."] * bool(absent)
     if figures and not found.rows:
         raise InputError(
-            f"{results.folder}: no published row has the same panel, n, estimator and parameter, with 2 replications or more"
+            f"{results.folder}: no published row has the same panel, n, estimator and parameter, "
+            "with 2 replications or more"
         )
     return found if found.rows else None

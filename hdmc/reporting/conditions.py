@@ -37,7 +37,7 @@ def rank_condition(name: str, matrix: Floats, rank: int | None = None, floor: fl
     return Condition(name, values, bool(found >= (matrix.shape[1] if rank is None else rank)))
 
 
-def distinct(name: str, values: Floats) -> Condition:
+def distinct(name: str, values: np.ndarray) -> Condition:
     ordered = np.sort(values.real)
     return Condition(name, ordered, bool(np.diff(ordered).min() > 1e-6 * abs(ordered).max()), "eigenvalues")
 
@@ -173,7 +173,8 @@ def _hidden_state(exact: Paths) -> Iterator[Condition]:
 def _applicable(model: Model, values: Values) -> Iterator[Condition]:
     features = model.features
     if isinstance(model, HiddenStateModel):
-        assert isinstance(exact := model.expected(values, 1.0), Paths)
+        exact = model.expected(values, 1.0)
+        assert isinstance(exact, Paths)
         yield from _hidden_state(exact)
     if not isinstance(model, MarkovModel) or model.states.size > 1000:
         return

@@ -9,19 +9,19 @@ import numpy as np
 
 from hdmc.arrays import Values
 from hdmc.data.samples import Sample
+from hdmc.dgps.types import agent_for
 from hdmc.errors import HdmcError, InputError, SettingsError, suggest
 from hdmc.model.base import Model
-from hdmc.dgps.types import agent_for
 from hdmc.model.markov import MarkovModel
 from hdmc.reporting.measures import Row
 from hdmc.reporting.sheets import Sheet, number, size
+from hdmc.reporting.solution import choices
 from hdmc.reporting.tables import grouped, heading
 from hdmc.study.config import load_study, merged
+from hdmc.study.document import Document
 from hdmc.study.fitting import fit_sample, load_data
 from hdmc.study.pools import Pool
-from hdmc.study.document import Document
 from hdmc.study.schema import Scenario, validate
-from hdmc.reporting.solution import choices
 from hdmc.study.study import Design, Method, Study
 
 COUNTERFACTUAL_COLUMNS = (

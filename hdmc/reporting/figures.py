@@ -131,7 +131,7 @@ def adoption_figures() -> Iterator[tuple[str, str, Figure]]:
         }
         beta, delta = (values[name] + np.linspace(-0.195, 0.195, 40) for name in ("beta", "delta"))
         for axes, (title, criterion) in zip(surfaces.subplots(1, 2), criteria.items(), strict=True):
-            distance = np.log10([[np.linalg.norm(criterion(b, d)) for b in beta] for d in delta])  # type: ignore[operator]
+            distance = np.log10([[np.linalg.norm(criterion(b, d)) for b in beta] for d in delta])
             surfaces.colorbar(axes.contourf(beta, delta, distance, 14), label="log10 of the distance")
             axes.plot(values["beta"], values["delta"], "+", color="white", markersize=9)
             axes.set(title=title, xlabel="beta", ylabel="delta")

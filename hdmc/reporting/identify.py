@@ -47,7 +47,8 @@ class Identification:
             bound = self.precision.unit_sd.get(parameter.name, 0.0) / math.sqrt(max(self.sizes))
             if bound > parameter.upper - parameter.lower:
                 found.append(
-                    f"{parameter.name} is hopeless at N = {size(max(self.sizes))}: its bound, {bound:.3g}, exceeds its whole range."
+                    f"{parameter.name} is hopeless at N = {size(max(self.sizes))}: "
+                    f"its bound, {bound:.3g}, exceeds its whole range."
                 )
         return found
 

@@ -16,7 +16,8 @@ from hdmc.reporting.tables import table_sheets
 from hdmc.study.pools import Pool
 
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: white; max-width: 76rem; margin: 0 auto; padding: 1rem; }
+body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: white; }
+body { max-width: 76rem; margin: 0 auto; padding: 1rem; }
 h2 { border-top: 2px solid #ddd; padding-top: 1rem; margin-top: 2.5rem; }
 nav a { margin-right: .8rem; white-space: nowrap; } nav { display: flex; flex-wrap: wrap; }
 .sheet { overflow-x: auto; margin-top: 1rem; }
@@ -28,6 +29,8 @@ th, td { padding: .1rem .6rem; } thead { border-bottom: 1px solid #333; } tbody 
 .notes, figcaption { font-size: 13px; color: #444; } figure { margin: 1rem 0; } img { max-width: 100%; }
 summary { cursor: pointer; margin-top: .8rem; font-weight: 600; }
 """
+_CAPTION = "distributions with the truth marked, sd against N, and coverage where there are standard errors."
+_HEAD = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
 
 
 def _image(figure: Figure, name: str, caption: str, saved: tuple[Path, str] | None) -> str:
@@ -58,11 +61,10 @@ def _section(
     sheets = table_sheets(results.plan, results.summary, measures=True)
     parts = [f'<h2 id="study{k}">{escape(results.name)}</h2>', render(sheets[::2], "html")]
     if comparison:
-        parts.append(
-            f"<details open><summary>Beside the published figures</summary>{render(comparison.sheets(), 'html')}</details>"
-        )
+        beside = render(comparison.sheets(), "html")
+        parts.append(f"<details open><summary>Beside the published figures</summary>{beside}</details>")
     for name, figure in estimate_figures(results.summary, comparison.rows if comparison else ()):
-        caption = f"{results.name}, {name}: distributions with the truth marked, standard deviations against N, and coverage where there are standard errors."
+        caption = f"{results.name}, {name}: {_CAPTION}"
         parts.append(_image(figure, f"{results.name}-{name}", caption, saved))
     parts.append(f"<details><summary>Bias, RMSE and coverage</summary>{render(sheets[1::2], 'html')}</details>")
     return k, "\n".join([*parts, render([_provenance(results)], "html")])
@@ -84,7 +86,7 @@ def report(every: Sequence[Results], saved: tuple[Path, str] | None = None, pool
         links.append('<a href="#figures">Wang et al.\'s figures</a>')
         parts.append('<h2 id="figures">The figures of Wang, Weiergraeber and Xiao (2023), at the paper\'s design</h2>')
         parts += [_image(figure, name, caption, saved) for name, caption, figure in adoption_figures()]
-    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1"><title>hdmc report</title>'
+    head = _HEAD + "<title>hdmc report</title>"
     body = "\n".join(["<h1>Monte Carlo studies rerun by hdmc</h1>", f"<nav>{''.join(links)}</nav>", *parts])
     return (
         f'<!DOCTYPE html>\n<html lang="en"><head>{head}<style>{_STYLE}</style></head><body>\n{body}\n</body></html>\n'

@@ -22,11 +22,17 @@ def headline(comparisons: Sequence[Comparison]) -> str:
 
 def scoreboard(comparisons: Sequence[Comparison]) -> Sheet:
     def matched(each: Comparison, statistic: str) -> str:
-        return f"{each.count('matches', statistic)} of {each.count('matches', statistic) + each.count('differs', statistic)}"
+        matches = each.count("matches", statistic)
+        return f"{matches} of {matches + each.count('differs', statistic)}"
 
     rows = [
-        [each.results.name, matched(each, "mean"), matched(each, "sd"), *(str(each.count(v)) for v in VERDICTS[1:])]
-        + [f"{each.results.plan.replications:,}"]
+        [
+            each.results.name,
+            matched(each, "mean"),
+            matched(each, "sd"),
+            *(str(each.count(v)) for v in VERDICTS[1:]),
+            f"{each.results.plan.replications:,}",
+        ]
         for each in comparisons
     ]
     header = ["study", "means that match", "sds that match", "differ", "not identified", "replications"]

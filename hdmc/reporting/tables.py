@@ -119,7 +119,7 @@ def _measures(rows: list[Row]) -> Sheet:
         for row in found
     ]
     notes = [
-        "Monte Carlo standard errors in parentheses. Coverage is of 95% Wald intervals, among fits with a standard error."
+        "Monte Carlo standard errors in parentheses. Coverage is of 95% Wald intervals, among the fits that have one."
     ]
     return Sheet("Measures", [["estimator", "parameter", "N", *names.values(), "sd bound"]], body, notes, left=(0, 1))
 

@@ -33,6 +33,10 @@ def _scalar(event: yaml.ScalarEvent) -> Any:
     )
 
 
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
+
+
 class _Builder:
     """Builds plain data from the parser's events, counting what aliases would expand to."""
 
@@ -71,7 +75,7 @@ class _Builder:
         elif len(key) >= MOST_DEPTH:
             raise self.refusal(event, f"nested deeper than the limit of {MOST_DEPTH}; flatten it")
         else:
-            self.lines.setdefault(key, event.start_mark.line + 1)
+            self.lines.setdefault(key, _line(event))
             value = self.sequence(key) if isinstance(event, yaml.SequenceStartEvent) else self.mapping(key)
         if self.count > MOST_VALUES:
             raise self.refusal(event, f"more than the limit of {MOST_VALUES:,} values, aliases expanded; use fewer")
@@ -82,8 +86,8 @@ class _Builder:
     def sequence(self, key: Key) -> list[Any]:
         items: list[Any] = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
-            if event.start_mark.line + 1 != self.lines[key]:
-                self.lines[*key, len(items)] = event.start_mark.line + 1
+            if _line(event) != self.lines[key]:
+                self.lines[*key, len(items)] = _line(event)
             items.append(self.node(event, (*key, len(items))))
         return items
 
@@ -96,7 +100,7 @@ class _Builder:
             name, place = event.value, (*key, event.value)
             if name in items:
                 self.remarks.append(Remark(place, f"duplicate key, first given on line {self.lines[place]}; keep one"))
-            self.lines[place] = event.start_mark.line + 1
+            self.lines[place] = _line(event)
             value = self.node(next(self.events), place)
             if name != "<<":
                 items[name] = value

@@ -92,10 +92,8 @@ class _Rows:
         codes = column.codes[self.kept]
         if (bad := ~valid[codes]).any():
             text = column.values[codes[self.first(bad)]].as_py().strip()[:40]
-            self.refuse(
-                bad,
-                f"column '{name}' has the unknown value '{text}'; {wanted if isinstance(wanted, str) else suggest(text, wanted)}",
-            )
+            remedy = wanted if isinstance(wanted, str) else suggest(text, wanted)
+            self.refuse(bad, f"column '{name}' has the unknown value '{text}'; {remedy}")
         return parsed[codes]
 
     def choice(self, name: str, column: Column, variable: Variable) -> Ints:
@@ -215,10 +213,8 @@ def read_panel(path: Path, model: Model, columns: Columns) -> tuple[Panel, list[
     panel = Panel(ids, period, state[order], action[order], {role: column[order] for role, column in others.items()})
     if (late := same & np.roll(np.array(model.terminating)[panel.action], 1)).any():
         ending = rows.first(late) - 1
-        rows.refuse(
-            late,
-            f"a choice after the terminating action '{model.actions[panel.action[ending]]}' in row {rows.number[ending]}; remove it",
-        )
+        name = model.actions[panel.action[ending]]
+        rows.refuse(late, f"a choice after the terminating action '{name}' in row {rows.number[ending]}; remove it")
     for bad, cause in model.faults(panel):
         rows.refuse(bad, f"{cause}; correct or remove the row")
     if gaps := int(same[1:].sum() - panel.continues.sum()):

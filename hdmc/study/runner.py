@@ -72,11 +72,11 @@ def execute(
             finished(j)
     if not any(left):
         return
-    slow = {} if sys.stderr.isatty() else {"mininterval": 30.0}
+    pause = 0.1 if sys.stderr.isatty() else 30.0
     with (
         pool.open() as mapper,
-        tqdm(total=sum(left), unit=" replications", disable=not progress, leave=False, smoothing=0.05, **slow) as bar,
-    ):  # type: ignore[call-overload]
+        tqdm(total=sum(left), unit=" replications", disable=not progress, leave=False, mininterval=pause) as bar,
+    ):
         for restart in range(RESTARTS + 1):
             try:
                 with closing(mapper(_tagged, _tasks(jobs, pool.in_parent))) as results:  # type: ignore[type-var]
@@ -94,7 +94,7 @@ def execute(
             except WorkerLost as error:
                 if restart == RESTARTS:
                     raise HdmcError(
-                        f"{error}, for the {RESTARTS + 1}th time; {sum(left):,} replications are left. Finished work is "
-                        "saved. Look for a lack of memory or a crashing plug-in, then run the command again."
+                        f"{error}, for the {RESTARTS + 1}th time; {sum(left):,} replications are left. "
+                        "Finished work is saved. Look for a lack of memory or a crashing plug-in, then run again."
                     ) from None
                 warn(f"{error}; restarting the workers ({restart + 1} of {RESTARTS})")

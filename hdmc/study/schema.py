@@ -106,12 +106,8 @@ def _in_data(data: Any, location: tuple[Any, ...]) -> Key:
     """The location without the names of the branches of unions."""
     key = []
     for part in location:
-        if (
-            isinstance(data, list)
-            and isinstance(part, int)
-            and part < len(data)
-            or isinstance(data, dict)
-            and part in data
+        if (isinstance(data, list) and isinstance(part, int) and part < len(data)) or (
+            isinstance(data, dict) and part in data
         ):
             key.append(part)
             data = data[part]

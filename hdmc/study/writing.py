@@ -32,7 +32,7 @@ def _values(variable: Variable, positions: np.ndarray, labelled: bool) -> Any:
 
 def panel_frame(panel: Panel, model: Model, columns: Columns, labelled: bool = False) -> pd.DataFrame:
     origin = columns.first_period if isinstance(columns.first_period, int) else 1
-    data = {columns.id: panel.id + 1, columns.period: origin + columns.period_step * panel.period}
+    data: dict[str, Any] = {columns.id: panel.id + 1, columns.period: origin + columns.period_step * panel.period}
     states = state_columns(model, columns)
     positions = np.unravel_index(panel.state, [len(variable.values) for variable in states.values()])
     data |= {name: _values(states[name], each, labelled) for name, each in zip(states, positions, strict=True)}
