@@ -44,7 +44,9 @@ class Space:
             upper[group] = np.where(upper[group] >= room, np.inf, upper[group])
         self.region = Region(self.lower, upper, np.array(rows).reshape(len(rows), len(unit)), np.array(limits, float))
         self.starts = self._starts(estimator, model)
-        self.search = ascent.empty_search(self.region, estimator.max_evaluations or 1000)
+        self.search = ascent.empty_search(
+            self.region, estimator.max_evaluations or 1000, "hidden-types" in model.features
+        )
 
     def _positions(self, names: Sequence[str]) -> list[int]:
         return [self.free.index(name) for name in names if name in self.free]
@@ -58,8 +60,10 @@ class Space:
         for k, (group, room) in enumerate(self._simplexes):
             spacings = np.log(unit[:, [*group, size + k]]) ** 2  # squared, to come near the corners too
             starts[:, group] = room * spacings[:, :-1] / spacings.sum(axis=1, keepdims=True)
-        starts[0] = [dict(estimator.start).get(p.name, p.start) for p in parameters]  # type: ignore[arg-type]
-        return np.array([self.inside(start) for start in starts])
+        first, *others = model.first_starts
+        for start, named in zip(starts, [{**first, **dict(estimator.start)}, *others], strict=False):  # type: ignore[arg-type]
+            start[:] = [named.get(p.name, p.start) for p in parameters]
+        return np.array(list(dict.fromkeys(tuple(self.inside(start)) for start in starts)))
 
     def inside(self, point: Floats) -> Floats:
         """A point of the region near this one."""

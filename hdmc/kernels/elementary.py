@@ -42,16 +42,16 @@ def exp_negative(x: float) -> float:
     middle = (1 / 720 + r * (1 / 5040)) + r2 * (1 / 40320 + r * (1 / 362880))
     high = (1 / 3628800 + r * (1 / 39916800)) + r2 * (1 / 479001600 + r * (1 / 6227020800))
     series = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)))
-    result = series * _number((_bits(shifted) + 1023) << 52)  # type: ignore[call-arg]
+    result = series * _number((_bits(shifted) + 1023) << 52)
     return 0.0 if x < -707.0 else result
 
 
 @inlined
 def log_positive(x: float) -> float:
     """log(x) for a normal x > 0, as k ln(2) + 2 artanh(s) with |s| < 0.172. NaN stays NaN."""
-    bits = _bits(x)  # type: ignore[call-arg]
+    bits = _bits(x)
     k = (bits - _ROOT_HALF_BITS) >> 52
-    m = _number(bits - (k << 52))  # type: ignore[call-arg]
+    m = _number(bits - (k << 52))
     s = (m - 1.0) / (m + 1.0)
     s2 = s * s
     s4 = s2 * s2

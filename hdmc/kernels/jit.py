@@ -22,7 +22,7 @@ from filelock import FileLock
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Without the runtime (`_nrt`) no references are counted, which otherwise costs more than the arithmetic of a small model.
+# Without the runtime (`_nrt`) no references are counted, which would cost more than a small model's arithmetic.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 #: The threads now compiling or waiting for the cache. That time does not count against a fit's limit.
@@ -31,7 +31,7 @@ compiling: list[int] = []
 
 @functools.cache
 def cache_folder() -> Path:
-    """A folder named for the kernels' source, because Numba does not notice edits to a function called in another file."""
+    """A folder named for the kernels' source, as Numba does not notice edits to a function in another file."""
     source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     root = os.environ.get("HDMC_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("hdmc")
     name = f"kernels-{hashlib.sha256(source).hexdigest()[:16]}"

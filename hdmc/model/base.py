@@ -202,6 +202,11 @@ class Model(ABC):
         return 4
 
     @property
+    def first_starts(self) -> list[dict[str, float]]:
+        """Where the first searches begin. What one leaves out has its neutral start."""
+        return [{}]
+
+    @property
     def largest_sample(self) -> int:
         return MOST_INDIVIDUALS
 

@@ -97,7 +97,16 @@ class BednetModel(Model):
 
     @property
     def usual_starts(self) -> int:
-        return 6 if self.types == "hidden" else 1
+        return 3 * self.betas + 2 * self.partial_sophistication if self.types == "hidden" else 1
+
+    @property
+    def first_starts(self) -> list[dict[str, float]]:
+        """With two hidden betas the likelihood has a top for each order of the betas and each leading type."""
+        if self.types != "hidden" or self.betas == 1:
+            return [{}]
+        corners = [(0.8, 0.2, 0, -3), (0.2, 0.8, 2.5, -3), (0.05, 0.4, -2.5, 0), (0.5, 0.5, 0, 3), (0.5, 0.5, -2.5, -3)]
+        names = ("beta_naive", "beta_sophisticated", "gamma1", "gamma2")
+        return [{}, *(dict(zip(names, corner, strict=True)) for corner in corners)]
 
     @property
     def largest_sample(self) -> int:

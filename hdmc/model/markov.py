@@ -107,7 +107,8 @@ class MarkovModel(Model):
 
     @property
     def usual_starts(self) -> int:
-        return 12 if len(self.types) > 1 or self.free_rows else 4
+        beliefs = len(self.free_rows) * (belief_rows(self.transitions) - 1)
+        return 12 if len(self.types) > 1 else min(max(4, 2 + beliefs), 12)
 
     @property
     def largest_sample(self) -> int:

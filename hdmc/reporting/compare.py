@@ -27,6 +27,8 @@ CRITICAL = 3.0
 FAR_BELOW = 0.5
 #: With fewer replications than this, the note says that the test is weak.
 FEW = 30
+#: A smaller sd is a search's tolerance and not sampling error, so its kurtosis says nothing.
+LEAST_SD = 1e-6
 
 
 class ChangedDesign(InputError):
@@ -103,14 +105,11 @@ def mean_z(ours: Row, mean: Printed, sd: Printed | None, replications: int) -> f
 def sd_z(ours: Row, sd: Printed, replications: int) -> float:
     """The log ratio to the nearest value that rounds to the published one, with its variance from our kurtosis."""
     nearest = min(max(ours["sd"], sd.value - sd.rounding), sd.value + sd.rounding)
-    if nearest == ours["sd"] or not ours["sd"]:
-        return 0.0 if nearest == ours["sd"] else math.inf
-    kurtosis, used = max(ours["kurtosis"], 3.0), ours["used"]
+    gap = abs(math.log(max(ours["sd"], LEAST_SD) / max(nearest, LEAST_SD)))
+    kurtosis, used = max(ours["kurtosis"], 3.0) if ours["sd"] > LEAST_SD else 3.0, ours["used"]
     variance = log_sd_variance(kurtosis, used) + log_sd_variance(kurtosis, replications)
     # Heavy tails leave a few replications in charge of the variance, and so few degrees of freedom.
-    return _as_normal(
-        abs(math.log(ours["sd"] / nearest)) / math.sqrt(variance), max(2 * (used - 1) / (kurtosis - 1), 2.0)
-    )
+    return _as_normal(gap / math.sqrt(variance), max(2 * (used - 1) / (kurtosis - 1), 2.0))
 
 
 @dataclass

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -72,10 +73,11 @@ def execute(
             finished(j)
     if not any(left):
         return
-    pause = 0.1 if sys.stderr.isatty() else 30.0
+    pause = 0.1 if sys.stderr.isatty() else 30.0  # a log gets a line now and then
+    style: dict[str, Any] = {"mininterval": pause, "delay": pause, "disable": not progress, "leave": False}
     with (
         pool.open() as mapper,
-        tqdm(total=sum(left), unit=" replications", disable=not progress, leave=False, mininterval=pause) as bar,
+        tqdm(total=sum(left), unit=" replications", **style) as bar,
     ):
         for restart in range(RESTARTS + 1):
             try:
