@@ -74,10 +74,10 @@ class Structural(WithFixed):
         return Variant(agent, self.transitions, self.beliefs, self.known_action, self.known_state, self.types)
 
     def _implied_agent(self, model: Model) -> Agent | None:
-        """Naming beta or beta_tilde brings it into the model; holding both at 1 takes them out."""
+        """Fixing or bounding beta or beta_tilde brings it into the model; holding both at 1 takes them out."""
         if not isinstance(model, MarkovModel) or len(model.types) > 1:
             return None
-        named = {*self.fixed, *self.bounds, *(self.start if isinstance(self.start, dict) else ())}
+        named = {*self.fixed, *self.bounds}
         present = [name for name in BIASES if name in named or name in model.names]
         if "beta" in present and all(self.fixed.get(name) == 1 for name in present):
             return "consistent"
@@ -106,6 +106,7 @@ class Structural(WithFixed):
     def review(self, model: Model) -> Iterator[Remark]:
         yield from super().review(model)
         yield from unknown_names("bounds", (name for name in self.bounds if name not in self.fixed), model)
+        yield from unknown_names("start", self.start, model)
         if not self.free(model):
             yield Remark(("fixed",), "every parameter is fixed; free at least one")
         for group in model.simplexes:

@@ -109,7 +109,7 @@ def sd_z(ours: Row, sd: Printed, replications: int) -> float:
     kurtosis, used = max(ours["kurtosis"], 3.0) if ours["sd"] > LEAST_SD else 3.0, ours["used"]
     variance = log_sd_variance(kurtosis, used) + log_sd_variance(kurtosis, replications)
     # Heavy tails leave a few replications in charge of the variance, and so few degrees of freedom.
-    return _as_normal(gap / math.sqrt(variance), max(2 * (used - 1) / (kurtosis - 1), 2.0))
+    return _as_normal(gap / math.sqrt(variance), max(2 * (used - 1) / (kurtosis - 1), 4.0))
 
 
 @dataclass

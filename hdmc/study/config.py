@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -185,6 +186,8 @@ class _Reader:
         except SettingsError as error:
             self._add(place, (Remark(*problem) for problem in error.problems))
             return None
+        wanted = {*model.names, *(name for _, name in asked)}
+        method = replace(method, estimator=stated.told({name: known[name] for name in known if name in wanted}))
         unmet = [NEEDS.get(need, need) for need in stated.needs if need not in model.features]
         if unmet:
             fitting = [name for name, cls in ESTIMATORS.items() if model.features.issuperset(cls.needs)]

@@ -1,0 +1,106 @@
+"""Each fault happens for real. Finished work is never lost or counted twice."""
+
+import contextlib
+import os
+import resource
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+from helpers import HDMC, ROOT, call, frame, process, wait_for
+
+RUN = ["run", "wwx-table6", "--plugin", str(ROOT / "tests/faulty.py"), "-r40"]
+RUN += ["--set", "estimators=[faulty, ols]", "--set", "sample_sizes=1e5"]
+
+
+def stored():
+    return {path: path.stat().st_mtime_ns for path in Path().glob("results/*/store/p*.npz")}
+
+
+def assert_as_unbroken():
+    call(*RUN, "-j1", "--out", "unbroken")
+    assert call("export").stdout == call("export", "unbroken").stdout
+
+
+@contextlib.contextmanager
+def stalled_run(jobs):
+    """A run that has saved some work and will go no further."""
+    Path("stall").touch()
+    with subprocess.Popen([*HDMC, *RUN, jobs], stderr=subprocess.PIPE, text=True, start_new_session=True) as run:
+        try:
+            wait_for(stored)
+            yield run
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(run.pid, signal.SIGKILL)
+            Path("stall").unlink()
+
+
+def test_blas_has_one_thread_also_in_the_parent():
+    assert frame(*RUN, "-j1").set_index("parameter")["mean"]["threads"] == 1
+
+
+def test_a_fit_that_raises_is_recorded_and_the_rest_go_on():
+    Path("raise-1").touch()
+    assert "1 fit: failed: ZeroDivisionError: on purpose" in call(*RUN, "-j1").stdout
+    assert frame(*RUN, "-j1").groupby("estimator").failed.max().to_dict() == {"faulty": 1, "ols": 0}
+
+
+@pytest.mark.parametrize("jobs", ["-j1", "-j2"])
+def test_a_fit_that_hangs_is_recorded_as_failed(jobs):
+    Path("hang-1").touch()
+    assert "1 fit: failed: the time limit of 3 s passed" in process(*RUN, jobs, "--time-limit", 3).stdout
+    assert (frame("table").replications == 40).all()
+
+
+def test_a_killed_worker_restarts_the_pool():
+    Path("die-1").touch()
+    assert "restarting the workers" in process(*RUN, "-j2").stderr
+    assert_as_unbroken()
+
+
+def test_restarts_have_a_cap():
+    for k in range(50):
+        Path(f"die-{k}").touch()
+    assert "for the 6th time" in process(*RUN, "-j2", status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("jobs", "kill", "status"), [("-j2", signal.SIGKILL, -9), ("-j2", signal.SIGINT, 130), ("-j1", signal.SIGINT, 130)]
+)
+def test_a_killed_or_interrupted_parent_resumes(jobs, kill, status):
+    with stalled_run(jobs) as run:
+        run.send_signal(kill)
+        assert "Traceback" not in run.communicate(timeout=60)[1]  # the pipe closes only when the workers have gone too
+        assert run.returncode == status
+    before, count = stored(), frame("table").replications[0]
+    assert 0 < count == frame("export").replication.nunique() < 40 and "Unfinished" in call("table").stdout
+    call(*RUN, "-j1")
+    assert before.items() <= stored().items()
+    assert_as_unbroken()
+
+
+def test_a_second_run_on_one_folder_is_refused():
+    with stalled_run("-j1"):
+        assert "another run is writing here" in call(*RUN, "-j1", "--overwrite", status=1).stderr
+        assert stored()
+
+
+def test_a_full_disk_loses_nothing():
+    call(*RUN, "-j1", "-r3")
+    before = stored()
+    full = process(*RUN, "-j1", status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2500, 2500)))
+    assert "cannot be written" in full.stderr and "finished work is kept" in full.stderr
+    assert before.items() <= stored().items() and not list(Path().rglob(".part-*"))
+    call(*RUN, "-j1")
+    assert_as_unbroken()
+
+
+def test_a_truncated_store_file_is_computed_again():
+    call(*RUN, "-j1")
+    path = max(stored())
+    path.write_bytes(path.read_bytes()[:300])
+    assert "is damaged" in call("export").stderr
+    assert "computed again" in call(*RUN, "-j1").stderr
+    assert_as_unbroken()

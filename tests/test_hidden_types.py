@@ -1,0 +1,97 @@
+"""An, Hu and Ni's hidden state, and mixtures in any Markov model."""
+
+import itertools
+
+import numpy as np
+import pytest
+from helpers import call, design_of, errors, exact_fit, frame, machine
+
+import hdmc
+from benchmarks import plain
+from hdmc.estimators.decomposition import decompose, outside_unit
+
+
+def test_the_forward_algorithm_agrees_with_enumeration_also_across_gaps():
+    study = hdmc.load_study("ahn-interactions", ["design.periods=4"])
+    design, sample = study.designs[0], study.sample(25)
+    sample.cells[::3, 1] = -1
+    p, q, first = plain.hidden_law(design.values, np.zeros((2, 4)))
+    total = 0.0
+    for cells, weight in zip(sample.cells, sample.weights, strict=True):
+        chance, seen = 0.0, [range(4) if cell < 0 else [cell] for cell in cells]
+        for kind, path, hidden in itertools.product(range(2), itertools.product(*seen), np.ndindex(2, 2, 2, 2)):
+            y, state = np.array(path) // 2, 2 * (np.array(path) % 2) + hidden
+            chance += first[kind, state[0]] * p[kind, y, state].prod() * q[kind, y[:-1], state[:-1], state[1:]].prod()
+        total += weight * np.log(chance)
+    likelihood = design.form.likelihood((), design.values)
+    likelihood.load(sample)
+    assert likelihood.at(np.zeros(0))[0] == pytest.approx(total, abs=1e-9)
+
+
+@pytest.mark.parametrize(("name", "k"), [("ahn-interactions", 0), ("ahn-interactions", 1), ("ahn-as-printed", 1)])
+def test_exact_probabilities_give_the_truth(name, k):
+    design = hdmc.load_study(name).designs[0]
+    assert max(errors(design, exact_fit(design, k, 1e12)).values()) < 1e-3
+
+
+def test_the_spectral_stage_reports_that_assumption_6_fails():
+    text = call("run", "ahn-as-printed", "-j1", "-r2", "--set", "estimators=spectral").stdout
+    assert "Assumption 6 fails" in text and (frame("table").failed == 2).all()
+
+
+@pytest.mark.parametrize(("a", "fault"), [([[0, -1], [1, 0]], "complex"), ([[2, 0], [0, 2]], "tied")])
+def test_bad_eigenvalues_are_reported(a, fault):
+    with pytest.raises(hdmc.EstimationError, match=fault):
+        decompose(np.array(a, float), np.eye(2), 2)
+
+
+def test_probabilities_outside_the_unit_interval_are_counted():
+    assert outside_unit(np.array([-0.1, 0.0, 1.0]), np.array([1.2])) == {"probabilities outside [0, 1]": 2}
+
+
+def mixture(types, estimator, **design):
+    config = machine(parameters={"delta": 0.9, "wear": 0.8, "cost": 2.0}, estimators=[estimator])
+    config["design"] |= {"periods": 4, "types": types, **design}
+    return hdmc.load_study(config).designs[0]
+
+
+COSTS = {"dear": {"share": 0.3, "parameters": {"cost": 3}}, "cheap": {"share": 0.7, "parameters": {"cost": 0.5}}}
+BETAS = {"patient": {"share": 0.6, "parameters": {"beta": 0.9}}, "hasty": {"share": 0.4, "parameters": {"beta": 0.2}}}
+
+
+def test_the_mixture_likelihood_agrees_with_a_sum_over_individuals():
+    design = mixture(COSTS, "mle")
+    sample, actions = design.sampler(200, np.random.default_rng(1)), machine()["design"]["actions"]
+    q, panel = np.array([actions["keep"]["beliefs"], actions["replace"]["transition"]], float), sample.panel
+    log_p = [plain.stationary(np.array([[0, -0.8, -1.6], [-cost] * 3]), q, (1, 1, 0.9)) for cost in (3, 0.5)]
+    each = np.exp([np.bincount(panel.id, table[panel.action, panel.state]) for table in log_p])
+    likelihood = design.form.likelihood((), design.values)
+    likelihood.load(sample)
+    assert likelihood.at(np.zeros(0))[0] == pytest.approx(np.log([0.3, 0.7] @ each).sum(), abs=1e-9)
+
+
+@pytest.mark.parametrize("types", [COSTS, dict(reversed(COSTS.items())), BETAS])
+def test_a_mixture_is_recovered_under_its_own_labels(types):
+    design = mixture(types, {"name": "mle", "fixed": ["delta"]})
+    assert max(errors(design, exact_fit(design, n=1e12)).values()) < 1e-3
+
+
+def test_types_with_their_own_beliefs_are_recovered():
+    beliefs = ([[0.9, 0.1], [0.1, 0.9]], [[0.2, 0.8], [0.7, 0.3]])
+    types = [
+        {"share": 0.5, "beliefs": {"0": each}, "parameters": {"u1_x1": u}}
+        for each, u in zip(beliefs, (-1, 1), strict=True)
+    ]
+    design = design_of("an-hu-xiao-infinite", {"name": "mle", "fixed": ["delta"]}, types=types, periods=3)
+    found = errors(design, exact_fit(design, n=1e12))
+    assert "s0_11_type2" in found and max(found.values()) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("dgp", "design"), [("an-hu-xiao-finite", {"initial": None, "horizon": 5}), ("an-hu-xiao-infinite", {"periods": 3})]
+)
+def test_theorem_4_is_exact(dgp, design):
+    names = ["u1", "u2", "u3"] if "horizon" in design else ["u1_x1", "u1_x2"]
+    types = [{"share": share, "parameters": dict.fromkeys(names, u)} for share, u in ((0.35, 1.0), (0.65, -1.0))]
+    design = design_of(dgp, "type-probabilities", types=types, **design)
+    assert max(errors(design, exact_fit(design)).values()) < 1e-8

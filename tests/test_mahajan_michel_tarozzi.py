@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from helpers import design_of, errors, exact_fit
+
+import hdmc
+
+DGP, THREE = "mahajan-michel-tarozzi", "mahajan-three-period"
+
+
+def household_probability(risk, choices, beta, beta_tilde, delta):
+    """By recursion over the whole tree of states, with income and health kept in."""
+
+    def options(t, contract):
+        """Each action's price, the contract after it, and the risk of malaria in the next period."""
+        if t == 0:
+            return [(0, 0, risk[0]), (2.97, 1, risk[2]), (2.97, 2, risk[2])]
+        return (
+            [(0.2475 * (contract == 2), contract, risk[1]), (0.2475, contract, risk[2])]
+            if contract
+            else [(0, 0, risk[0])]
+        )
+
+    def terms(t, contract, ill):
+        u = np.array([97 - 6.6 * ill - price for price, _, _ in options(t, contract)])
+        return u, np.array([(1 - p) * value(t + 1, c, 0) + p * value(t + 1, c, 1) for _, c, p in options(t, contract)])
+
+    def value(t, contract, ill):
+        if t == 3:
+            return 97 - 6.6 * ill
+        u, ev = terms(t, contract, ill)
+        log_p = u + beta_tilde * delta * ev - np.logaddexp.reduce(u + beta_tilde * delta * ev)
+        return np.exp(log_p) @ (u + delta * ev - log_p)
+
+    total, contract = 1.0, 0
+    for t, action in enumerate(choices):
+        u, ev = terms(t, contract, 0)
+        total *= np.exp(u + beta * delta * ev - np.logaddexp.reduce(u + beta * delta * ev))[action]
+        contract = options(t, contract)[action][1]
+    return total
+
+
+@pytest.mark.parametrize("types", ["observed", "hidden"])
+def test_the_likelihood_agrees_with_enumeration(types):
+    values = {"delta": 0.8, "beta_naive": 0.3, "beta_sophisticated": 0.5, "beta_tilde": 0.7}
+    design = design_of(DGP, parameters=values, types=types)
+    sample, total = design.sampler(70, np.random.default_rng(1)), 0.0
+    for i, choices in enumerate(sample.panel.action.reshape(-1, 3) - [0, 3, 3]):
+        each = [
+            household_probability(sample.risk[:, i], choices, *bias, 0.8) for bias in ((1, 1), (0.3, 1), (0.5, 0.7))
+        ]
+        psi = 1 / (1 + np.exp(-0.288 + 1.376 * sample.signal[i]))
+        shares = [psi**2, 2 * psi * (1 - psi), (1 - psi) ** 2] if types == "hidden" else np.eye(3)[sample.kind[i]]
+        total += np.log(np.dot(shares, each))
+    likelihood = design.form.likelihood((), design.values)
+    likelihood.load(sample)
+    assert likelihood.at(np.zeros(0))[0] == pytest.approx(total, abs=1e-9)
+
+
+@pytest.mark.parametrize("panel", [0, 1])
+@pytest.mark.parametrize("table", [1, 2, 3, 4])
+def test_exact_probabilities_give_the_truth(table, panel):
+    design = hdmc.load_study(f"mmt-table-g{table}").designs[panel]
+    fit = exact_fit(design)
+    assert max(errors(design, fit).values()) < 1e-4 and "theta" not in fit.estimates
+
+
+def test_the_shares_are_the_papers():
+    truth = hdmc.load_study("mmt-table-g3").designs[0].truth
+    assert [truth[f"share_{kind}"] for kind in ("consistent", "naive", "sophisticated")] == pytest.approx(
+        [0.22, 0.44, 0.33], abs=0.006
+    )
+
+
+def test_one_type_fitted_to_three_has_delta_near_0_35():
+    assert exact_fit(hdmc.load_study("mmt-table-g5").designs[0]).estimates["delta"] == pytest.approx(0.35, abs=0.02)
+
+
+@pytest.mark.parametrize("agent", ["consistent", "sophisticated"])
+def test_lemmas_1_and_2_are_exact(agent):
+    design = design_of(THREE, "constructive", types=[agent])
+    found = errors(design, exact_fit(design))
+    assert {"beta_delta", "beta", "delta", "u1_x0", "u2_x1", "u3_x0"} <= set(found) and max(found.values()) < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("agent", "names"), [("naive", ["beta", "delta"]), ("partially-naive", ["beta", "beta_tilde", "delta"])]
+)
+def test_the_identified_sets_hold_the_truth(agent, names):
+    design = design_of(THREE, "constructive", types=[agent])
+    found = exact_fit(design).estimates
+    for name in names:
+        assert found[f"{name}_low"] - 1e-5 <= design.truth[name] <= found[f"{name}_high"] + 1e-5
+        assert found[f"{name}_high"] - found[f"{name}_low"] < 0.05
+
+
+@pytest.mark.parametrize("types", [["naive", "sophisticated"], ["sophisticated", "consistent", "naive"]])
+def test_hidden_types_are_counted_recovered_and_told_apart(types):
+    count, probabilities, constructive = (
+        design_of(THREE, name, types=types) for name in ("type-count", "type-probabilities", "constructive")
+    )
+    assert exact_fit(count, n=1e15).estimates == {"types": len(types)}
+    assert max(errors(probabilities, exact_fit(probabilities)).values()) < 1e-8
+    fit = exact_fit(constructive)
+    assert max(errors(constructive, fit).values()) < 1e-5
+    assert fit.estimates["delta_hat_range_sophisticated"] < 1e-6 < 1e-3 < fit.estimates["delta_hat_range_naive"]

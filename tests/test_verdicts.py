@@ -1,0 +1,136 @@
+"""`compare` and `check`."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, call, frame, machine, refusal, write
+
+from hdmc.model.markov import MarkovModel
+from hdmc.reporting.compare import CRITICAL, Printed, mean_z, sd_z, shipped
+from hdmc.reporting.measures import measures
+from hdmc.study.study import Study
+
+LAWS = {
+    "normal": lambda rng, size: rng.normal(size=size),
+    "heavy": lambda rng, size: rng.standard_t(3, size),
+    "bounded": lambda rng, size: rng.normal(size=size).clip(-0.5, 0.5),
+}
+
+
+def share_that_differ(law, shift=0.0, scale=1.0):
+    rng, found = np.random.default_rng(1), []
+    for ours, theirs in zip(LAWS[law](rng, (1000, 100)), shift + scale * LAWS[law](rng, (1000, 100)), strict=True):
+        ours, mean, sd = (
+            measures(ours, ours * np.nan, None),
+            *(Printed.of(f"{x:.2f}") for x in (theirs.mean(), theirs.std(ddof=1))),
+        )
+        found.append((mean_z(ours, mean, sd, 100), sd_z(ours, sd, 100)))
+    return (np.array(found) > CRITICAL).mean(axis=0)
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_two_samples_of_one_law_rarely_differ(law):
+    assert (share_that_differ(law) < (0.01, 0.04 if law == "heavy" else 0.01)).all()
+
+
+def test_a_shifted_or_wider_law_differs():
+    assert share_that_differ("normal", shift=0.7)[0] > 0.95 and share_that_differ("normal", scale=1.7)[1] > 0.95
+
+
+def test_an_estimate_stuck_at_a_bound_does_not_match_a_real_spread():
+    stuck = measures(np.append(np.ones(99), 1 - 2e-5), np.full(100, np.nan), None)
+    assert sd_z(stuck, Printed.of("0.067"), 100) > CRITICAL
+
+
+def test_a_users_own_figures_from_another_seed_match_and_shifted_ones_differ():
+    figures = frame("run", write("m.yaml", machine(seed=2)), "-j1", "--out", "paper").round(4)
+    figures.drop(columns="true").to_csv("paper.csv", index=False)
+    write("m.yaml", machine(published="paper.csv"))
+    call("run", "m.yaml", "-j1")
+    assert frame("compare").verdict.tolist() == ["matches"] * 4
+    call("run", "m.yaml", "-j1", "--overwrite", "--set", "parameters.cost=2.03")
+    assert frame("compare").query("parameter == 'cost' and statistic == 'mean'").verdict.tolist() == ["differs"]
+
+
+def test_a_changed_design_gets_no_verdicts():
+    call("run", "wwx-table6", "-r3", "-j1", "--set", "design.shocks=centred")
+    assert "design.shocks" in refusal("compare")
+
+
+def test_the_committed_results_have_a_verdict_on_every_published_figure_and_a_cause_for_each_that_differs():
+    verdicts = frame("compare", ROOT / "results")
+    assert verdicts.study.nunique() == 17
+    assert len(verdicts) == sum(
+        bool(row[each]) for rows in shipped().values() for row in rows for each in ("mean", "sd")
+    )
+    assert set(verdicts.query("parameter == 'theta'").verdict) == {"not identified"}
+    notes = verdicts.fillna("").groupby("study").note.sum()
+    assert "far below the information bound" in notes["fw-table1"] and "inferred" in notes["ahx-table4"]
+    assert "started at the truth" in notes["wwx-table8"] and "No cause has been found" not in notes.sum()
+    counts = verdicts.verdict.value_counts()
+    headline = re.sub(r"[\s*]+", " ", (ROOT / "README.md").read_text())
+    assert f"{counts['matches']} match, {counts['differs']} differ and {counts['not identified']} " in headline
+
+
+def test_the_shipped_figures_are_the_shared_ones():
+    shared = ROOT.parent / "shared/data/published_monte_carlo.csv"
+    if not shared.exists():
+        pytest.skip("../shared is absent")
+    ours = pd.read_csv(ROOT / "hdmc/reporting/published.csv", dtype=str)
+    pd.testing.assert_frame_equal(ours, pd.read_csv(shared, dtype=str)[ours.columns])
+
+
+@pytest.fixture
+def committed():
+    call("run", "wwx-table6", "-r40", "-j1")
+    shutil.rmtree("results/wwx-table6/store")
+    return Path("results/wwx-table6")
+
+
+def failure(*options):
+    result = call("check", "-j1", *options, status=1)
+    assert "wwx-table6" in result.stderr
+    return result.stdout
+
+
+def test_check_passes_on_unchanged_results(committed):
+    assert "9 fits agree" in call("check", "-j1").stdout and "120 fits agree" in call("check", "-j1", "--full").stdout
+
+
+def test_check_fails_on_a_perturbed_model(committed, monkeypatch):
+    solve = MarkovModel.probabilities
+    monkeypatch.setattr(MarkovModel, "probabilities", lambda self, v, *rest: solve(self, {**v, "delta": 0.801}, *rest))
+    assert "changed model" in failure()
+
+
+def test_check_names_changed_estimates(committed, monkeypatch):
+    monkeypatch.setattr(np.linalg, "pinv", lambda matrix: 1.05 * np.linalg.inv(matrix))
+    text = failure()
+    assert "changed estimates" in text and "n = 50000, ols, delta" in text and "changed draws" not in text
+
+
+def test_check_names_changed_draws_and_full_compares_distributions(committed, monkeypatch):
+    monkeypatch.setattr(Study, "stream", lambda self, design, n, r, purpose=0: np.random.default_rng([n, r]))
+    assert "changed draws" in failure()
+    assert "changed estimates" not in failure("--full")
+
+
+@pytest.mark.parametrize("name", ["summary.csv", "table.md"])
+def test_check_names_an_edited_table(committed, name):
+    path = committed / name
+    path.write_text(path.read_text().replace("0.4", "0.5", 1))
+    assert "edited table" in failure()
+
+
+def test_a_chaotic_search_is_compared_statistically():
+    call("run", "wwx-table8", "-r30", "-j1", "--set", "sample_sizes=5000")
+    path = Path("results/wwx-table8/reference.json")
+    reference = json.loads(path.read_text())
+    reference["fits"]["p0-n5000"][0][0] += 0.01
+    path.write_text(json.dumps(reference))
+    assert "60 fits agree" in call("check", "-j1").stdout

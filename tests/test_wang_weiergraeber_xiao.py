@@ -1,0 +1,89 @@
+"""The paper's Tables 1 to 5 to every printed digit, and its estimators on exact probabilities."""
+
+import numpy as np
+import pytest
+from helpers import call, design_of, errors, exact_fit, fitter, frame
+
+import hdmc
+from benchmarks import baseline
+from hdmc.reporting.conditions import adoption
+
+DGP = "wang-weiergraeber-xiao"
+
+
+@pytest.fixture(scope="module")
+def data():
+    design = design_of(DGP)
+    return adoption(design.model, design.values)
+
+
+def test_table_1(data):
+    assert np.linalg.svd(data.q[0], compute_uv=False).round(4).tolist() == [1.0010, 0.3923, 0.2426, 0.1821]
+
+
+def test_table_2_which_has_the_opposite_sign_of_equation_22(data):
+    omega = data.omega()[0]
+    assert (-omega).round(4).tolist() == [[-0.4544, 1.4398], [-0.4774, 1.5965], [-0.4747, 1.8886], [-0.4470, 2.0580]]
+    assert np.linalg.svd(omega, compute_uv=False).round(4).tolist() == [3.6423, 0.1310]
+
+
+def test_table_3(data):
+    assert np.linalg.lstsq(*data.omega())[0].round(4).tolist() == [0.32, 0.80]
+
+
+def test_table_4(data):
+    printed = [[0.1372, 0.2297, 0.3815], [0.0961, 0.2130, 0.4543], [0.0209, 0.0827, 0.4837], [0.0083, 0.0413, 0.3963]]
+    assert (-np.diff(data.p[:, 0], axis=0)).T.round(4).tolist() == printed
+
+
+@pytest.mark.parametrize("middle", [1, 2])
+def test_table_5(data, middle):
+    assert data.three_period_utilities(0.4, 0.8, middle)[1].round(4).tolist() == [3.9, 4.6, 7.4, 8.8]
+
+
+def test_the_naive_agents_adoption_rates():
+    solved = frame("solve", "wwx-table9").query("action == 'adopt' and period == 1")
+    assert solved.probability.round(4).tolist() == [0.0904, 0.0522, 0.0091, 0.0034]
+
+
+@pytest.mark.parametrize("shocks", ["standard", "centred"])
+@pytest.mark.parametrize(
+    ("estimator", "design"),
+    [
+        ({"name": "ols", "utilities": True}, {}),
+        ({"name": "ols", "transitions": "estimated"}, {}),
+        ({"name": "md", "utilities": True}, {"agent": "naive"}),
+        ({"name": "four-period", "utilities": True}, {"horizon": 5, "periods": 4}),
+        ({"name": "utilities", "fixed": ["beta", "delta"]}, {"agent": "naive"}),
+        ({"name": "utilities", "fixed": ["beta", "delta"], "final_periods": False}, {"periods": 3}),
+        ("mle", {}),
+        ("mle", {"agent": "naive"}),
+    ],
+)
+def test_exact_probabilities_give_the_truth(estimator, design, shocks):
+    design = design_of(DGP, estimator, shocks=shocks, **design)
+    assert max(errors(design, exact_fit(design, n=1e12)).values()) < 1e-4
+
+
+def test_the_normalised_fit_is_misspecified():
+    fit = exact_fit(hdmc.load_study("wwx-table10").designs[0], 1)
+    assert fit.at_bound == ("beta", "delta")
+    assert [fit.estimates["theta3"], fit.estimates["theta4"]] == pytest.approx([-1.42, 0.269], abs=0.005)
+
+
+def test_the_capped_simplex_follows_scipys():
+    study = hdmc.load_study("wwx-table8", ["estimators.0.max_evaluations=150"])
+    design, sample = study.designs[0], study.sample(5000)
+    fit = fitter(design)(sample)
+    # SciPy stops within a step where fminsearch finishes it, which may take one more evaluation.
+    ends = [
+        baseline.capped_simplex(baseline.objective_of(study, design, sample), fitter(design).space, cap)[0]
+        for cap in (150, 151)
+    ]
+    assert min(abs(end - list(fit.estimates.values())).max() for end in ends) < 1e-7
+    assert not fit.converged
+
+
+def test_tables_6_and_7_reproduce():
+    call("run", "wwx-table6", "wwx-table7", "-j1")
+    assert frame("compare").verdict.tolist() == ["matches"] * 24
