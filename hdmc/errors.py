@@ -45,7 +45,8 @@ def dotted(key: Key) -> str:
 def suggest(word: object, choices: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or else the list."""
     known = list(choices)
-    close = difflib.get_close_matches(str(word).lower(), known, n=1)
+    close = difflib.get_close_matches(str(word).lower(), known, n=3)
+    close.sort(key=lambda name: sorted(name) != sorted(str(word)))  # letters in the wrong order come first
     if close:
         return f"did you mean '{close[0]}'?"
     return "use one of: " + ", ".join(known[:30]) + (", ..." if len(known) > 30 else "")

@@ -26,7 +26,7 @@ def call(*words, status=0):
 
 def frame(*words):
     text = call(*words, "--format", "csv").stdout
-    return pd.read_csv(io.StringIO(text), float_precision="round_trip")
+    return pd.read_csv(io.StringIO(text))
 
 
 def refusal(*words):

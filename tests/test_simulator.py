@@ -79,7 +79,7 @@ def test_households_agree_with_plain_numpy():
 
 
 def test_hidden_histories_agree_with_plain_numpy():
-    study = hdmc.load_study("ahn-interactions", ["design.periods=3"])
+    study = hdmc.load_study("ahn-interactions", ["design.periods=3", "estimators=mle"])
     sample = study.sample(200_000)
     cells, weights = plain.simulate_histories(study.designs[0].values, 3, 200_000, np.random.default_rng(1))
     table = [np.bincount(c @ [16, 4, 1], w, 64) for c, w in ((sample.cells, sample.weights), (cells, weights))]

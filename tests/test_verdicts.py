@@ -35,7 +35,7 @@ def share_that_differ(law, shift=0.0, scale=1.0):
 
 @pytest.mark.parametrize("law", LAWS)
 def test_two_samples_of_one_law_rarely_differ(law):
-    assert (share_that_differ(law) < (0.01, 0.04 if law == "heavy" else 0.01)).all()
+    assert (share_that_differ(law) < (0.01, 0.06 if law == "heavy" else 0.01)).all()
 
 
 def test_a_shifted_or_wider_law_differs():

@@ -1,5 +1,6 @@
 """The region that a search covers, and the points that it starts from. Neither depends on the truth."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -10,6 +11,8 @@ from hdmc.estimators.options import Structural
 from hdmc.kernels import ascent
 from hdmc.kernels.quadratic import Region
 from hdmc.model.base import Model
+
+Climb = Callable[[ascent.Search, Floats], None]
 
 
 def spread_points(count: int, size: int) -> Floats:
@@ -36,6 +39,7 @@ class Space:
             if self._positions(group)
         ]
         pairs = [self._positions(pair) for pair in model.bias_pairs if estimator.ordered]
+        self._expected_biases = self._positions([beta_tilde for _, beta_tilde in model.bias_pairs])
         self._pairs = [pair for pair in pairs if len(pair) == 2]
         unit, upper = np.eye(len(self.free)), self.upper.copy()
         rows = [unit[group].sum(axis=0) for group, _ in self._simplexes] + [unit[b] - unit[t] for b, t in self._pairs]
@@ -44,9 +48,7 @@ class Space:
             upper[group] = np.where(upper[group] >= room, np.inf, upper[group])
         self.region = Region(self.lower, upper, np.array(rows).reshape(len(rows), len(unit)), np.array(limits, float))
         self.starts = self._starts(estimator, model)
-        self.search = ascent.empty_search(
-            self.region, estimator.max_evaluations or 1000, "hidden-types" in model.features
-        )
+        self.search = ascent.empty_search(self.region, estimator.max_evaluations or 1000, model.has_plateaus)
 
     def _positions(self, names: Sequence[str]) -> list[int]:
         return [self.free.index(name) for name in names if name in self.free]
@@ -77,13 +79,22 @@ class Space:
             x[beta] = min(x[beta], x[beta_tilde])
         return x
 
-    def best(
-        self, climb: Callable[[ascent.Search, Floats], None], starts: Floats | None = None
-    ) -> tuple[Floats, float, bool]:
+    def best(self, climb: Climb) -> tuple[Floats, float, bool]:
         """The best point reached from the starts, its objective, and whether that search converged."""
+        found = self._reached(climb, self.starts)
+        # The score in beta_tilde is 0 at beta_tilde = 1 whatever the data, so a search that lands there cannot leave.
+        if stuck := [j for j in self._expected_biases if found[0][j] > 0.999]:
+            again = found[0].copy()
+            again[stuck] = 0.8
+            with contextlib.suppress(EstimationError):
+                other = self._reached(climb, self.inside(again)[None])
+                return other if other[1] > found[1] + 1e-7 else found
+        return found
+
+    def _reached(self, climb: Climb, starts: Floats) -> tuple[Floats, float, bool]:
         numbers = self.search.numbers
         numbers[ascent.BEST_OBJECTIVE], numbers[ascent.BEST_CONVERGED] = -np.inf, 0.0
-        climb(self.search, self.starts if starts is None else starts)
+        climb(self.search, starts)
         if numbers[ascent.BEST_OBJECTIVE] == -np.inf:
             raise EstimationError("the model has no solution, or the sample has probability 0, at every start")
         best = self.search.vectors[ascent.BEST].copy()

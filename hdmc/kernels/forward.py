@@ -1,10 +1,12 @@
-"""The forward algorithm, with scores, for paths that are driven by a hidden type and a hidden state."""
+"""The forward algorithm, with scores, for paths that are driven by a binary hidden type and a binary hidden state."""
 
 import math
 
+from numba import uintp
+
 from hdmc.arrays import Floats, Ints
 from hdmc.kernels.jit import kernel
-from hdmc.kernels.linalg import add_multiple, fill, flat
+from hdmc.kernels.linalg import fill, flat
 
 
 @kernel
@@ -16,28 +18,25 @@ def forward(codes: Ints, table: Floats, stack: Floats, scales: Floats, out: Floa
     state 0 of each type. Sorted paths share their beginnings, whose filters wait in `stack` (step + 1, type, hidden,
     1 + parameter) with their log scales in `scales`.
     """
-    _, types, hidden, _, width = table.shape
+    width = table.shape[4]
     fill(stack[0], 0.0)
-    for k in range(types):
-        stack[0, k, 0, 0] = 1.0
+    stack[0, 0, 0, 0] = stack[0, 1, 0, 0] = 1.0
     scales[0] = 0.0
     for i in range(len(codes)):
         t = 0
         while i > 0 and t < codes.shape[1] and codes[i, t] == codes[i - 1, t] and codes[i, t] >= 0:
             t += 1
         while t < codes.shape[1] and codes[i, t] >= 0:
-            step, total = table[codes[i, t]], 0.0
-            for k in range(types):
-                for after in range(hidden):
-                    new = stack[t + 1, k, after]
-                    fill(new, 0.0)
-                    for h in range(hidden):
-                        old, move = stack[t, k, h], step[k, h, after]
-                        mass, chance = old[0], move[0]
-                        for j in range(width):
-                            new[j] += old[j] * chance + mass * move[j]
-                    new[0] *= 0.5  # the product rule counted the probability itself twice
-                    total += new[0]
+            step, total = table[uintp(codes[i, t])], 0.0
+            for k in range(2):
+                low, high = stack[t, k, 0], stack[t, k, 1]
+                for after in range(2):
+                    new, from_low, from_high = stack[t + 1, k, after], step[k, 0, after], step[k, 1, after]
+                    a, b, c, d = from_low[0], low[0], from_high[0], high[0]
+                    for j in range(width):
+                        new[j] = (a * low[j] + b * from_low[j]) + (c * high[j] + d * from_high[j])
+                    new[0] = a * b + c * d
+                    total += a * b + c * d
             scales[t + 1] = scales[t]
             if 0.0 < total < 1e-100:
                 entries = flat(stack[t + 1])
@@ -45,12 +44,9 @@ def forward(codes: Ints, table: Floats, stack: Floats, scales: Floats, out: Floa
                     entries[j] /= total
                 scales[t + 1] += math.log(total)
             t += 1
-        total = 0.0
-        for k in range(types):
-            for h in range(hidden):
-                total += stack[t, k, h, 0]
-        fill(out[i], 0.0)
-        for k in range(types):
-            for h in range(hidden):
-                add_multiple(out[i], 1.0 / total, stack[t, k, h])
-        out[i, 0] = scales[t] + math.log(total) if total > 0.0 else -math.inf
+        last, score = stack[t], out[i]
+        total = (last[0, 0, 0] + last[0, 1, 0]) + (last[1, 0, 0] + last[1, 1, 0])
+        scale = 1.0 / total
+        for j in range(width):
+            score[j] = scale * ((last[0, 0, j] + last[0, 1, j]) + (last[1, 0, j] + last[1, 1, j]))
+        score[0] = scales[t] + math.log(total) if total > 0.0 else -math.inf

@@ -86,5 +86,5 @@ def inner(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """For scalar functions inside loops that should use vector instructions."""
+    """For scalar functions in loops that should use vector instructions, and those whose arguments outweigh them."""
     return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))

@@ -13,7 +13,7 @@ import numpy as np
 from numba import uintp
 
 from hdmc.arrays import Floats, Ints
-from hdmc.kernels.jit import inner, kernel
+from hdmc.kernels.jit import inlined, inner, kernel
 from hdmc.kernels.linalg import END, add_multiple, copy, dot, fill, flat, lu_factor, lu_solve
 from hdmc.kernels.step import (
     BY_BETA_TILDE,
@@ -96,7 +96,7 @@ def empty_solution(form: Form, periods: int) -> Solution:
     )
 
 
-@inner
+@inlined
 def set_primitives(form: Form, x: Floats, out: Solution) -> None:
     actions, states = form.u.shape
     for a in range(actions):
@@ -122,7 +122,7 @@ def expect(start: Ints, target: Ints, q: Floats, v: Floats, ev: Floats) -> None:
             ev[a, s] = total
 
 
-@inner
+@inlined
 def expect_slopes(beliefs: Beliefs, q: Floats, v: Floats, dv: Floats, dev: Floats, through_v: bool | np.bool_) -> None:
     """dEV_a = dQ_a V, plus Q_a dV if `through_v`."""
     actions, states, size = dev.shape
@@ -138,7 +138,7 @@ def expect_slopes(beliefs: Beliefs, q: Floats, v: Floats, dv: Floats, dev: Float
         flat(dev)[row * uintp(size) + j] += beliefs.slope[k] * v[uintp(beliefs.target[entry])]
 
 
-@inner
+@inlined
 def value_slopes(du: Floats, dev: Floats, dfactors: Floats, step: Step, dv: Floats) -> None:
     """The chain rule through the step: dV from du, dEV and the discount factors."""
     actions, states, size = du.shape
@@ -152,7 +152,7 @@ def value_slopes(du: Floats, dev: Floats, dfactors: Floats, step: Step, dv: Floa
                 dv[s, j] += by_u * du[a, s, j] + by_ev * dev[a, s, j]
 
 
-@inner
+@inlined
 def record_choice(form: Form, out: Solution, t: int, derivatives: bool | np.bool_) -> None:
     """Keep the step's choice as period t's: dlog P_a = dW_a - sum_b P_b dW_b, for W = u + beta * delta * EV."""
     actions, states, size = form.du.shape

@@ -15,7 +15,7 @@ import numpy as np
 
 from hdmc.arrays import Floats
 from hdmc.kernels.elementary import exp_negative, log_positive
-from hdmc.kernels.jit import inner, kernel
+from hdmc.kernels.jit import inlined, inner, kernel
 
 VALUE, BY_BETA_TILDE, BY_DELTA, _SCRATCH, LOGSUMEXP = range(5)
 P, LOG_P, BY_U, BY_EV = range(4)
@@ -75,7 +75,7 @@ def softmax(u: Floats, ev: Floats, weight: float, out: Step, total: Floats) -> N
             log_p[a, i] -= mass[i]
 
 
-@inner
+@inlined
 def long_run_value(u: Floats, ev: Floats, beta_tilde: float, delta: float, out: Step) -> None:
     """V and its partial derivatives. P and LOG_P are left as the choice expected of future selves."""
     actions, n = u.shape
@@ -101,7 +101,7 @@ def long_run_value(u: Floats, ev: Floats, beta_tilde: float, delta: float, out: 
         by_beta_tilde[i] *= delta
 
 
-@inner
+@inlined
 def observed_choice(u: Floats, ev: Floats, beta: float, beta_tilde: float, delta: float, out: Step) -> None:
     """After `long_run_value`, turn P and LOG_P into the choice that is observed."""
     if beta != beta_tilde:

@@ -202,6 +202,11 @@ class Model(ABC):
         return 4
 
     @property
+    def has_plateaus(self) -> bool:
+        """Can a search that has all but stalled still reach the highest top?"""
+        return "hidden-types" in self.features
+
+    @property
     def first_starts(self) -> list[dict[str, float]]:
         """Where the first searches begin. What one leaves out has its neutral start."""
         return [{}]

@@ -100,6 +100,10 @@ class BednetModel(Model):
         return 3 * self.betas + 2 * self.partial_sophistication if self.types == "hidden" else 1
 
     @property
+    def has_plateaus(self) -> bool:
+        return super().has_plateaus and self.betas == 2
+
+    @property
     def first_starts(self) -> list[dict[str, float]]:
         """With two hidden betas the likelihood has a top for each order of the betas and each leading type."""
         if self.types != "hidden" or self.betas == 1:
