@@ -21,4 +21,5 @@ replications: 500
 seed: 1
 estimators:
   - &from-truth {name: mle, label: converged, beliefs: subjective, known_action: 1, fixed: [delta], start: truth}
-  - {<<: *from-truth, label: 3-steps, max_evaluations: 3}
+  - {<<: *from-truth, label: 3-evaluations, max_evaluations: 3}
+  - {<<: *from-truth, label: 2-evaluations, max_evaluations: 2}

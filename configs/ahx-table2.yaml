@@ -25,3 +25,12 @@ estimators:  # ours: the starts
   - {name: mle, label: rational, beliefs: rational, fixed: [delta], transitions: estimated}
 published:
   inferred: [the matrices of action 0, delta, the first state, the periods used]
+  causes:
+    - parameter: "s*"
+      text: >-
+        The beliefs are barely identified, so where a search stops decides their spread. Ours run to convergence;
+        searches from the truth that are cut short spread less (ahx-start-at-truth). The paper does not state its
+        start or stopping rule.
+    - text: >-
+        The gap is small. It may come from the settings that the paper does not state, or from the beliefs estimated
+        alongside; no single cause is established.

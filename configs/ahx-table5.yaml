@@ -28,3 +28,17 @@ estimators:  # ours: the starts
   - {name: npl, label: rational, beliefs: rational, fixed: [delta], transitions: estimated}
 published:
   inferred: [the values of w, the length of the panel]
+  causes:
+    - parameter: "s*"
+      text: >-
+        The beliefs are barely identified, so where a search stops decides their spread. Ours run to convergence;
+        searches from the truth that are cut short spread less (ahx-start-at-truth). The paper does not state its
+        start or stopping rule.
+    - estimator: subjective
+      text: >-
+        In the stated design the action whose beliefs are known is not the one with utility 0, and the utilities are
+        then weakly identified. With the actions exchanged their spread is near the published one
+        (ahx-exchanged-actions).
+    - text: >-
+        The paper states neither delta, the values of w, the first states nor the length of the panel, and the spread
+        depends on them.

@@ -29,3 +29,13 @@ estimators:  # ours: the starts
   - {name: npl, label: rational, beliefs: rational, fixed: [delta], transitions: estimated}
 published:
   inferred: [the values of w, the length of the panel]
+  causes:
+    - parameter: "s*"
+      text: >-
+        The beliefs are barely identified, so where a search stops decides their spread. Ours run to convergence;
+        searches from the truth that are cut short spread less (ahx-start-at-truth). The paper does not state its
+        start or stopping rule.
+    - text: >-
+        The stated design does not give these figures. With the two actions exchanged, the bias under rational
+        expectations has the published sign and size, and the utilities' spread is near the published one
+        (ahx-exchanged-actions).

@@ -17,3 +17,10 @@ seed: 1  # ours
 layout: by-size
 estimators:  # the transitions are known (footnote 28)
   - {name: pml, first_step: frequency, restriction: linear}  # ours: the first step, the starts, and factors in (0, 1]
+published:
+  causes:
+    - text: >-
+        At these sample sizes the information bound on each discount factor exceeds its whole range, and nearly every
+        fit ends at a bound. Both estimators converge at far larger N (fw-large-samples). A search from the truth that
+        stops early gives a spread as small as the published one (fw-start-at-truth); the paper does not say how it
+        searched. Its random transitions are not printed.

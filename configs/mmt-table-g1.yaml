@@ -25,3 +25,7 @@ layout: stacked
 estimators: [mle]  # ours: the starts and bounds
 published:
   inferred: [the unit of money, the shares' parameters]
+  causes:
+    - text: >-
+        Ours are at the information bound, and the published sds at N = 600 are a third above it. The prices and the
+        unit of money are inferred and the paper's draws are not available; no single cause is established.

@@ -25,3 +25,6 @@ layout: stacked
 estimators: [mle]  # ours: the starts and bounds
 published:
   inferred: [the unit of money, the shares' parameters]
+  causes:
+    - text: >-
+        The published sds are smaller at N = 300 than at N = 600, which suggests a misprint. Ours fall with N.

@@ -25,3 +25,7 @@ layout: stacked
 estimators: [mle]  # ours: the starts and bounds
 published:
   inferred: [the unit of money, the shares' parameters]
+  causes:
+    - text: >-
+        The mixture likelihood is flat and has several local maxima. We report the best of several starts; the paper
+        does not state its start, and its prices are inferred. No single cause is established.

@@ -28,3 +28,11 @@ seed: 1  # ours
 layout: stacked
 published:
   inferred: [the unit of money, the shares' parameters]
+  causes:
+    - panel: A
+      text: >-
+        The limit of this misspecified fit depends on unstated settings: it is 0.335 here, 0.342 if the commitment
+        price includes retreatment, and 0.354 if a household with no net has two shocks.
+    - text: >-
+        The true betas are at their bound, where the types coincide and the shares are not identified, so the
+        estimates depend on the search. The paper does not state its start or bounds.

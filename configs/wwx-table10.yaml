@@ -24,3 +24,8 @@ estimators:  # authors' code: the transitions are known
   - {name: mle, fixed: {theta1: 0, theta2: 0}}  # ours: run to convergence, from starts that do not use the truth
 counterfactuals:
   subsidy: {add: {theta1: 0.5}, both: {horizon: 10}, fits: [mle]}  # Figure 4
+published:
+  causes:
+    - text: >-
+        All of our searches end at one optimum, with beta and delta at 1. The published mean and spread look like a
+        mixture of that point and another at which some searches stopped; we have not reproduced it.

@@ -21,3 +21,9 @@ estimators:  # authors' code: the transitions are known
     max_evaluations: 1200  # MATLAB's default of 200 for each parameter
     tolerance: 1e-10
   - mle  # ours: run to convergence, from starts that do not use the truth
+published:
+  causes:
+    - text: >-
+        Most of these searches stop at their cap on a nearly flat ridge, so the spread is set by the path of the
+        search and is far below the information bound. Ours follows the authors' procedure and moves further along the
+        ridge at the larger N; why is not established.
