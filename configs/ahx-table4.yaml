@@ -32,5 +32,5 @@ published:
         searches from the truth that are cut short spread less (ahx-start-at-truth). The paper does not state its
         start or stopping rule.
     - text: >-
-        The gap is small. It may come from the settings that the paper does not state, or from the beliefs estimated
-        alongside; no single cause is established.
+        These may come from the settings that the paper does not state, or from the beliefs estimated alongside;
+        no single cause is established.

@@ -17,6 +17,6 @@ seed: 1  # ours
 layout: by-size
 estimators:  # the transitions are known (footnote 28)
   - {name: pml, label: pml-from-truth, start: truth}
-  - {name: mle, label: simplex-converged, method: nelder-mead, start: truth, tolerance: 1e-4}
+  - {name: mle, label: simplex-1000-evaluations, method: nelder-mead, start: truth, tolerance: 1e-4}
   - {name: mle, label: simplex-50-evaluations, method: nelder-mead, start: truth, max_evaluations: 50}
   - {name: mle, label: simplex-15-evaluations, method: nelder-mead, start: truth, max_evaluations: 15}

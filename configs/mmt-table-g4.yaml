@@ -27,6 +27,6 @@ published:
   inferred: [the unit of money, the shares' parameters]
   causes:
     - text: >-
-        The mixture likelihood is flat and has several local maxima. We report the best of several starts; the paper
-        does not state its start, and its prices are inferred. The highest maximum often exchanges the naive and
-        sophisticated types, which a single local search would seldom do.
+        The mixture likelihood has several local maxima, and the means depend on which a search finds. We report the
+        best of six starts. The paper does not state its start, and its prices are inferred. A single search from the
+        truth does not give the published means either.

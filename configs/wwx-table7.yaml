@@ -14,4 +14,4 @@ sample_sizes: [50000, 100000, 1000000]
 replications: 100
 seed: 1  # ours
 estimators:  # authors' code: the transitions are known
-  - {name: md, se: delta}  # authors' code: (27) times beta * delta * Q
+  - md  # authors' code: (27) times beta * delta * Q

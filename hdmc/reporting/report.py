@@ -24,7 +24,7 @@ nav a { margin-right: .8rem; white-space: nowrap; } nav { display: flex; flex-wr
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; border-block: 2px solid #333; }
 caption { text-align: left; font-weight: 600; padding: .3rem 0; }
 th, td { padding: .1rem .6rem; } thead { border-bottom: 1px solid #333; } tbody tr:hover { background: #f3f3f3; }
-.left { text-align: left; } .right { text-align: right; white-space: nowrap; }
+td:first-child { white-space: nowrap; } .left { text-align: left; } .right { text-align: right; white-space: nowrap; }
 .verdict-m { color: #00684a; } .verdict-d { color: #a33d00; font-weight: 600; }
 .notes, figcaption { font-size: 13px; color: #444; } figure { margin: 1rem 0; } img { max-width: 100%; }
 summary { cursor: pointer; margin-top: .8rem; font-weight: 600; }

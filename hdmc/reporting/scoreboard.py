@@ -14,8 +14,9 @@ MARK = "<!-- Written by hdmc. `hdmc run` rewrites it, and `hdmc check` tests it.
 
 def headline(comparisons: Sequence[Comparison]) -> str:
     matches, differs, lost = (sum(each.count(verdict) for each in comparisons) for verdict in VERDICTS)
+    tables = f"{len(comparisons)} table" + "s" * (len(comparisons) != 1)
     return (
-        f"Of {matches + differs + lost:,} published means and standard deviations in {len(comparisons)} table(s), "
+        f"Of {matches + differs + lost:,} published means and standard deviations in {tables}, "
         f"{matches:,} match, {differs:,} differ and {lost:,} are of parameters that are not identified."
     )
 
