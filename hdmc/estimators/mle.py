@@ -24,7 +24,7 @@ class LikelihoodFitter:
     def __init__(self, options: Testing, model: Model) -> None:
         self.options, self.model, self.space = options, model, Space(options, model)
         self.likelihood = model.likelihood(self.space.free, self.space.fixed)
-        self.nulls = {}
+        self.labels_types, self.nulls = "hidden-types" in model.features, {}
         for test in options.tests:
             if test != "overidentification":
                 null, restricted, weights, on_boundary = options.null(test, model)
@@ -42,7 +42,7 @@ class LikelihoodFitter:
         notes = self.likelihood.load(sample)
         x, objective, converged = self.search(sample)
         values = space.values(x)
-        if "hidden-types" in model.features:
+        if self.labels_types:
             values = dict(model.fitted(sample).relabel(values, space.fixed))
             x = np.array([values[name] for name in space.free])
         derived = model.derived(values, sample)

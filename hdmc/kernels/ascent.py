@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdmc.arrays import Floats
-from hdmc.kernels.jit import inner, kernel
+from hdmc.kernels.jit import inlined, inner, kernel
 from hdmc.kernels.linalg import copy, dot, fill
 from hdmc.kernels.quadratic import Region, Scratch, best_step, empty_scratch
 
@@ -103,7 +103,7 @@ def _learn_secant(vectors: Floats, matrices: Floats, gain: float) -> bool:
     return helped and extra != 0.0
 
 
-@inner
+@inlined
 def _propose(search: Search, origin: Floats, gradient: Floats, information: Floats, secant: float) -> float:
     """Put the next point in TRIAL and return the gain forecast for it, or -1 if the quadratic has no top."""
     vectors, curvature, region = search.vectors, search.matrices[_CURVATURE], search.region
@@ -128,7 +128,7 @@ def _propose(search: Search, origin: Floats, gradient: Floats, information: Floa
     return max(gain, 0.0) if np.isfinite(gain) else -1.0
 
 
-@inner
+@inlined
 def _accept(search: Search, objective: float) -> None:
     vectors, matrices = search.vectors, search.matrices
     size, largest = vectors.shape[1], 1e-300

@@ -23,6 +23,7 @@ from hdmc.data.states import StateSpace
 from hdmc.errors import ConvergenceError
 from hdmc.kernels import solver
 from hdmc.kernels.forward import forward
+from hdmc.kernels.hidden_state import chain_of_type, logit_transitions
 from hdmc.model.base import MOST_DELTA, Likelihood, Model, Notes, Parameter, Sampler, discount_factor
 from hdmc.settings import MOST_ROWS
 
@@ -99,10 +100,10 @@ class HiddenStateModel(Model):
 
     def law(self, values: Values) -> tuple[Floats, Floats, Floats]:
         """Choices (type, y, state), transitions (type, y, state, next state) and the share of each (type, state)."""
-        found = self.likelihood((), values).primitives(np.zeros(0))
-        if found is None:
+        found = self.likelihood((), values)
+        if not found.solve(np.zeros(0)):
             raise ConvergenceError("the solver did not converge at these parameters. Try a smaller delta.")
-        return found[0][..., 0], found[1][..., 0], found[2][..., 0]
+        return found.p[..., 0], found.q[..., 0], found.mass[..., 0]
 
     def probabilities(self, values: Values) -> Floats:
         return self.law(values)[0].reshape(2, 2, 2, 2).transpose(0, 3, 1, 2).reshape(4, 1, 2, 2)
@@ -176,7 +177,7 @@ class ForwardLikelihood(Likelihood):
 
         (for_x, for_h), signs = transition_regressors(), 2 * np.indices((2,) * 6)[4:, ..., None] - 1
         observed, hidden = index(ALPHA, *for_x) * signs[0], index(ETA, *for_h) * signs[1]
-        self.logits = np.array([observed, hidden]).reshape(2, 2, 2, 4, 4, 1 + size)
+        self.logits = np.stack((observed, hidden), axis=1).reshape(2, 2, 32, 1 + size)
         self.share = np.append(*self.affine("share_type1"))
         y, x, h = np.indices((2, 2, 2)).reshape(3, 2, 4)
         u = index(GAMMA, y, y * x, y * h)
@@ -191,34 +192,22 @@ class ForwardLikelihood(Likelihood):
             parts = (u[..., 0], u[..., 1:], factors[:, 0], factors[:, 1:])
             self.forms.append(solver.Form(*(part.copy() for part in parts), beliefs, 0, 0))  # type: ignore[call-arg,arg-type]
         self.out = solver.empty_solution(self.forms[0], 1)
+        self.p, self.q, self.step, self.mass = (
+            np.zeros((2, *shape, 1 + size)) for shape in ((2, 4), (2, 4, 4), (2, 4, 2, 4), (4,))
+        )
+        self._work = np.zeros((5, 4)), np.zeros((2, 4), np.int64)
 
-    def primitives(self, x: Floats) -> tuple[Floats, Floats, Floats] | None:
-        """What `HiddenStateModel.law` gives, with derivatives along a last axis."""
-        point, width = np.append(1.0, x), 1 + len(x)
-        chance = 1.0 / (1.0 + np.exp(-self.logits @ point))
-        q = (1 - chance[0, ..., None]) * self.logits[0] + (1 - chance[1, ..., None]) * self.logits[1]
-        q[..., 0] = 1.0
-        q *= (chance[0] * chance[1])[..., None]
-        p = np.ones((2, 2, 4, width))
-        for k, form in enumerate(self.forms):  # the solver gets the tangent of Q at x
-            form.beliefs.slope[:] = q[k, ..., 1:].ravel()
-            form.beliefs.base[:] = (q[k, ..., 0] - q[k, ..., 1:] @ x).ravel()
-            if not solver.solve_stationary(form, x, self.out, True):
-                return None
-            p[k, ..., 1:] = self.out.score[0]
-            p[k] *= self.out.p[0, ..., None]
-        # The stationary distribution m solves m (I - F + 1) = 1, so dm (I - F + 1) = m dF.
-        flow = _times(p[:, :, :, None], q).sum(axis=1)
-        try:
-            inverse = np.linalg.inv(np.eye(4) - flow[..., 0] + 1.0)
-        except np.linalg.LinAlgError:
-            return None
-        stationary = inverse.sum(axis=1)
-        mass = inverse.transpose(0, 2, 1) @ (stationary[:, :, None, None] * flow).sum(axis=1)
-        mass[..., 0] = np.maximum(stationary, 0.0)
-        shares = np.array([self.share, -self.share])
-        shares[:, 0] = self.share @ point, 1.0 - self.share @ point
-        return p, q, _times(shares[:, None], mass)
+    def solve(self, x: Floats) -> bool:
+        """Fill in what `HiddenStateModel.law` gives, and the chance of each step, with derivatives on a last axis."""
+        for k, form in enumerate(self.forms):
+            logit_transitions(self.logits[k], x, self.q[k].reshape(32, -1), form.beliefs.base, form.beliefs.slope)
+            arrays = self.out.p[0], self.out.score[0], self.q[k], self.p[k], self.step[k], self.mass[k]
+            if not (solver.solve_stationary(form, x, self.out, True) and chain_of_type(*arrays, *self._work)):
+                return False
+        shares, first = np.array([self.share, -self.share]), self.share[0] + self.share[1:] @ x
+        shares[:, 0] = first, 1.0 - first
+        self.mass = _times(shares[:, None], self.mass)
+        return True
 
     def load(self, sample: Sample) -> Notes:
         """Code each step: 0 to 3 for a first cell, then 16 codes (cell, next cell) for each length of gap."""
@@ -239,12 +228,10 @@ class ForwardLikelihood(Likelihood):
         return {}
 
     def evaluate(self, x: Floats, gradient: Floats, information: Floats) -> float:
-        found = self.primitives(x)
-        if found is None:
+        if not self.solve(x):
             return -np.inf
-        p, q, mass = found
-        self.table[:4, :, 0] = _times(mass[:, None], p).reshape(2, 4, 2, -1).transpose(1, 0, 2, 3)
-        step = power = _times(q[:, :, :, None], p[:, None, None]).reshape(2, 8, 8, -1)  # (type, cell and h, the next)
+        self.table[:4, :, 0] = _times(self.mass[:, None], self.p).reshape(2, 4, 2, -1).transpose(1, 0, 2, 3)
+        step = power = self.step.reshape(2, 8, 8, -1)  # (type, cell and h, the next)
         done = 1
         for rank, gap in enumerate(self.gaps):
             for _ in range(gap - done):
