@@ -20,7 +20,7 @@ def shortfall(name: str, r: int) -> float:
     study = hdmc.load_study(name)
     cells = [(design, n) for design in study.designs for n in design.sample_sizes]
     design, n = cells[r % len(cells)]
-    method = next(method for method in design.methods if not method.estimator.chaotic)
+    method = next(method for method in design.methods if not method.estimator.chaotic and method.label != "spectral")
     model, sample = method.model(design.form), study.sample(n, r, design)
     fitter = method.estimator.prepare(model)
     space, rng = Space(method.estimator.changed(starts=1000), model, fitter.space.free), np.random.default_rng(r)

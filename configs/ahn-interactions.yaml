@@ -11,7 +11,7 @@ parameters:
 design:
   interactions: true  # adds alpha5 x h' and alpha6 x type to (26)
   periods: 6
-sample_sizes: [1e10, 1e12, 1e14]
-replications: 30
+sample_sizes: [1e10, 1e12]
+replications: 40
 seed: 1
 estimators: [spectral, mle]

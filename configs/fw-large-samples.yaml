@@ -11,7 +11,7 @@ design:
   periods: 1  # ours: N counts observed choices
   initial: null  # ours: all states equally likely
   shocks: centred
-sample_sizes: [1e8, 1e10, 1e12, 1e14]
+sample_sizes: [1e6, 1e8, 1e10, 1e12]
 replications: 200
 seed: 1  # ours
 estimators:  # the transitions are known (footnote 28)

@@ -93,3 +93,12 @@ def test_a_stream_depends_on_seed_panel_n_and_replication_alone():
     assert (draw("ahx-table1") == draw("ahx-table3", "sample_sizes=[7]", "replications=5")).all()
     assert (draw("ahx-table1") != draw("ahx-table1", "seed=2")).any()
     assert (draw("ahx-table1") != draw("ahx-table1", r=5)).any()
+
+
+@pytest.mark.parametrize("name", ["wwx-table8", "ahx-table6", "mmt-three-period"])
+def test_a_rounding_error_in_the_probabilities_changes_no_draw(name):
+    def draws(delta):
+        study = hdmc.load_study(name, [f"parameters.delta={delta!r}"])
+        return np.concatenate([study.sample(5000, r).statistics()[0].ravel() for r in range(20)])
+
+    assert all(np.array_equal(draws(0.8), draws(0.8 + k * 2e-16)) for k in range(1, 6))

@@ -6,7 +6,7 @@ import numpy as np
 
 from hdmc.arrays import Floats, Ints
 from hdmc.data.samples import Panel
-from hdmc.data.sampling import Split, in_proportion
+from hdmc.data.sampling import in_proportion, on_grid
 
 #: Expectations are exact for chains with at most this many histories.
 MOST_PATHS = 300_000
@@ -33,12 +33,12 @@ class HiddenChain:
 
     def grow(self, n: float, rng: np.random.Generator | None) -> tuple[Ints, Floats]:
         """The distinct histories of n individuals, sorted, and their counts; without `rng`, the expected counts."""
-        split: Split = in_proportion if rng is None else rng.multinomial
 
         def branch(counts: np.ndarray, joint: Floats) -> tuple[Ints, Ints, np.ndarray, Floats]:
             """Split each node by `joint` (node, outcome, hidden), and update what is known of the hidden state."""
             chance = joint.sum(axis=2)
-            parts = split(counts, chance / chance.sum(axis=1, keepdims=True))
+            shares = chance / chance.sum(axis=1, keepdims=True)
+            parts = in_proportion(counts, shares) if rng is None else rng.multinomial(counts, on_grid(shares))
             node, outcome = np.nonzero((parts > 0) & (chance > 0))
             return node, outcome, parts[node, outcome], joint[node, outcome] / chance[node, outcome, None]
 

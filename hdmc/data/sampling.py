@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,11 +17,17 @@ def in_proportion(counts: Floats, probabilities: Floats) -> Floats:
     return np.asarray(counts)[..., None] * probabilities
 
 
-def right_aligned(lengths: Ints) -> Ints:
-    """A table whose row i ends with the next `lengths[i]` numbers 0, 1, ..., padded with -1.
+def on_grid(probabilities: Floats) -> Floats:
+    """Multiples of 2^-42 that sum to exactly 1, so that a seed gives the same draws on every platform.
 
-    The padding goes first because a multinomial draw gives its rounding error to the last outcome.
+    A binomial draw takes another path on either side of 1/2, where a symmetric design would leave it to rounding.
     """
+    totals = probabilities.cumsum(axis=-1)
+    return np.diff(np.round(totals / totals[..., -1:] * 2.0**42), prepend=0.0) / 2.0**42
+
+
+def right_aligned(lengths: Ints) -> Ints:
+    """A table whose row i ends with the next `lengths[i]` numbers 0, 1, ..., padded with -1."""
     table = np.cumsum(lengths)[:, None] + np.arange(-lengths.max(), 0)
     return np.where(np.arange(-lengths.max(), 0) >= -lengths[:, None], table, -1)
 
@@ -40,14 +46,19 @@ class Flows:
     periods: int
     first: int  # the choices of earlier periods are not counted
 
+    @cached_property
+    def _rounded(self) -> tuple[Floats, Floats]:
+        return on_grid(self.initial), on_grid(self.chances)
+
     def counts(self, n: float, rng: np.random.Generator | None) -> Counts:
         """A sample of n individuals; without `rng`, its expectation."""
         split: Split = in_proportion if rng is None else rng.multinomial
+        initial, chances = (self.initial, self.chances) if rng is None else self._rounded
         kept, actions, states = self.shape
         cell, target = (self.action * states + np.arange(states)[:, None]).ravel(), self.target.ravel()
-        present, flows, choices = split(n, self.initial), [], np.zeros((kept, actions * states))
+        present, flows, choices = split(n, initial), [], np.zeros((kept, actions * states))
         for t in range(self.periods):
-            flow = split(present, self.chances[min(t, len(self.chances) - 1)]).ravel()
+            flow = split(present, chances[min(t, len(chances) - 1)]).ravel()
             flows.append(flow)
             if t >= self.first:
                 choices[min(t, kept - 1)] += np.bincount(cell, flow, actions * states)

@@ -169,9 +169,8 @@ class _PmlFitter:
 
     def _overidentification(self, u: Floats, by_factors: Floats, noise: Floats) -> float:
         """Remark 9, as a Wald test: is u in the span of the restriction, after the best move of the factors?"""
-        left = np.linalg.svd(np.column_stack((self.basis, by_factors)))[0][
-            :, self.basis.shape[1] + by_factors.shape[1] :
-        ]
+        moving = by_factors[:, np.linalg.norm(by_factors, axis=0) > 1e-10]  # beta_tilde at 1 moves nothing
+        left = np.linalg.svd(np.column_stack((self.basis, moving)))[0][:, self.basis.shape[1] + moving.shape[1] :]
         solution, _, rank, _ = np.linalg.lstsq(left.T @ noise, left.T @ u, rcond=1e-9) if left.size else (0, 0, 0, 0)
         return chi_squared_tail(float(np.sum(solution**2)), int(rank)) if rank else np.nan
 

@@ -82,13 +82,16 @@ class Space:
     def best(self, climb: Climb) -> tuple[Floats, float, bool]:
         """The best point reached from the starts, its objective, and whether that search converged."""
         found = self._reached(climb, self.starts)
-        # The score in beta_tilde is 0 at beta_tilde = 1 whatever the data, so a search that lands there cannot leave.
-        if stuck := [j for j in self._expected_biases if found[0][j] > 0.999]:
-            again = found[0].copy()
-            again[stuck] = 0.8
-            with contextlib.suppress(EstimationError):
-                other = self._reached(climb, self.inside(again)[None])
-                return other if other[1] > found[1] + 1e-7 else found
+        # The score in beta_tilde is 0 at 1 whatever the data. So a search that lands there has to be tried again from
+        # inside, and one that only creeps up to it is finished there.
+        for target, needed in ((0.8, 1.0), (1.0, -1.0)):
+            x, objective, _ = found
+            if stuck := [j for j in self._expected_biases if x[j] > 0.999 and x[j] != target]:
+                again = x.copy()
+                again[stuck] = target
+                with contextlib.suppress(EstimationError):
+                    other = self._reached(climb, self.inside(again)[None])
+                    found = other if other[1] - objective > needed * (1e-6 + 1e-13 * abs(objective)) else found
         return found
 
     def _reached(self, climb: Climb, starts: Floats) -> tuple[Floats, float, bool]:

@@ -19,6 +19,7 @@ import numpy as np
 from hdmc.arrays import Floats, Ints, Values
 from hdmc.data.paths import MOST_PATHS, HiddenChain, panel_of, paths_of
 from hdmc.data.samples import Panel, Paths, Sample
+from hdmc.data.sampling import on_grid
 from hdmc.data.states import StateSpace
 from hdmc.errors import ConvergenceError
 from hdmc.kernels import solver
@@ -127,7 +128,7 @@ class HiddenStateModel(Model):
             if every is None:
                 sample = self._paths(*chain.grow(n, rng))
             else:
-                counts = rng.multinomial(n, every[1] / every[1].sum())
+                counts = rng.multinomial(n, on_grid(every[1]))
                 sample = self._paths(every[0][counts > 0], counts[counts > 0].astype(float))
             sample.deal = partial(panel_of, sample.cells, sample.weights, 2, rng)
             return sample

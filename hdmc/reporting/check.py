@@ -179,9 +179,10 @@ class _Check:
                     cell, first, chunk, [old.get((row["estimator"], row["parameter"]), row) for row in new]
                 )
             chaotic = {each["label"] for each in cell.estimators if each["chaotic"]}
+            loose = chaotic | {each["label"] for each in cell.estimators if each["rugged"] or redrawn}
             for row in new:
                 if (self.full or row["estimator"] in chaotic) and (key := (row["estimator"], row["parameter"])) in old:
-                    found += _summaries(old[key], row, redrawn or row["estimator"] in chaotic)
+                    found += _summaries(old[key], row, row["estimator"] in loose)
             self.checked.findings += [
                 ("changed model" if self.cause == "changed model" else "changed estimates", *each) for each in found
             ]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hdmc.data.samples import Sample
+from hdmc.estimators.options import Structural
 from hdmc.study.layout import FORMAT, REFERENCE_REPLICATIONS, Plan
 from hdmc.study.precision import precision_of
 from hdmc.study.study import Design, Study
@@ -40,6 +41,7 @@ def _panel(study: Study, design: Design) -> dict[str, Any]:
                 "label": method.label,
                 "notes": method.notes(model),
                 "chaotic": method.estimator.chaotic,
+                "rugged": model.has_plateaus and isinstance(method.estimator, Structural),
                 "started_at_truth": bool(method.started_at_truth),
                 "parameters": parameters,
             }
