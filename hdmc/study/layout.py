@@ -78,9 +78,6 @@ class Plan:
             for n, draws in zip(panel["sample_sizes"], panel["draws"], strict=True)
         ]
 
-    def with_replications(self, replications: int) -> "Plan":
-        return Plan(self.data | {"config": self.config | {"replications": replications}})
-
     def changes(self, new: "Plan") -> list[str]:
         """How the other design differs from this one."""
         old_config, new_config = ({k: v for k, v in plan.config.items() if k not in _COSMETIC} for plan in (self, new))
