@@ -36,9 +36,10 @@ def race(name: str, n: int, draws: int) -> list[Any]:
     ours, theirs, reached = 0.0, draws * quickest(baseline.simulator(study, design, n)), []
     for r in range(draws):
         sample = study.sample(n, r)
-        ours += quickest(lambda r=r: [fit(drawn) for drawn in [study.sample(n, r)] for fit in fitters], 2)
-        for fit in fitters:
-            seconds, as_good = baseline_fit(baseline.objective_of(study, design, sample), fit, fit(sample).objective)
+        goals = [fit(sample).objective for fit in fitters]
+        ours += timed(study.sample, n, r)[0] + sum(timed(fit, sample)[0] for fit in fitters)
+        for fit, goal in zip(fitters, goals, strict=True):
+            seconds, as_good = baseline_fit(baseline.objective_of(study, design, sample), fit, goal)
             theirs += seconds
             reached.append(as_good)
     return [name, n, 1e3 * ours / draws, 1e3 * theirs / draws, theirs / ours, f"{sum(reached)} of {len(reached)}"]

@@ -37,7 +37,7 @@ def test_a_quadratic_on_a_simplex_has_scipys_maximum(seed, size):
         return (x - centre) @ curvature @ (x - centre) / 2
 
     search = ascent.empty_search(
-        Region(np.zeros(size), np.full(size, np.inf), np.ones((1, size)), np.ones(1)), 200, True
+        Region(np.zeros(size), np.full(size, np.inf), np.ones((1, size)), np.ones(1)), 200, np.inf
     )
     ascent.begin(search, np.zeros(size))
     x, going = search.vectors[ascent.TRIAL], True

@@ -48,7 +48,7 @@ class Space:
             upper[group] = np.where(upper[group] >= room, np.inf, upper[group])
         self.region = Region(self.lower, upper, np.array(rows).reshape(len(rows), len(unit)), np.array(limits, float))
         self.starts = self._starts(estimator, model)
-        self.search = ascent.empty_search(self.region, estimator.max_evaluations or 1000, model.has_plateaus)
+        self.search = ascent.empty_search(self.region, estimator.max_evaluations or 1000, model.patience)
 
     def _positions(self, names: Sequence[str]) -> list[int]:
         return [self.free.index(name) for name in names if name in self.free]
@@ -63,7 +63,8 @@ class Space:
             spacings = np.log(unit[:, [*group, size + k]]) ** 2  # squared, to come near the corners too
             starts[:, group] = room * spacings[:, :-1] / spacings.sum(axis=1, keepdims=True)
         first, *others = model.first_starts
-        for start, named in zip(starts, [{**first, **dict(estimator.start)}, *others], strict=False):  # type: ignore[arg-type]
+        assert isinstance(estimator.start, dict)
+        for start, named in zip(starts, [{**first, **estimator.start}, *others], strict=False):
             start[:] = [named.get(p.name, p.start) for p in parameters]
         return np.array(list(dict.fromkeys(tuple(self.inside(start)) for start in starts)))
 

@@ -23,14 +23,13 @@ from hdmc.kernels.quadratic import Region, Scratch, best_step, empty_scratch
 
 TRIAL, SCORE, X, _GRADIENT, _STEP, _SCALE, _GAP, _CHANGE, BEST = range(9)
 INFORMATION, _HELD_INFORMATION, _SECANT, _CURVATURE = range(4)
-OBJECTIVE, CONVERGED, EVALUATIONS, LIMIT, BEST_OBJECTIVE, BEST_CONVERGED, _PATIENT = range(7)
+OBJECTIVE, CONVERGED, EVALUATIONS, LIMIT, BEST_OBJECTIVE, BEST_CONVERGED, _PATIENCE = range(7)
 _DAMPING, _PREDICTED, _CORRECTING, _USE_SECANT, _GROWTH = range(7, 12)
 
 #: The search ends when the next step would gain less than this, plus the rounding error of the objective.
 TOLERANCE = 1e-9
 _LEAST_DAMPING = 1e-13
-#: A start is given up when this many times its undamped forecast would not take it past the best so far, by a margin.
-_HOPE, _MARGIN, _UNDAMPED = 10.0, 2e-3, 1e-2
+_MARGIN, _UNDAMPED = 2e-3, 1e-2
 
 
 class Search(NamedTuple):
@@ -41,11 +40,11 @@ class Search(NamedTuple):
     scratch: Scratch
 
 
-def empty_search(region: Region, limit: int, patient: bool) -> Search:
-    """A patient search follows every start to its end, as the plateaus of a mixture's likelihood require."""
+def empty_search(region: Region, limit: int, patience: float) -> Search:
+    """A start is given up when `patience` times its undamped forecast would not take it past the best so far."""
     size = len(region.lower)
     search = Search(np.zeros((9, size)), np.zeros((4, size, size)), np.zeros(12), region, empty_scratch(region))
-    search.numbers[[LIMIT, _PATIENT]] = limit, patient
+    search.numbers[[LIMIT, _PATIENCE]] = limit, patience
     return search
 
 
@@ -184,8 +183,8 @@ def advance(search: Search, objective: float) -> bool:
             numbers[_USE_SECANT] = 0.0
         elif forecast > tolerance:
             numbers[_PREDICTED], behind = forecast, numbers[BEST_OBJECTIVE] - numbers[OBJECTIVE]
-            hopeless = behind > 0.0 and _HOPE * forecast < behind + _MARGIN
-            if hopeless and may_relax and numbers[_DAMPING] < _UNDAMPED and not numbers[_PATIENT]:
+            hopeless = behind > 0.0 and numbers[_PATIENCE] * forecast < behind + _MARGIN
+            if hopeless and may_relax and numbers[_DAMPING] < _UNDAMPED:
                 return False
             return bool(numbers[EVALUATIONS] < numbers[LIMIT])
         elif may_relax and numbers[_DAMPING] > _LEAST_DAMPING:  # a small forecast may be the damping's doing

@@ -71,9 +71,16 @@ def empty_work(size: int) -> Work:
 
 @inner
 def _retreat(
-    block: Floats, contract: int, prices: Prices, own: Floats, work: Work, total: Floats, by_weight: Floats
+    block: Floats,
+    contract: int,
+    prices: Prices,
+    own: Floats,
+    work: Work,
+    total: Floats,
+    by_weight: Floats,
+    valued: bool | np.bool_,
 ) -> None:
-    """Add the retreatment choices to the log-likelihood, and value the contract from period 2 on."""
+    """Add the retreatment choices to the log-likelihood, and value the contract from period 2 on unless `valued`."""
     beta, beta_tilde, delta, level = own[BETA], own[BETA_TILDE], own[DELTA], prices.income + own[THETA]
     u, ev, step, n = work.pair[0], work.pair[1], work.retreat, block.shape[1]
     fill(u[0], level - (prices.retreatment if contract == 2 else 0.0))
@@ -81,17 +88,20 @@ def _retreat(
     for a in range(2):
         for i in range(n):
             ev[a, i] = -prices.illness * block[RISK + 1 + a, i]
-    long_run_value(u, ev, beta_tilde, delta, step)
-    value, slopes, twice = work.triple[1, contract], work.slopes, 1.0 + delta
-    for i in range(n):
-        value[i] = ev[1, i] + twice * step.each[VALUE, i] + delta * delta * level
-    for i in range(n):
-        slopes[DELTA, contract, i] = step.each[VALUE, i] + twice * step.each[BY_DELTA, i] + 2.0 * delta * level
-    for i in range(n):
-        slopes[BETA_TILDE, contract, i] = twice * step.each[BY_BETA_TILDE, i]
-    for i in range(n):
-        slopes[THETA, contract, i] = twice * (step.action[BY_U, 0, i] + step.action[BY_U, 1, i]) + delta * delta
-    observed_choice(u, ev, beta, beta_tilde, delta, step)
+    if valued:
+        softmax(u, ev, beta * delta, step, step.each[LOGSUMEXP])
+    else:
+        long_run_value(u, ev, beta_tilde, delta, step)
+        value, slopes, twice = work.triple[1, contract], work.slopes, 1.0 + delta
+        for i in range(n):
+            value[i] = ev[1, i] + twice * step.each[VALUE, i] + delta * delta * level
+        for i in range(n):
+            slopes[DELTA, contract, i] = step.each[VALUE, i] + twice * step.each[BY_DELTA, i] + 2.0 * delta * level
+        for i in range(n):
+            slopes[BETA_TILDE, contract, i] = twice * step.each[BY_BETA_TILDE, i]
+        for i in range(n):
+            slopes[THETA, contract, i] = twice * (step.action[BY_U, 0, i] + step.action[BY_U, 1, i]) + delta * delta
+        observed_choice(u, ev, beta, beta_tilde, delta, step)
     treated, skipped, p = block[TREATED + contract - 1], block[SKIPPED + contract - 1], step.action[P]
     copy(work.treat[contract - 1], p[1])
     for i in range(n):
@@ -101,14 +111,19 @@ def _retreat(
 
 
 @inner
-def _one_type(block: Floats, prices: Prices, own: Floats, work: Work, total: Floats, local: Floats) -> None:
-    """The log-likelihood of a block's choices, (28), (29) and (32), and its scores, for one type."""
+def _one_type(
+    block: Floats, prices: Prices, own: Floats, work: Work, total: Floats, local: Floats, valued: bool | np.bool_
+) -> None:
+    """The log-likelihood of a block's choices, (28), (29) and (32), and its scores, for one type.
+
+    With `valued`, the work holds the contracts' values from a type with the same beta_tilde.
+    """
     beta, delta, level, n = own[BETA], own[DELTA], prices.income + own[THETA], block.shape[1]
     u, ev, step, by_weight = work.triple[0], work.triple[1], work.purchase, local[BETA]
     fill(total, 0.0)
     fill(local, 0.0)
     for contract in range(1, 3):
-        _retreat(block, contract, prices, own, work, total, by_weight)
+        _retreat(block, contract, prices, own, work, total, by_weight, valued)
         fill(u[contract], level - (prices.commitment if contract == 2 else prices.standard))
     fill(u[0], level)
     fill(work.slopes[THETA, 0], 1.0 + delta + delta * delta)
@@ -137,7 +152,7 @@ def _one_type(block: Floats, prices: Prices, own: Floats, work: Work, total: Flo
 def household_probabilities(blocks: Floats, kinds: Ints, prices: Prices, own: Floats, work: Work, out: Floats) -> None:
     """Fill (block, 5, household) with the chances of each contract, then of retreating under each of two."""
     for b in range(len(blocks)):
-        _one_type(blocks[b], prices, own[kinds[b]], work, work.log_likelihood[0], work.local[0])
+        _one_type(blocks[b], prices, own[kinds[b]], work, work.log_likelihood[0], work.local[0], np.bool_(False))
         for row in range(5):
             copy(out[b, row], work.purchase.action[P, row] if row < 3 else work.treat[row - 3])
 
@@ -188,7 +203,9 @@ def household_likelihood(
         block, kind = blocks[b], kinds[b]
         first, last = (0, 3) if kind < 0 else (kind, kind + 1)
         for k in range(first, last):
-            _one_type(block, prices, work.terms[4 * k : 4 * k + 4], work, work.log_likelihood[k], work.local[k])
+            own = work.terms[4 * k : 4 * k + 4]
+            valued = k > first and own[BETA_TILDE] == work.terms[4 * k - 4 + BETA_TILDE]
+            _one_type(block, prices, own, work, work.log_likelihood[k], work.local[k], valued)
             without, change = prior[k, 0, 0], prior[k, 1, 0] - prior[k, 0, 0]
             for i in range(n):
                 work.prior[k, i] = without + change * block[SIGNAL, i]

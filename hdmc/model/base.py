@@ -21,6 +21,7 @@ Notes = dict[str, int]
 
 #: The least that a search lets a discount factor be, and the most that it lets delta be with an infinite horizon.
 LEAST_FACTOR, MOST_DELTA = 1e-3, 0.9999
+USUAL_PATIENCE = 10.0
 
 
 @dataclass(frozen=True)
@@ -202,9 +203,9 @@ class Model(ABC):
         return 4
 
     @property
-    def has_plateaus(self) -> bool:
-        """Can a search that has all but stalled still reach the highest top?"""
-        return "hidden-types" in self.features
+    def patience(self) -> float:
+        """How far a start may outdo its own forecast. On the plateaus of a mixture's likelihood there is no limit."""
+        return math.inf if "hidden-types" in self.features else USUAL_PATIENCE
 
     @property
     def first_starts(self) -> list[dict[str, float]]:

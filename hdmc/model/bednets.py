@@ -14,7 +14,7 @@ from hdmc.data.states import StateSpace
 from hdmc.errors import SettingsError
 from hdmc.kernels import bednets as kernels
 from hdmc.kernels.bednets import BLOCK, Prices
-from hdmc.model.base import Likelihood, Model, Notes, Parameter, Sampler, Variant, discount_factor
+from hdmc.model.base import USUAL_PATIENCE, Likelihood, Model, Notes, Parameter, Sampler, Variant, discount_factor
 from hdmc.settings import MOST_ROWS
 
 TYPES = ("consistent", "naive", "sophisticated")
@@ -100,8 +100,8 @@ class BednetModel(Model):
         return 3 * self.betas + 2 * self.partial_sophistication if self.types == "hidden" else 1
 
     @property
-    def has_plateaus(self) -> bool:
-        return super().has_plateaus and self.betas == 2
+    def patience(self) -> float:
+        return super().patience if self.betas == 2 else USUAL_PATIENCE
 
     @property
     def first_starts(self) -> list[dict[str, float]]:

@@ -65,6 +65,10 @@ class HiddenStateModel(Model):
         return 12
 
     @property
+    def patience(self) -> float:
+        return 1e4
+
+    @property
     def largest_sample(self) -> int:
         return super().largest_sample if self.periods <= 10 else MOST_ROWS // (4 * self.periods)
 

@@ -36,6 +36,7 @@ def invert(information: Floats) -> Inverse:
     kept = vectors[:, steep] * scale[:, None]
     null = np.where(abs(vectors[:, ~steep]) > 1e-5, vectors[:, ~steep], 0.0)
     flat = (null * np.where(scale > 0, scale, 1.0)[:, None]).T
+    flat *= np.sign(np.take_along_axis(flat, abs(flat).argmax(axis=1)[:, None], axis=1))
     return Inverse(
         (kept / values[steep]) @ kept.T,
         flat / np.linalg.norm(flat, axis=1, keepdims=True),

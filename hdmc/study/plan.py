@@ -7,6 +7,7 @@ import numpy as np
 
 from hdmc.data.samples import Sample
 from hdmc.estimators.options import Structural
+from hdmc.model.base import USUAL_PATIENCE
 from hdmc.study.layout import FORMAT, REFERENCE_REPLICATIONS, Plan
 from hdmc.study.precision import precision_of
 from hdmc.study.study import Design, Study
@@ -41,7 +42,7 @@ def _panel(study: Study, design: Design) -> dict[str, Any]:
                 "label": method.label,
                 "notes": method.notes(model),
                 "chaotic": method.estimator.chaotic,
-                "rugged": model.has_plateaus and isinstance(method.estimator, Structural),
+                "rugged": model.patience > USUAL_PATIENCE and isinstance(method.estimator, Structural),
                 "started_at_truth": bool(method.started_at_truth),
                 "parameters": parameters,
             }

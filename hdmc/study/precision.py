@@ -20,8 +20,7 @@ class Precision:
 
 def precision(design: Design, model: Model, held: dict[str, float], exact: Sample) -> Precision | None:
     """None if the model, with these values held, does not contain the design: then no bound applies."""
-    truth, inert = design.truth, [p.name for p in model.parameters if p.inert and p.name not in held]
-    free = [name for name in model.names if name not in held and name not in inert]
+    truth, free = design.truth, [name for name in model.names if name not in held]
     if any(name not in truth for name in model.names):
         return None
     values = {name: truth[name] for name in model.names} | held
@@ -34,15 +33,14 @@ def precision(design: Design, model: Model, held: dict[str, float], exact: Sampl
     gap = abs(gradient).max(initial=0) if hides else abs(objective - reference.at(np.zeros(0))[0])
     if not gap < 1e-9 or not np.isfinite(information).all():
         return None
-    unit_sd, flat = {}, [{name: 1.0} for name in inert]
-    if free:
-        inverse = invert(information)
-        unit_sd = dict(zip(free, inverse.sd().tolist(), strict=True))
-        if derived := model.derived(values):
-            unit_sd |= zip(derived, derived_sd(model.derived, values, free, inverse).tolist(), strict=True)
-        flat += [{name: w for name, w in zip(free, row.tolist(), strict=True) if w} for row in inverse.flat]
-    unit_sd |= dict.fromkeys(inert, np.nan)
-    return Precision({name: unit_sd[name] for name in (*model.names, *unit_sd) if name in unit_sd}, flat)
+    if not free:
+        return Precision({}, [])
+    inverse = invert(information)
+    unit_sd = dict(zip(free, inverse.sd().tolist(), strict=True))
+    if derived := model.derived(values):
+        unit_sd |= zip(derived, derived_sd(model.derived, values, free, inverse).tolist(), strict=True)
+    flat = [{name: w for name, w in zip(free, row.tolist(), strict=True) if w} for row in inverse.flat]
+    return Precision(unit_sd, flat)
 
 
 def precision_of(design: Design, estimator: Estimator, exact: Sample) -> Precision | None:
