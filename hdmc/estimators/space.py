@@ -64,7 +64,8 @@ class Space:
             starts[:, group] = room * spacings[:, :-1] / spacings.sum(axis=1, keepdims=True)
         first, *others = model.first_starts
         assert isinstance(estimator.start, dict)
-        for start, named in zip(starts, [{**first, **estimator.start}, *others], strict=False):
+        first = first | {name: float(value) for name, value in estimator.start.items()}
+        for start, named in zip(starts, [first, *others], strict=False):
             start[:] = [named.get(p.name, p.start) for p in parameters]
         return np.array(list(dict.fromkeys(tuple(self.inside(start)) for start in starts)))
 

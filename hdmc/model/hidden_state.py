@@ -62,7 +62,7 @@ class HiddenStateModel(Model):
 
     @property
     def usual_starts(self) -> int:
-        return 12
+        return 24
 
     @property
     def patience(self) -> float:
