@@ -69,7 +69,7 @@ def test_the_committed_results_have_a_verdict_on_every_published_figure_and_a_ca
         bool(row[each]) for rows in shipped().values() for row in rows for each in ("mean", "sd")
     )
     assert set(verdicts.query("parameter == 'theta'").verdict) == {"not identified"}
-    notes = verdicts.fillna("").groupby("study").note.sum()
+    notes = verdicts.fillna({"note": ""}).groupby("study").note.sum()
     assert "far below the information bound" in notes["fw-table1"] and "inferred" in notes["ahx-table4"]
     assert "started at the truth" in notes["wwx-table8"] and "No cause has been found" not in notes.sum()
     counts = verdicts.verdict.value_counts()
