@@ -9,7 +9,7 @@ from tabulate import tabulate
 import hdmc
 from benchmarks import baseline
 from benchmarks.timing import heading
-from hdmc.estimators.space import Space
+from hdmc.search.space import Space
 
 STUDIES = ("wwx-table8", "fw-table1", "ahx-table2", "ahx-table4", "ahx-table6", "mmt-table-g3", "mmt-table-g4")
 STARTS = 20

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from benchmarks import plain
-from hdmc.estimators.space import Space
+from hdmc.search.space import Space
 
 #: Two optima are as good as each other when their log-likelihoods are this close.
 AS_GOOD = 1e-3

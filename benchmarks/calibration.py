@@ -7,8 +7,8 @@ from pathlib import Path
 from tabulate import tabulate
 
 import hdmc
-from hdmc.files import csv_text
-from hdmc.reporting.compare import compare
+from hdmc.analysis.compare import compare
+from hdmc.files.output import csv_text
 
 #: The parameter that is shifted, and its new value.
 SHIFTS = {

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import hdmc
 from benchmarks.timing import heading, quickest
-from hdmc.study.reading import read_panel
+from hdmc.files.panel_reader import read_panel
 
 
 def main(path: Path) -> None:

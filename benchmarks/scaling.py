@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 import hdmc
 from benchmarks.timing import command, heading, quickest
-from hdmc.study.starter import starter
+from hdmc.config.starter import starter
 
 
 def start_up(folder: Path) -> Iterator[str]:

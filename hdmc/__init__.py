@@ -9,16 +9,18 @@ from typing import Any
 from hdmc.version import __version__
 
 _PUBLIC = {
-    "hdmc.api": ("open_results", "run"),
-    "hdmc.data.samples": ("Counts", "Panel", "Sample"),
-    "hdmc.dgps.base": ("Dgp", "markov_model", "register_dgp"),
+    "hdmc.analysis.conditions": ("rank_condition",),
+    "hdmc.analysis.fitting": ("fit_panel",),
+    "hdmc.analysis.results": ("Results",),
+    "hdmc.api.runs": ("open_results", "run"),
+    "hdmc.config.dgp": ("Dgp", "markov_model", "register_dgp"),
+    "hdmc.config.loader": ("load_study",),
+    "hdmc.config.paper": ("Condition", "Paper", "register_paper"),
+    "hdmc.config.study": ("Study",),
     "hdmc.errors": ("EstimationError", "HdmcError", "InputError"),
     "hdmc.estimators.base": ("Estimator", "Fit", "register_estimator"),
     "hdmc.model.base": ("Model",),
-    "hdmc.reporting.results": ("Results",),
-    "hdmc.study.config": ("load_study",),
-    "hdmc.study.fitting": ("fit_panel",),
-    "hdmc.study.study": ("Study",),
+    "hdmc.samples.base": ("Counts", "Panel", "Sample"),
 }
 __all__ = ["__version__"]
 __all__ += [name for names in _PUBLIC.values() for name in names]

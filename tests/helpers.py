@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 import hdmc
 from hdmc.cli import cli
-from hdmc.study.starter import starter
+from hdmc.config.starter import starter
 
 ROOT = Path(__file__).parent.parent
 HDMC = [sys.executable, "-m", "hdmc"]

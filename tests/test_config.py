@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hdmc
-from hdmc.dgps import DGPS
-from hdmc.study.catalog import bundled
+from hdmc.config.catalog import bundled
+from hdmc.config.plugins import registered_papers
 
 KEEP = "[[0.5, 0.5, 0], [0, 0.5, 0.5], [0, 0, 1]]"
 
@@ -21,7 +21,7 @@ def test_a_bundled_study_loads_without_notices_and_survives_being_spelled_out(na
     assert hdmc.load_study(study.resolved()).resolved() == study.resolved()
 
 
-@pytest.mark.parametrize("dgp", list(DGPS))
+@pytest.mark.parametrize("dgp", [name for paper in registered_papers() for name in paper.dgps] + ["custom"])
 def test_init_prints_a_config_that_runs(dgp):
     write("new.yaml", call("init", dgp).stdout)
     table = frame("run", "new.yaml", "-r1", "-j1")

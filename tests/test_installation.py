@@ -51,7 +51,7 @@ def test_an_installed_copy_runs_a_bundled_study_and_writes_nothing_to_itself(her
     before, env = set(Path("site").rglob("*")), os.environ | {"PYTHONPATH": str(here / "site")}
     Path("empty").mkdir()
     where = subprocess.check_output(
-        [HDMC[0], "-c", "from hdmc.study.catalog import *; print(bundled())"], env=env, text=True
+        [HDMC[0], "-c", "from hdmc.config.catalog import *; print(bundled())"], env=env, text=True
     )
     assert str(here / "site/hdmc/configs") in where
     assert "N = 1,000,000" in process("run", "wwx-table6", "-j1", cwd="empty", env=env).stdout

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from helpers import call, frame, machine, write
 
-from hdmc.reporting.measures import measures
+from hdmc.analysis.measures import measures
 
 LABEL = r"=1+1 <b>50% a_b & \x{ $ | β"
 COLUMNS = {

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 from helpers import ROOT, call, frame, machine, refusal, write
 
+from hdmc.analysis.compare import CRITICAL, Printed, mean_z, sd_z, shipped
+from hdmc.analysis.measures import measures
+from hdmc.config.study import Study
 from hdmc.model.markov import MarkovModel
-from hdmc.reporting.compare import CRITICAL, Printed, mean_z, sd_z, shipped
-from hdmc.reporting.measures import measures
-from hdmc.study.study import Study
 
 LAWS = {
     "normal": lambda rng, size: rng.normal(size=size),
@@ -81,8 +81,9 @@ def test_the_shipped_figures_are_the_shared_ones():
     shared = ROOT.parent / "shared/data/published_monte_carlo.csv"
     if not shared.exists():
         pytest.skip("../shared is absent")
-    ours = pd.read_csv(ROOT / "hdmc/reporting/published.csv", dtype=str)
-    pd.testing.assert_frame_equal(ours, pd.read_csv(shared, dtype=str)[ours.columns])
+    ours = pd.concat(pd.read_csv(path, dtype=str) for path in ROOT.glob("hdmc/papers/*/published.csv"))
+    theirs = pd.read_csv(shared, dtype=str)[ours.columns]
+    pd.testing.assert_frame_equal(*(each.sort_values(list(ours), ignore_index=True) for each in (ours, theirs)))
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from helpers import call, design_of, errors, exact_fit, fitter, frame
 
 import hdmc
 from benchmarks import baseline
-from hdmc.reporting.conditions import adoption
+from hdmc.papers.wang_weiergraeber_xiao.equations import adoption
 
 DGP = "wang-weiergraeber-xiao"
 

@@ -26,14 +26,14 @@ from hdmc.errors import HdmcError, InputError
 @format_option
 def list_(plugins: tuple[str, ...], form: str) -> None:
     """Bundled studies, DGPs and estimators."""
-    from hdmc.dgps import DGPS
-    from hdmc.estimators import ESTIMATORS
-    from hdmc.reporting.sheets import Sheet
-    from hdmc.study.catalog import bundled
-    from hdmc.study.document import read_document
+    from hdmc.config.catalog import bundled
+    from hdmc.config.dgp import DGPS
+    from hdmc.config.document import read_document
+    from hdmc.display.sheets import Sheet
+    from hdmc.estimators.base import ESTIMATORS
 
     use_plugins(plugins)
-    kinds = {"study": {name: read_document(path).data["title"] for name, path in bundled().items()}}
+    kinds = {"study": {name: read_document(path).data.get("title", "") for name, path in bundled().items()}}
     for registry in (DGPS, ESTIMATORS):
         kinds[registry.what] = {
             name: (cls.__doc__ or "").strip().partition("\n")[0] for name, cls in sorted(registry.items())
@@ -54,7 +54,7 @@ def list_(plugins: tuple[str, ...], form: str) -> None:
 @plugin_option
 def init(dgp: str, plugins: tuple[str, ...]) -> None:
     """Print a commented config to start from."""
-    from hdmc.study.starter import starter
+    from hdmc.config.starter import starter
 
     use_plugins(plugins)
     click.echo(starter(dgp), nl=False)
@@ -67,7 +67,7 @@ def init(dgp: str, plugins: tuple[str, ...]) -> None:
 @format_option
 def solve(study: str, settings: tuple[str, ...], plugins: tuple[str, ...], panel: str | None, form: str) -> None:
     """The model's exact choice probabilities."""
-    from hdmc.reporting.solution import SOLVE_COLUMNS, solution_rows, solution_sheets
+    from hdmc.analysis.solution import SOLVE_COLUMNS, solution_rows, solution_sheets
 
     found = load(study, settings, plugins)
     found.require_truth()
@@ -113,7 +113,7 @@ def identify(
     form: str,
 ) -> None:
     """Rank conditions, and the precision that each sample size allows."""
-    from hdmc.reporting import identify as analysis
+    from hdmc.analysis import identify as analysis
 
     loaded = load(study, settings, plugins)
     found = analysis.identify(loaded, list(sizes), targets, estimator, all_free)
@@ -145,7 +145,7 @@ def simulate(
     panel: str | None,
 ) -> None:
     """Write the panel of one replication."""
-    from hdmc.study.writing import check_suffix, panel_frame, write_panel
+    from hdmc.files.panel_writer import check_suffix, panel_frame, write_panel
 
     found = load(study, settings, plugins)
     if output != "-":
@@ -191,8 +191,8 @@ def fit(
     form: str,
 ) -> None:
     """The study's estimators on a panel file."""
-    from hdmc.reporting.solution import fit_sheets
-    from hdmc.study.fitting import FIT_COLUMNS, fit_panel
+    from hdmc.analysis.fitting import FIT_COLUMNS, fit_panel
+    from hdmc.analysis.solution import fit_sheets
 
     se = se or ("bootstrap" if bootstrap else None)
     found = fit_panel(load(study, settings, plugins), data, panel=panel, se=se, bootstrap=bootstrap, jobs=jobs)
@@ -233,7 +233,7 @@ def counterfactual(
     **options: Any,
 ) -> None:
     """Choices under changed parameters, beliefs or prices."""
-    from hdmc.reporting import counterfactual as exercises
+    from hdmc.analysis import counterfactual as exercises
 
     if scenario and (changes or add):
         raise InputError(

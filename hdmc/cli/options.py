@@ -9,8 +9,8 @@ import click
 from hdmc.errors import warn
 
 if TYPE_CHECKING:
-    from hdmc.reporting.sheets import Sheet
-    from hdmc.study.study import Study
+    from hdmc.config.study import Study
+    from hdmc.display.sheets import Sheet
 
 
 class Count(click.ParamType):
@@ -53,13 +53,13 @@ def study_options(command: Callable[..., None]) -> Any:
 
 
 def use_plugins(plugins: Sequence[str]) -> None:
-    from hdmc.study.plugins import load_plugins
+    from hdmc.config.plugins import load_plugins
 
     load_plugins([*click.get_current_context().find_root().params["plugin"], *plugins])
 
 
 def load(study: str, settings: Sequence[str], plugins: Sequence[str]) -> "Study":
-    from hdmc.study.config import load_study
+    from hdmc.config.loader import load_study
 
     use_plugins(plugins)
     found = load_study(study, settings)
@@ -72,11 +72,11 @@ def show(
     form: str, columns: Sequence[str], rows: Iterable[Mapping[str, Any]], sheets: Callable[[], Iterable["Sheet"]]
 ) -> None:
     if form == "csv":
-        from hdmc.files import write_csv
+        from hdmc.files.output import write_csv
 
         write_csv(sys.stdout, columns, rows)
     else:
-        from hdmc.reporting.sheets import render
+        from hdmc.display.sheets import render
 
         click.echo(render(sheets(), form), nl=False)
 

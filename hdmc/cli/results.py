@@ -19,7 +19,7 @@ from hdmc.cli.options import (
 from hdmc.errors import HdmcError, InputError, warn
 
 if TYPE_CHECKING:
-    from hdmc.reporting.results import Results
+    from hdmc.analysis.results import Results
 
 measures_option = click.option(
     "--measures", is_flag=True, help="Add median, bias, RMSE, mean standard error and coverage."
@@ -28,7 +28,7 @@ _SHOWN_FINDINGS = 8
 
 
 def _opened(paths: Sequence[str]) -> list["Results"]:
-    from hdmc.reporting.results import Results, study_folders
+    from hdmc.analysis.results import Results, study_folders
 
     every = [Results.open(folder) for folder in study_folders(paths)]
     for results in every:
@@ -38,8 +38,8 @@ def _opened(paths: Sequence[str]) -> list["Results"]:
 
 
 def show_tables(every: Sequence["Results"], form: str, measures: bool) -> None:
-    from hdmc.reporting.measures import MEASURE_COLUMNS, TABLE_COLUMNS
-    from hdmc.reporting.tables import table_sheets
+    from hdmc.analysis.measures import MEASURE_COLUMNS, TABLE_COLUMNS
+    from hdmc.display.tables import table_sheets
 
     def rows(results: "Results") -> list[dict[str, object]]:
         assumed = {
@@ -76,8 +76,8 @@ def table(paths: tuple[str, ...], form: str, measures: bool) -> None:
 @click.option("--scoreboard", "brief", is_flag=True, help="Print only the count for each table.")
 def compare(paths: tuple[str, ...], form: str, published: Path | None, brief: bool) -> None:
     """Our figures beside the published ones, with a verdict on each."""
-    from hdmc.reporting import compare as verdicts
-    from hdmc.reporting.scoreboard import scoreboard
+    from hdmc.analysis import compare as verdicts
+    from hdmc.display.scoreboard import scoreboard
 
     found, refused = [], []
     for results in _opened(paths):
@@ -108,11 +108,11 @@ def check(
     paths: tuple[str, ...], full: bool, jobs: int | None, plugins: tuple[str, ...], form: str, quiet: bool
 ) -> None:
     """Recompute results and test them against what is stored."""
-    from hdmc.reporting import check as checks
-    from hdmc.reporting.results import study_folders
-    from hdmc.reporting.scoreboard import scoreboard_page, written_page
-    from hdmc.reporting.sheets import Sheet
-    from hdmc.study.pools import Pool
+    from hdmc.analysis import check as checks
+    from hdmc.analysis.results import study_folders
+    from hdmc.display.scoreboard import scoreboard_page, written_page
+    from hdmc.display.sheets import Sheet
+    from hdmc.engine.pools import Pool
 
     use_plugins(plugins)
     found = checks.check(study_folders(paths), Pool(jobs), full, not quiet)
@@ -145,9 +145,9 @@ def check(
 )
 def export(paths: tuple[str, ...], output: Path | None, form: str) -> None:
     """Every replication's estimates."""
-    from hdmc.files import replacing, write_csv
-    from hdmc.reporting.measures import EXPORT_COLUMNS
-    from hdmc.reporting.sheets import Sheet, number, render
+    from hdmc.analysis.measures import EXPORT_COLUMNS
+    from hdmc.display.sheets import Sheet, number, render
+    from hdmc.files.output import replacing, write_csv
 
     sources = [results.rows() for results in _opened(paths)]
     rows = (row for source in sources for row in source)
@@ -176,9 +176,9 @@ def export(paths: tuple[str, ...], output: Path | None, form: str) -> None:
 @jobs_option
 def report(paths: tuple[str, ...], output: Path, figures: Path | None, figure_format: str, jobs: int | None) -> None:
     """One self-contained page of tables, verdicts and plots."""
-    from hdmc.files import write_text
-    from hdmc.reporting.report import report as page
-    from hdmc.study.pools import Pool
+    from hdmc.display.report import report as page
+    from hdmc.engine.pools import Pool
+    from hdmc.files.output import write_text
 
     write_text(output, page(_opened(paths), (figures.absolute(), figure_format) if figures else None, Pool(jobs)))
     click.echo(f"wrote {output}", err=True)

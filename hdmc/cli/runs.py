@@ -5,7 +5,16 @@ from pathlib import Path
 
 import click
 
-from hdmc.cli.options import Count, format_option, jobs_option, load, quiet_option, results_argument, study_options
+from hdmc.cli.options import (
+    Count,
+    format_option,
+    jobs_option,
+    load,
+    quiet_option,
+    results_argument,
+    study_options,
+    use_plugins,
+)
 from hdmc.cli.results import measures_option, show_tables
 from hdmc.errors import InputError
 
@@ -56,13 +65,15 @@ def run(
     quiet: bool,
 ) -> None:
     """Run or resume studies into OUT/<name>, then print their tables."""
-    from hdmc.reporting.compare import shipped
-    from hdmc.reporting.scoreboard import refresh
-    from hdmc.running import run_studies
-    from hdmc.study.catalog import bundled
-    from hdmc.study.pools import Pool
+    from hdmc.analysis.compare import shipped
+    from hdmc.config.catalog import bundled
+    from hdmc.display.scoreboard import refresh
+    from hdmc.engine.pools import Pool
+    from hdmc.engine.runs import run_studies
 
-    names = [*studies, *(name for name in bundled() if everything or (published and name in shipped()))]
+    use_plugins(plugins)
+    with_figures = shipped() if published else {}
+    names = [*studies, *(name for name in bundled() if everything or name in with_figures)]
     if not names:
         raise InputError("name a study, or use --all; `hdmc list` shows the bundled ones")
     flags = {"replications": replications, "time_limit": time_limit}
@@ -89,8 +100,8 @@ def run(
 @format_option
 def merge(paths: tuple[str, ...], out: Path | None, overwrite: bool, form: str) -> None:
     """Join the shards of `run --shard`, then print the tables."""
-    from hdmc import running
-    from hdmc.reporting.scoreboard import refresh
+    from hdmc.display.scoreboard import refresh
+    from hdmc.engine import runs as running
 
     results = running.merge(paths, out, overwrite)
     for folder in {each.folder.parent for each in results}:

@@ -1,25 +1,5 @@
-"""Estimators: one module for each method. Importing the package registers them."""
+"""The registry, and the methods that serve any model. Importing the package registers them."""
 
-from hdmc.estimators import (
-    closed_form,
-    constructive,
-    mle,
-    npl,
-    pml,
-    spectral,
-    terminating,
-    type_probabilities,
-)
-from hdmc.estimators.base import ESTIMATORS
+from hdmc.estimators import mle, npl, type_probabilities
 
-__all__ = [
-    "ESTIMATORS",
-    "closed_form",
-    "constructive",
-    "mle",
-    "npl",
-    "pml",
-    "spectral",
-    "terminating",
-    "type_probabilities",
-]
+__all__ = ["mle", "npl", "type_probabilities"]

@@ -1,7 +1,7 @@
 """What an estimator declares and what it returns."""
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, ClassVar, Literal
@@ -9,8 +9,8 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from hdmc.arrays import Values
-from hdmc.data.samples import Sample
 from hdmc.model.base import Model, Notes, Variant
+from hdmc.samples.base import Sample
 from hdmc.settings import Registry, Remark, Settings, Text, Whole
 
 #: What an estimator may need of a model, and how a refusal words it.
@@ -26,8 +26,6 @@ NEEDS = {
     "hidden-types": "hidden types",
     "time-consistent": "time-consistent agents",
     "correct-beliefs": "agents with correct beliefs",
-    "hidden-state": "the hidden state of the DGP an-hu-ni",
-    "three-period": "the DGP mahajan-three-period",
 }
 
 StandardErrors = Literal["auto", "none", "information", "opg", "sandwich", "delta", "bootstrap"]
@@ -56,6 +54,8 @@ class Estimator(Settings):
 
     name: ClassVar[str]
     needs: ClassVar[Collection[str]] = ()
+    #: How a refusal words a need that is not in NEEDS.
+    own_needs: ClassVar[Mapping[str, str]] = {}
     #: The kinds of standard error that the estimator computes itself. The first is what `auto` means.
     own_errors: ClassVar[tuple[str, ...]] = ()
 

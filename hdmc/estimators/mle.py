@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from hdmc.arrays import Floats
-from hdmc.data.samples import Counts, Sample
 from hdmc.errors import EstimationError
 from hdmc.estimators.base import Fit, Fitter, register_estimator
-from hdmc.estimators.inference import Test, Testing, chi_squared_tail, derived_sd, ratio_p_value
-from hdmc.estimators.space import Space
+from hdmc.estimators.testing import Test, Testing, chi_squared_tail, derived_sd, ratio_p_value
+from hdmc.inference.information import invert
 from hdmc.kernels import nelder_mead
 from hdmc.model.base import Model
-from hdmc.model.information import invert
+from hdmc.samples.base import Counts, Sample
+from hdmc.search.space import Space
 from hdmc.settings import Number, Remark
 
 

@@ -4,14 +4,14 @@ import numpy as np
 from pydantic import Field
 
 from hdmc.arrays import Floats
-from hdmc.data.samples import Counts, Sample
 from hdmc.estimators.base import Fitter, register_estimator
 from hdmc.estimators.frequencies import frequencies
-from hdmc.estimators.inference import Testing
 from hdmc.estimators.mle import LikelihoodFitter
+from hdmc.estimators.testing import Testing
 from hdmc.kernels import ascent, stationary
 from hdmc.model.base import Model
 from hdmc.model.likelihoods import CountLikelihood
+from hdmc.samples.base import Counts, Sample
 from hdmc.settings import Whole
 
 

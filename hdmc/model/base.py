@@ -9,10 +9,10 @@ from typing import Literal
 import numpy as np
 
 from hdmc.arrays import Floats, Values
-from hdmc.data.samples import Panel, Sample
-from hdmc.data.states import StateSpace
 from hdmc.errors import SettingsError
 from hdmc.kernels import ascent, nelder_mead
+from hdmc.model.states import StateSpace
+from hdmc.samples.base import Panel, Sample
 from hdmc.settings import MOST_INDIVIDUALS
 
 Agent = Literal["consistent", "sophisticated", "naive", "partially-naive"]

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hdmc.arrays import Floats, Values
-from hdmc.data.samples import Counts, Paths, Sample
 from hdmc.kernels import ascent, counts, nelder_mead, solver
 from hdmc.model.agents import AgentType, share_name
 from hdmc.model.base import Likelihood, Notes
 from hdmc.model.beliefs import BeliefMap
+from hdmc.samples.base import Counts, Paths, Sample
 
 if TYPE_CHECKING:
     from hdmc.model.markov import MarkovModel

@@ -8,16 +8,16 @@ from functools import cached_property, partial
 import numpy as np
 
 from hdmc.arrays import Floats, Ints, Values
-from hdmc.data.paths import HiddenChain, panel_of, paths_of
-from hdmc.data.samples import Counts, Panel, Paths, Sample
-from hdmc.data.sampling import Flows, right_aligned
-from hdmc.data.states import StateSpace
 from hdmc.errors import ConvergenceError, SettingsError, suggest
 from hdmc.model.agents import AgentType, relabelled, share_name, type_shares
 from hdmc.model.base import MOST_DELTA, Likelihood, Model, Parameter, Sampler, Variant, discount_factor
 from hdmc.model.beliefs import MOST_BELIEF_ROWS, belief_name, belief_rows, factors
 from hdmc.model.likelihoods import CountLikelihood, MixtureLikelihood, TypeSolver
+from hdmc.model.states import StateSpace
 from hdmc.model.transitions import Transitions
+from hdmc.samples.base import Counts, Panel, Paths, Sample
+from hdmc.samples.flows import Flows, right_aligned
+from hdmc.samples.histories import HiddenChain, panel_of, paths_of
 from hdmc.settings import MOST_ROWS
 
 
@@ -184,10 +184,12 @@ class MarkovModel(Model):
             notes.append("beliefs as stated in the design")
         if len(self.initial) > 1:
             notes.append("each type's first states known")
-        if self.order:
-            ranked = ", ".join(self.types[k].name for k in self.order)
-            notes.append(f"types labelled by rising mean probability of '{self.actions[-1]}' ({ranked})")
-        return notes
+        return notes + self.labelling()
+
+    def labelling(self) -> list[str]:
+        """How hidden types get their names, where only a convention tells them apart."""
+        ranked = ", ".join(self.types[k].name for k in self.order)
+        return [f"types labelled by rising mean probability of '{self.actions[-1]}' ({ranked})"] if self.order else []
 
     def likelihood(self, free: Sequence[str], fixed: Values) -> Likelihood:
         return (CountLikelihood if len(self.types) == 1 else MixtureLikelihood)(self, free, fixed)

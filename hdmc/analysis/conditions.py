@@ -1,0 +1,51 @@
+"""The papers' rank conditions, evaluated at a design's exact probabilities."""
+
+from typing import TypeGuard
+
+import numpy as np
+
+from hdmc.arrays import Floats, Values
+from hdmc.config.paper import PAPERS, Condition
+from hdmc.errors import EstimationError
+from hdmc.model.base import Model
+from hdmc.model.beliefs import MOST_BELIEF_ROWS, belief_rows
+from hdmc.model.markov import MarkovModel
+
+#: A singular value or a gap counts as 0 below this share of the largest.
+ZERO = 1e-9
+MOST_STATES_EVALUATED = 1000
+
+
+def rank_condition(name: str, matrix: Floats, rank: int | None = None, floor: float = 1e-13) -> Condition:
+    """Full column rank, unless another is given."""
+    values = np.linalg.svd(matrix, compute_uv=False) if matrix.size and np.isfinite(matrix).all() else np.zeros(0)
+    found = np.sum(values > max(ZERO * values.max(initial=0), floor))
+    return Condition(name, values, bool(found >= (matrix.shape[1] if rank is None else rank)))
+
+
+def distinct(name: str, values: np.ndarray) -> Condition:
+    ordered = np.sort(values.real)
+    return Condition(name, ordered, bool(np.diff(ordered).min() > 1e-6 * abs(ordered).max()), "eigenvalues")
+
+
+def is_small_markov(model: Model) -> TypeGuard[MarkovModel]:
+    return isinstance(model, MarkovModel) and model.states.size <= MOST_STATES_EVALUATED
+
+
+def beliefs_in_question(model: MarkovModel) -> bool:
+    """Is it the agent's beliefs, and not the discount factors, that choices have to reveal?"""
+    plain = {"one-type", "time-consistent", "no-terminating", "normalised"} <= model.features
+    return plain and "correct-beliefs" not in model.features and belief_rows(model.transitions) <= MOST_BELIEF_ROWS
+
+
+def conditions_of(model: Model, values: Values) -> list[Condition]:
+    """Those of every registered paper."""
+    found: list[Condition] = []
+    for paper in PAPERS.values():
+        try:
+            with np.errstate(all="ignore"):
+                for condition in paper().conditions(model, values):
+                    found.append(condition)
+        except (EstimationError, np.linalg.LinAlgError) as error:
+            found.append(Condition(f"further conditions cannot be evaluated: {error}", np.zeros(0), False, ""))
+    return found

@@ -1,0 +1,206 @@
+"""Choices under changed parameters, beliefs or prices, from the true values or from a fit."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hdmc.analysis.fitting import fit_sample, load_data
+from hdmc.analysis.measures import Row
+from hdmc.analysis.solution import choices
+from hdmc.arrays import Values
+from hdmc.config.document import Document
+from hdmc.config.loader import load_study, merged
+from hdmc.config.schema import Scenario
+from hdmc.config.study import Design, Method, Study
+from hdmc.config.types import agent_for
+from hdmc.config.validation import validate
+from hdmc.display.sheets import Sheet, number, size
+from hdmc.display.tables import grouped, heading
+from hdmc.engine.pools import Pool
+from hdmc.errors import HdmcError, InputError, SettingsError, suggest
+from hdmc.model.base import Model
+from hdmc.model.markov import MarkovModel
+from hdmc.samples.base import Sample
+
+COUNTERFACTUAL_COLUMNS = (
+    "panel",
+    "scenario",
+    "source",
+    "type",
+    "period",
+    "state",
+    "outcome",
+    "baseline",
+    "counterfactual",
+    "change",
+    "percent",
+)
+#: A fit without data uses the exact probabilities, weighted as a sample of this size.
+_LIMIT_N = 1e7
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where the parameters come from."""
+
+    name: str
+    values: Values
+    method: Method | None = None
+    sample: Sample | None = None
+    real: bool = False
+
+    def model(self, design: Design) -> Model:
+        if self.method is None or self.sample is None:
+            return design.model
+        form = design.model.form(None)
+        return self.method.model(form.adapted(self.sample.panel) if self.real else form).fitted(self.sample)
+
+
+def _fitted(study: Study, design: Design, label: str, data: Path | None, n: int | None) -> Source:
+    method = design.method(label)
+    if data:
+        form, sample, _ = load_data(study, design, data)
+    else:
+        form, sample = design.form, study.sample(n, 0, design) if n else design.model.expected(design.values, _LIMIT_N)
+    quiet = replace(method, estimator=method.estimator.changed(se="none"))
+    found = fit_sample(study, design, quiet, form, sample, Pool(1), tests=False)
+    if found.status == "failed":
+        raise HdmcError(f"{label} {found.warnings[0]}")
+    values = (
+        {p.name: p.start for p in found.model.parameters if p.inert} | method.estimator.held() | found.fit.estimates
+    )
+    if lacking := [name for name in found.model.names if name not in values]:
+        raise InputError(f"{label} does not estimate {', '.join(lacking)}; choose an estimator of the whole model")
+    on = Path(data).name if data else f"N = {size(n)}" if n else "exact probabilities"
+    name = f"{label} on {on}" + ", not converged" * (found.status != "converged")
+    return Source(name, {**design.dgp.defaults, **design.values, **values}, method, sample, bool(data))
+
+
+def _redesigned(study: Study, design: Design, changes: Mapping[str, Any]) -> Design:
+    if not changes:
+        return design
+    own = design.resolved()
+    return load_study(
+        {"dgp": study.config.dgp, **own, "design": merged(own["design"], dict(changes)), "estimators": ["mle"]}
+    ).designs[0]
+
+
+def _changed(model: Model, values: Values, scenario: Scenario) -> tuple[Model, Values]:
+    if isinstance(model, MarkovModel) and len(model.types) == 1:  # a bias that the model lacks can be brought in
+        kind, named = model.types[0], {*scenario.set, *scenario.add}
+        terms = {role: kind.term(role) for role in ("beta", "beta_tilde")}
+        values = {**values, **{role: values[term] if isinstance(term, str) else term for role, term in terms.items()}}
+        if new := [role for role in terms if role in named and role not in model.names]:
+            model = replace(model, types=(replace(kind, agent=agent_for(new)),))
+    for name in {*scenario.set, *scenario.add} - set(model.names):
+        raise InputError(f"the counterfactual changes '{name}', which is no parameter; {suggest(name, model.names)}")
+    values = {**values, **scenario.set}
+    values |= {name: values[name] + step for name, step in scenario.add.items()}
+    for parameter in model.parameters:
+        if fault := parameter.fault(values[parameter.name], model.horizon is not None):
+            raise InputError(f"the counterfactual's {parameter.name}: {fault}")
+    if scenario.agent or scenario.beliefs:
+        if not isinstance(model, MarkovModel):
+            raise SettingsError((("counterfactuals",), "'agent' and 'beliefs' do not apply to this model; use 'set'"))
+        changes: dict[str, Any] = {"agent": scenario.agent} if scenario.agent else {}
+        changes |= {"beliefs": ()} if scenario.beliefs else {}
+        types = tuple(replace(kind, **changes) for kind in model.types)
+        model = replace(model, types=types, free_rows=frozenset() if scenario.beliefs else model.free_rows)
+    return model, {name: 1.0 for name in model.names if name.startswith("beta")} | values
+
+
+def _rates(model: Model, values: Values, by_state: bool) -> dict[tuple[Any, ...], float]:
+    """By (type, period, state, outcome)."""
+    if not by_state:
+        return {("", period, None, name): float(rate) for (period, name), rate in model.outcomes(values).items()}
+    return dict(choices(model, values).items())
+
+
+def from_flags(changes: Sequence[str], add: Mapping[str, float]) -> dict[str, Scenario]:
+    """The scenario that --change and --add describe."""
+    document = Document("--change", {"add": dict(add)})
+    for change in changes:
+        plain = change.removeprefix("parameters.")
+        document.override(plain if plain.startswith(("design.", "agent=", "beliefs=")) else f"set.{plain}")
+    scenario = validate(Scenario, document.data, (), document.remarks)
+    if document.remarks or scenario is None:
+        raise InputError("\n".join(f"--change {remark.key[-1]}: {remark.message}" for remark in document.remarks))
+    name = ", ".join([*changes, *(f"{key} {step:+g}" for key, step in add.items())])
+    return {name: scenario} if name else {}
+
+
+def counterfactuals(
+    study: Study,
+    scenarios: Mapping[str, Scenario] | None = None,
+    *,
+    only: str | None = None,
+    estimator: str | None = None,
+    data: Path | None = None,
+    n: int | None = None,
+    by_state: bool = False,
+    panel: str | None = None,
+) -> Iterator[Row]:
+    """The scenarios given, or else the config's, or else the paper's."""
+    if not data:
+        study.require_truth()
+    for design in [study.design(panel)] if panel or data else study.designs:
+        usual = {name: Scenario(**each) for name, each in design.dgp.counterfactuals().items()}
+        chosen = dict(scenarios or study.config.counterfactuals or usual)
+        if not chosen or (only and only not in chosen):
+            raise InputError(
+                f"{study.source}: no such counterfactual; "
+                + (suggest(only, chosen) if chosen else "use --change KEY=VALUE")
+            )
+        sources = {"": Source("true values", design.values)}
+        for name, scenario in ({only: chosen[only]} if only else chosen).items():
+            labels = [estimator or design.methods[0].label] if estimator or data or n else ["", *scenario.fits]
+            before = _redesigned(study, design, scenario.both)
+            after = _redesigned(study, before, scenario.design)
+            for label in labels:
+                source = sources[label] = sources.get(label) or _fitted(study, design, label, data, n)
+                baseline = _rates(source.model(before), source.values, by_state)
+                rates = _rates(*_changed(source.model(after), {**after.values, **source.values}, scenario), by_state)
+                for key in (key for key in baseline if key in rates):
+                    old, new = baseline[key], rates[key]
+                    cells = (
+                        design.label,
+                        name,
+                        source.name,
+                        *key,
+                        old,
+                        new,
+                        new - old,
+                        100 * (new / old - 1) if old else np.nan,
+                    )
+                    yield dict(zip(COUNTERFACTUAL_COLUMNS, cells, strict=True))
+
+
+def counterfactual_sheets(study: Study, rows: list[Row], real: bool) -> list[Sheet]:
+    sheets = []
+    for (panel, scenario, source), found in grouped(rows, "panel", "scenario", "source").items():
+        states = study.design(panel).model.states
+        used = [key for key in ("type", "period", "state") if any(row[key] not in ("", None) for row in found)]
+        body = [
+            ["all" if row[key] is None else states.label(row[key]) if key == "state" else str(row[key]) for key in used]
+            + [
+                row["outcome"],
+                *(number(row[key]) for key in ("baseline", "counterfactual", "change")),
+                number(row["percent"], 2),
+            ]
+            for row in found
+        ]
+        header = [*used, "outcome", "baseline", "counterfactual", "change", "% change"]
+        sheets.append(
+            Sheet(
+                heading(study.name, f"{scenario}, from {source}", panel),
+                [header],
+                body,
+                left=tuple(range(len(used) + 1)),
+            )
+        )
+    if sheets and not real and study.config.dgp != "custom":
+        sheets[-1].notes.append("These figures are of the simulated design. The papers' survey data are not available.")
+    return sheets

@@ -1,0 +1,127 @@
+"""The summary of a run: one row for each panel, sample size, estimator and parameter.
+
+Monte Carlo standard errors follow Morris, White and Crowther (2019), but allow for the kurtosis in that of the sd.
+Failed fits have no estimate. Unconverged ones are counted and kept.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hdmc.arrays import Floats
+from hdmc.engine.plan import AT_BOUND, OBJECTIVE, STATUS, STATUSES, Cell
+from hdmc.engine.store import Chunk
+
+Row = dict[str, Any]
+QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+KEYS = ("study", "panel", "n", "estimator", "parameter")
+TABLE_COLUMNS = (
+    *KEYS,
+    "true",
+    "mean",
+    "median",
+    "sd",
+    "replications",
+    "failed",
+    "not_converged",
+    "at_bound",
+    "used",
+    "identified",
+)
+MEASURE_COLUMNS = (
+    *("bias", "rmse", "mean_se", "coverage", "mcse_mean", "mcse_median", "mcse_sd", "mcse_rmse", "mcse_mean_se"),
+    *("mcse_coverage", "with_se", "sd_bound", "kurtosis", "q05", "q25", "q75", "q95"),
+)
+SUMMARY_COLUMNS = (*TABLE_COLUMNS, *MEASURE_COLUMNS, "notes")
+EXPORT_COLUMNS = (*KEYS[:4], "replication", "parameter", "estimate", "se", "objective", "status", "at_bound", "notes")
+
+
+def log_sd_variance(kurtosis: float, count: int) -> float:
+    """The variance of the log of a sample's sd."""
+    return max(kurtosis - (count - 3) / (count - 1), 0.0) / (4 * count)
+
+
+def _mean(values: Floats) -> tuple[float, float]:
+    """With its standard error."""
+    return float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values)) if len(values) > 1 else math.nan
+
+
+def measures(estimates: Floats, errors: Floats, true: float | None) -> Row:
+    finite = np.isfinite(estimates)
+    x, se = estimates[finite], errors[finite]
+    found: Row = {"used": len(x), "with_se": int(np.isfinite(se).sum())}
+    if not len(x):
+        return found
+    found["mean"], found["mcse_mean"] = _mean(x)
+    half = 0.5 / math.sqrt(len(x))  # the sd of the share below the median
+    *quantiles, below, above = np.quantile(x, [*QUANTILES.values(), 0.5 - half, 0.5 + half]).tolist()
+    found |= zip(QUANTILES, quantiles, strict=True)
+    if len(x) > 1:
+        sd = float(x.std(ddof=1))
+        kurtosis = float(np.mean(((x - x.mean()) / x.std()) ** 4)) if sd else 3.0
+        found |= {"sd": sd, "kurtosis": kurtosis, "mcse_median": (above - below) / 2}
+        found["mcse_sd"] = sd * math.sqrt(log_sd_variance(kurtosis, len(x)))
+    if found["with_se"]:
+        found["mean_se"], found["mcse_mean_se"] = _mean(se[np.isfinite(se)])
+    if true is not None:
+        square, error = _mean((x - true) ** 2)
+        found |= {
+            "bias": found["mean"] - true,
+            "rmse": math.sqrt(square),
+            "mcse_rmse": error / (2 * math.sqrt(square) or 1),
+        }
+        if found["with_se"]:
+            covered = float(np.mean((abs(x - true) <= 1.959964 * se)[np.isfinite(se)]))
+            found |= {"coverage": covered, "mcse_coverage": math.sqrt(covered * (1 - covered) / found["with_se"])}
+    return found
+
+
+def summarise(study: str, cell: Cell, chunk: Chunk) -> Iterator[Row]:
+    for k, (estimator, block) in enumerate(cell.blocks()):
+        fits, size = chunk.fits[:, block], len(estimator["parameters"])
+        notes = Counter(note for _, position, found in chunk.notes if position == k for note in found)
+        shared: Row = dict.fromkeys(SUMMARY_COLUMNS, math.nan) | {
+            "study": study,
+            "panel": cell.panel,
+            "n": cell.n,
+            "estimator": estimator["label"],
+            "replications": len(fits),
+            "at_bound": int(fits[:, AT_BOUND].sum()),
+            "notes": " | ".join(f"{count} x {note.replace('|', '/')}" for note, count in notes.most_common(8)),
+        }
+        shared |= {status: int(np.sum(fits[:, STATUS] == STATUSES.index(status))) for status in STATUSES[1:]}
+        for j, parameter in enumerate(estimator["parameters"]):
+            true, unit_sd = parameter["true"], parameter["unit_sd"]
+            with np.errstate(all="ignore"):
+                found = measures(fits[:, j], fits[:, size + j], true)
+            found |= {"true": math.nan if true is None else true, "sd_bound": (unit_sd or math.nan) / math.sqrt(cell.n)}
+            yield shared | found | {"parameter": parameter["name"], "identified": parameter["identified"]}
+
+
+def every_estimate(study: str, cell: Cell, chunk: Chunk) -> Iterator[Row]:
+    notes = {
+        (r, k): "; ".join(note if count == 1 else f"{note}: {count}" for note, count in found.items())
+        for r, k, found in chunk.notes
+    }
+    for k, (estimator, block) in enumerate(cell.blocks()):
+        names = [parameter["name"] for parameter in estimator["parameters"]]
+        for replication, numbers in zip(chunk.replications.tolist(), chunk.fits[:, block], strict=True):
+            fit = numbers.tolist()
+            shared = {
+                "study": study,
+                "panel": cell.panel,
+                "n": cell.n,
+                "estimator": estimator["label"],
+                "replication": replication,
+            }
+            shared |= {
+                "objective": fit[OBJECTIVE],
+                "status": STATUSES[int(fit[STATUS])],
+                "at_bound": bool(fit[AT_BOUND]),
+            }
+            shared["notes"] = notes.get((replication, k), "")
+            for j, name in enumerate(names):
+                yield shared | {"parameter": name, "estimate": fit[j], "se": fit[len(names) + j]}

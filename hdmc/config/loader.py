@@ -1,0 +1,229 @@
+"""Turn a config into a study, or refuse it with all of its faults."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hdmc.config.catalog import find_config
+from hdmc.config.dgp import DGPS, Dgp
+from hdmc.config.document import Document, read_document
+from hdmc.config.plugins import Plugin, load_plugins, plugins_behind
+from hdmc.config.schema import Config, Overrides
+from hdmc.config.study import Design, Method, Study
+from hdmc.config.types import FACTORS
+from hdmc.config.validation import validate
+from hdmc.errors import InputError, Key, SettingsError, suggest
+from hdmc.estimators.base import ESTIMATORS, NEEDS, Estimator
+from hdmc.files.text import read_text
+from hdmc.model.base import Model, factor_fault
+from hdmc.model.markov import MarkovModel
+from hdmc.settings import MOST_CELLS, Remark
+
+MOST_FILE_BYTES, MOST_MESSAGES = 64 * 2**20, 40
+
+
+def load_study(
+    study: str | Path | Mapping[str, Any], settings: Sequence[str] = (), plugins: Sequence[str | Path | Plugin] = ()
+) -> Study:
+    """`study` is a YAML file, a bundled study's name, or a config as a mapping. `settings` are KEY=VALUE."""
+    load_plugins(plugins)
+    if isinstance(study, Mapping):
+        document, folder = Document("config", {"name": "study", **study}), Path()
+    else:
+        path = find_config(study)
+        document, folder = read_document(path), path.parent
+        document.data.setdefault("name", path.stem)
+        document.source = str(study)
+    for setting in settings:
+        document.override(setting)
+    return _Reader(document, folder).study()
+
+
+def merged(base: Any, changes: Any) -> Any:
+    if not isinstance(base, dict) or not isinstance(changes, dict):
+        return changes
+    return base | {name: merged(base.get(name), value) for name, value in changes.items()}
+
+
+def _has(data: Any, key: Key) -> bool:
+    for part in key:
+        if not isinstance(data, dict):
+            return isinstance(data, list)
+        if part not in data:
+            return False
+        data = data[part]
+    return True
+
+
+class _Reader:
+    def __init__(self, document: Document, folder: Path) -> None:
+        self.document, self.folder, self.remarks = document, folder, list(document.remarks)
+
+    def study(self) -> Study:
+        data = self._with_files(self.document.data, ())
+        if isinstance(data.get("published"), str):
+            data["published"] = self._with_files({"file": data["published"]}, ("published",))
+        cls = DGPS.get(str(data.get("dgp")))
+        if cls is None and isinstance(data.get("dgp"), str):
+            self.remarks.append(Remark(("dgp",), DGPS.unknown(data["dgp"])))
+        data = {**(cls.usual if cls else {}), **data}
+        config = validate(Config, data, (), self.remarks) or validate(
+            Config, data | {"name": "study", "dgp": ""}, (), []
+        )
+        designs = []
+        if config and cls:
+            self._unshadow(config)
+            for label, panel in (config.panels or {"": Overrides()}).items():
+                start = len(self.remarks)
+                designs.append(self._design(cls, label, config, panel))
+                own = self.document.data["panels"][label] if config.panels else {}
+                self.remarks[start:] = [
+                    remark._replace(key=("panels", label, *remark.key))
+                    if remark.key and _has(own, remark.key)
+                    else remark
+                    for remark in self.remarks[start:]
+                ]
+        ordered = sorted(dict.fromkeys(self.remarks), key=lambda remark: self.document.line(remark.key))
+        faults = [self.document.describe(remark) for remark in ordered if not remark.notice]
+        if faults or config is None or cls is None:
+            more = [f"and {len(faults) - MOST_MESSAGES} more"] * (len(faults) > MOST_MESSAGES)
+            raise InputError("\n".join(faults[:MOST_MESSAGES] + more))
+        complete = [design for design in designs if design]
+        used = [cls, *(type(method.estimator) for design in complete for method in design.methods)]
+        notices, settings = list(map(self.document.describe, ordered)), tuple(self.document.overrides.values())
+        return Study(self.document.source, config, complete, notices, plugins_behind(used), settings)
+
+    def _unshadow(self, config: Config) -> None:
+        for key in self.document.overrides:
+            panels = [label for label in config.panels if _has(self.document.data["panels"][label], key)]
+            if panels:
+                remedy = f"use --set panels.{panels[0]}.{'.'.join(map(str, key))}=... to change it there"
+                self.remarks.append(
+                    Remark(key, f"panel {', '.join(panels)} keeps its own value; {remedy}", notice=True)
+                )
+
+    def _with_files(self, data: Any, key: Key) -> Any:
+        """Put the text of each file that the config names beside its name, so that a study needs no disk."""
+        if not isinstance(data, dict):
+            return data
+        data = {name: self._with_files(value, (*key, name)) for name, value in data.items()}
+        if key[-1:] in (("transition",), ("beliefs",), ("published",)) and isinstance(data.get("file"), str):
+            try:
+                data["text"] = data.get("text") or read_text(self.folder / data["file"], MOST_FILE_BYTES)
+            except (InputError, ValueError) as error:
+                self.remarks.append(Remark((*key, "file"), str(error)))
+                return None
+        return data
+
+    def _add(self, place: Key, remarks: Iterable[Remark]) -> bool:
+        """True if none of them is a fault."""
+        found = [remark._replace(key=(*place, *remark.key)) for remark in remarks]
+        self.remarks += found
+        return all(remark.notice for remark in found)
+
+    def _design(self, cls: type[Dgp], label: str, config: Config, panel: Overrides) -> Design | None:
+        given, before = config.parameters | panel.parameters, len(self.remarks)
+        dgp = validate(cls, merged(config.design, panel.design), ("design",), self.remarks)
+        sound = len(self.remarks) == before or all("unknown key" in each.message for each in self.remarks[before:])
+        place: Key = ("estimators",)
+        entries = [
+            self._estimator((*place, k), each)
+            for k, each in enumerate(panel.estimators or config.estimators or ["mle"])
+        ]
+        if dgp is None or not self._add(("design",), dgp.review()) or not sound:
+            faults = {name: factor_fault(name, value, True) for name, value in given.items() if name in FACTORS}
+            self._add(("parameters",), (Remark((name,), fault) for name, fault in faults.items() if fault))
+            return None
+        dgp = dgp.settled(given)
+        model, values = dgp.model(), dgp.values(given)
+        sizes = config.sample_sizes if panel.sample_sizes is None else panel.sample_sizes
+        design = Design(
+            label, dgp, model, {name: float(values[name]) for name in model.names if name in values}, sizes or []
+        )
+        usable = self._add(("parameters",), _review_values(design, given)) & self._add(
+            (), _review_size(model, design.sample_sizes)
+        )
+        for k, stated in enumerate(entries):
+            if stated and (method := self._method((*place, k), stated, design, usable)):
+                if method.label in (other.label for other in design.methods):
+                    self.remarks.append(
+                        Remark((*place, k), f"the label '{method.label}' is used twice; add 'label: ...'")
+                    )
+                design.methods.append(method)
+        return design
+
+    def _estimator(self, place: Key, entry: Any) -> Estimator | None:
+        options = dict(entry) if isinstance(entry, dict) else {"name": entry}
+        name = options.pop("name", None)
+        if not isinstance(name, str) or name not in ESTIMATORS:
+            message = (
+                ESTIMATORS.unknown(name) if isinstance(name, str) else "write a name, or {name: mle, ...} with options"
+            )
+            self.remarks.append(Remark((*place, "name") if isinstance(entry, dict) and name else place, message))
+            return None
+        return validate(ESTIMATORS[name], options, place, self.remarks)
+
+    def _method(self, place: Key, stated: Estimator, design: Design, usable: bool) -> Method | None:
+        asked = stated.asks()
+        simple = not usable or all(name in design.values for _, name in asked)
+        known = {"beta": 1.0, "beta_tilde": 1.0} | design.values if simple else design.truth
+        absent = [(option, name) for option, name in asked if name not in known and name != "*"]
+        for option, name in absent:
+            fault = (
+                "give it a value under 'parameters'"
+                if name in design.model.names
+                else suggest(name, design.model.names)
+            )
+            self.remarks.append(Remark((*place, option), f"'{name}' has no value to take; {fault}"))
+        if absent or not usable:
+            return None
+        method = Method(stated.label or stated.name, stated, stated.told(known))
+        try:
+            model = method.model(design.model.form(None))
+        except SettingsError as error:
+            self._add(place, (Remark(*problem) for problem in error.problems))
+            return None
+        wanted = {*model.names, *(name for _, name in asked)}
+        method = replace(method, estimator=stated.told({name: known[name] for name in known if name in wanted}))
+        unmet = [{**NEEDS, **stated.own_needs}.get(need, need) for need in stated.needs if need not in model.features]
+        if unmet:
+            fitting = [name for name, cls in ESTIMATORS.items() if model.features.issuperset(cls.needs)]
+            message = f"{stated.name} needs {' and '.join(unmet)}, unlike this design; use one of: {', '.join(fitting)}"
+            self.remarks.append(Remark(place, message))
+            return None
+        self._add(place, method.estimator.review(model))
+        if stated.se not in (kinds := method.estimator.error_kinds(model)):
+            self.remarks.append(
+                Remark((*place, "se"), f"{stated.name} has no such errors here; use one of: {', '.join(kinds)}")
+            )
+        return method
+
+
+def _review_values(design: Design, given: Mapping[str, float]) -> Iterable[Remark]:
+    model = design.model
+    shared = [*FACTORS, *model.regressors] if isinstance(model, MarkovModel) else []
+    for name in given:
+        if name not in (known := [*model.names, *design.dgp.defaults, *shared]):
+            yield Remark((name,), f"the model has no such parameter; {suggest(name, dict.fromkeys(known))}")
+        elif name in FACTORS and name not in model.names and (fault := factor_fault(name, given[name], True)):
+            yield Remark((name,), fault)
+        elif name not in (*model.names, *model.spare_names):
+            yield Remark((name,), "this design has no use for it, so it is ignored", notice=True)
+    for parameter in model.parameters:
+        if fault := parameter.fault(design.values.get(parameter.name, parameter.start), model.horizon is not None):
+            yield Remark((parameter.name,), fault)
+    for group in model.simplexes:
+        if sum(design.values.get(name, 0.0) for name in group) > 1 + 1e-9:
+            yield Remark((group[0],), f"{', '.join(group)} sum to more than 1; lower them")
+
+
+def _review_size(model: Model, sizes: Sequence[int]) -> Iterable[Remark]:
+    sides = (model.horizon or model.periods, len(model.actions), model.states.size, max(len(model.names), 1))
+    if math.prod(sides) > MOST_CELLS:
+        yield Remark(
+            ("design",), f"periods x actions x states x parameters is past the limit of {MOST_CELLS:,}; lower one"
+        )
+    elif max(sizes, default=0) > model.largest_sample:
+        yield Remark(("sample_sizes",), f"this model's sample grows with n; use at most {model.largest_sample:,}")

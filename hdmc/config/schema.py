@@ -1,0 +1,84 @@
+"""The top-level keys of a config."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from hdmc.files.columns import Columns
+from hdmc.model.base import Agent
+from hdmc.settings import MOST_INDIVIDUALS, MOST_REPLICATIONS, Number, OneOrMore, Settings, Text, Whole
+
+_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+def _folder_name(name: str) -> str:
+    unsafe = re.search(r'[/\\:*?"<>|\x00-\x1f]', name) or _RESERVED.fullmatch(name)
+    if unsafe or not name or name != name.strip(". ") or len(name.encode()) > 100:
+        raise ValueError("the name becomes a folder; use up to 100 letters, digits, dashes and underscores")
+    return name
+
+
+def _distinct(sizes: list[int]) -> list[int]:
+    if len(set(sizes)) < len(sizes):
+        raise ValueError("a size is repeated; give each once")
+    return sizes
+
+
+Sizes = Annotated[
+    list[Annotated[Whole, Field(ge=1, le=MOST_INDIVIDUALS)]],
+    OneOrMore,
+    Field(max_length=1000),
+    AfterValidator(_distinct),
+]
+Blank = BeforeValidator(lambda value: {} if value is None else value)
+
+
+class Overrides(Settings):
+    parameters: Annotated[dict[str, Number], Blank] = {}
+    design: Annotated[dict[str, Any], Blank] = {}
+    sample_sizes: Sizes | None = None
+    estimators: Annotated[list[Any], OneOrMore, Field(min_length=1, max_length=100)] | None = None
+
+
+class Cause(Settings):
+    """Why some figures differ from the published ones. Each filter is a pattern with * and |."""
+
+    text: str
+    panel: Text = "*"
+    estimator: Text = "*"
+    parameter: Text = "*"
+    statistic: Literal["mean", "sd", "*"] = "*"
+
+
+class Published(Settings):
+    file: str | None = None
+    text: str | None = None  # the file's contents, filled in by the reader
+    study: Text | None = None  # the bundled study, or the rows of the file, to compare with
+    source: str = ""
+    inferred: Annotated[list[str], OneOrMore] = []  # the settings that were inferred from these figures
+    causes: list[Cause] = []
+
+
+class Scenario(Settings):
+    set: dict[str, Number] = {}
+    add: dict[str, Number] = {}
+    design: dict[str, Any] = {}
+    agent: Agent | None = None
+    beliefs: Literal["rational"] | None = None
+    both: dict[str, Any] = {}  # changes to the design of the baseline too
+    fits: Annotated[list[Text], OneOrMore] = []  # estimators whose predictions stand beside the true ones
+
+
+class Config(Overrides):
+    name: Annotated[Text, AfterValidator(_folder_name)]
+    title: Text = ""
+    dgp: str
+    panels: Annotated[dict[str, Annotated[Overrides, Blank]], Blank, Field(max_length=1000)] = {}
+    replications: Whole = Field(100, ge=1, le=MOST_REPLICATIONS)
+    seed: Whole = Field(1, ge=0)
+    time_limit: Number = Field(600, gt=0, le=1e8)  # seconds, for one fit
+    layout: Literal["by-parameter", "by-size", "stacked"] = "by-parameter"
+    data: Annotated[Columns, Blank] = Columns()
+    published: Annotated[Published, BeforeValidator(lambda v: {"file": v} if isinstance(v, str) else v)] = Published()
+    counterfactuals: dict[str, Scenario] = {}

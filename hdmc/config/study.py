@@ -1,0 +1,165 @@
+"""A study, ready to run: its designs, their true values and their estimators."""
+
+import json
+import zlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hdmc.config.dgp import Dgp
+from hdmc.config.plugins import Plugin
+from hdmc.config.schema import Config
+from hdmc.errors import InputError, suggest
+from hdmc.estimators.base import Estimator
+from hdmc.model.base import Model, Sampler
+from hdmc.samples.base import Panel, Sample
+from hdmc.settings import MOST_ROWS
+
+
+@dataclass(frozen=True)
+class Method:
+    """An estimator of a study. `stated` has the options as written; `estimator` has the true values they ask for."""
+
+    label: str
+    stated: Estimator
+    estimator: Estimator
+
+    def model(self, form: Model) -> Model:
+        return form.variant(self.estimator.variant(form))
+
+    @property
+    def started_at_truth(self) -> list[str]:
+        return [name for option, name in self.stated.asks() if option == "start"]
+
+    def fixed_note(self) -> list[str]:
+        given = {name for option, name in self.stated.asks() if option == "fixed"}
+        held = [
+            f"{name} = {value:g}{' (as in the design)' * (name in given)}"
+            for name, value in self.estimator.held().items()
+        ]
+        return ["fixed " + ", ".join(held)] if held else []
+
+    def notes(self, model: Model) -> list[str]:
+        """What the estimator assumes, and every true value that it was given."""
+        notes = self.fixed_note()
+        if names := self.started_at_truth:
+            notes.append("started at the truth" + (f" in {', '.join(names)}" if names != ["*"] else ""))
+        return notes + self.estimator.assumptions(model)
+
+
+@dataclass
+class Design:
+    """One panel of a table. A study without panels has one, whose label is empty."""
+
+    label: str
+    dgp: Dgp
+    model: Model
+    values: dict[str, float]
+    sample_sizes: list[int]
+    methods: list[Method] = field(default_factory=list)
+
+    @property
+    def lacking(self) -> list[str]:
+        return [name for name in self.model.names if name not in self.values]
+
+    @property
+    def complete(self) -> bool:
+        return not self.lacking and self.model.incomplete() is None
+
+    @cached_property
+    def truth(self) -> dict[str, float]:
+        """The true value of everything that an estimator might report."""
+        if not self.complete:
+            return {"beta": 1.0, "beta_tilde": self.values.get("beta", 1.0)} | self.values
+        found = self.model.primitives(self.values) | self.model.derived(self.values) | self.values
+        return {name: float(value) for name, value in found.items()}
+
+    @cached_property
+    def form(self) -> Model:
+        return self.model.form(self.values if self.complete else None)
+
+    @cached_property
+    def sampler(self) -> Sampler:
+        return self.model.sampler(self.values)
+
+    def method(self, label: str) -> Method:
+        methods = {method.label: method for method in self.methods}
+        if label not in methods:
+            raise InputError(f"the study has no estimator '{label}'; {suggest(label, methods)}")
+        return methods[label]
+
+    def resolved(self) -> dict[str, Any]:
+        estimators = [
+            {"name": m.stated.name, **m.stated.model_dump(exclude_defaults=True), "label": m.label}
+            for m in self.methods
+        ]
+        design = self.dgp.model_dump()
+        return {
+            "parameters": self.values,
+            "design": design,
+            "sample_sizes": self.sample_sizes,
+            "estimators": estimators,
+        }
+
+
+@dataclass
+class Study:
+    source: str  # where the config came from
+    config: Config
+    designs: list[Design]
+    notices: list[str] = field(default_factory=list)
+    plugins: tuple[Plugin, ...] = ()
+    settings: tuple[str, ...] = ()  # from --set
+
+    @property
+    def name(self) -> str:
+        return self.config.name
+
+    def design(self, label: str | None = None) -> Design:
+        """The panel with this label, or the first."""
+        designs = {design.label: design for design in self.designs}
+        if label is not None and label not in designs:
+            remedy = suggest(label.upper(), designs) if self.config.panels else "it has no panels"
+            raise InputError(f"{self.source}: there is no panel '{label}'; {remedy}")
+        return self.designs[0] if label is None else designs[label]
+
+    def require_truth(self, sizes: bool = False) -> None:
+        """Refuse a config that serves only for fitting."""
+        faults = []
+        for design in self.designs:
+            if design.lacking:
+                faults.append(f"parameters: no true value for {', '.join(design.lacking)}; add them")
+            if reason := design.model.incomplete():
+                faults.append(f"design: {reason}")
+            if sizes and not design.sample_sizes:
+                faults.append("sample_sizes is missing; add a line such as 'sample_sizes: [1000]'")
+        if faults:
+            raise InputError("\n".join(f"{self.source}: {fault}" for fault in dict.fromkeys(faults)))
+
+    def stream(self, design: Design, n: int, replication: int, purpose: int = 0) -> np.random.Generator:
+        """Depends on the seed, the panel's label, n and the replication alone."""
+        key = (zlib.crc32(design.label.encode()), n >> 32, n & 0xFFFFFFFF, replication, purpose)
+        return np.random.Generator(np.random.PCG64(np.random.SeedSequence(self.config.seed, spawn_key=key)))
+
+    def sample(self, n: int, replication: int = 0, design: Design | None = None) -> Sample:
+        design = design or self.designs[0]
+        return design.sampler(n, self.stream(design, n, replication))
+
+    def simulate(self, n: int, replication: int = 0, panel: str | None = None) -> Panel:
+        """The individual rows of one replication."""
+        self.require_truth()
+        design = self.design(panel)
+        if n * design.model.periods > MOST_ROWS:
+            raise InputError(
+                f"{n:,} individuals for {design.model.periods} periods pass the limit of {MOST_ROWS:,} rows; lower n"
+            )
+        return self.sample(n, replication, design).panel
+
+    def resolved(self) -> dict[str, Any]:
+        """A config with every setting spelled out, which loads as the same study."""
+        found = self.config.model_dump(include={"name", "title", "dgp", "replications", "seed", "time_limit", "layout"})
+        found |= self.config.model_dump(include={"data", "published", "counterfactuals"}, exclude_defaults=True)
+        panels = {design.label: design.resolved() for design in self.designs}
+        return json.loads(json.dumps(found | ({"panels": panels} if self.config.panels else panels[""])))

@@ -1,1 +1,0 @@
-"""Samples: counts, paths and panels, how they are drawn, and the files that hold them."""

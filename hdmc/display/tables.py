@@ -1,0 +1,140 @@
+"""A summary laid out as the papers do: means, with standard deviations beneath."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from hdmc.analysis.measures import Row
+from hdmc.display.sheets import Sheet, number, size
+from hdmc.engine.plan import Plan
+
+_COUNTS = {
+    "replications": "replications",
+    "failed": "failed",
+    "not_converged": "not converged",
+    "at_bound": "at a bound",
+}
+
+
+def grouped(rows: Iterable[Row], *keys: str) -> dict[Any, list[Row]]:
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in keys) if len(keys) > 1 else row[keys[0]], []).append(row)
+    return groups
+
+
+def heading(name: str, title: str, panel: str) -> str:
+    return name + f", panel {panel}" * bool(panel) + f": {title}" * bool(title)
+
+
+def _shown(row: Row | None, column: str) -> str:
+    if row is None:
+        return ""
+    if not row["used"]:
+        return ("none" if row["identified"] else "n.i.") * (column == "mean")
+    return number(row[column]) + "*" * (column == "mean" and not row["identified"])
+
+
+def _by_parameter(rows: list[Row]) -> tuple[list[list[str]], list[list[str]]]:
+    order = list(grouped(rows, "estimator"))
+    columns = dict(sorted(grouped(rows, "estimator", "n").items(), key=lambda item: order.index(item[0][0])))
+    body = []
+    for name, found in grouped(rows, "parameter").items():
+        cells = [next((row for row in column if row["parameter"] == name), None) for column in columns.values()]
+        body.append([name, number(found[0]["true"]), *(_shown(cell, "mean") for cell in cells)])
+        body.append(["", "", *(f"({sd})" if (sd := _shown(cell, "sd")) else "" for cell in cells)])
+    body += [[label, "", *(f"{column[0][key]:,}" for column in columns.values())] for key, label in _COUNTS.items()]
+    return [["", "", *(label for label, _ in columns)], ["", "true", *(f"N = {size(n)}" for _, n in columns)]], body
+
+
+def _by_size(rows: list[Row]) -> tuple[list[list[str]], list[list[str]]]:
+    parameters = grouped(rows, "parameter")
+    body = [["true", "", *(number(found[0]["true"]) for found in parameters.values()), *[""] * len(_COUNTS)]]
+    for (n, label), found in grouped(rows, "n", "estimator").items():
+        cells = [next((row for row in found if row["parameter"] == name), None) for name in parameters]
+        for column in ("mean", "median", "sd"):
+            first = column == "mean"
+            counts = [f"{found[0][key]:,}" * first for key in _COUNTS]
+            body.append([f"N = {size(n)}, {label}" * first, column, *(_shown(cell, column) for cell in cells), *counts])
+    return [["", "", *parameters, *_COUNTS.values()]], body
+
+
+def _stacked(rows: list[Row]) -> tuple[list[list[str]], list[list[str]]]:
+    body = []
+    for (n, label), found in grouped(rows, "n", "estimator").items():
+        for row in found:
+            first = row is found[0]
+            figures = [*(_shown(row, column) for column in ("mean", "median", "sd")), number(row["true"])]
+            body.append(
+                [
+                    f"N = {size(n)}, {label}" * first,
+                    row["parameter"],
+                    *figures,
+                    *(f"{row[key]:,}" * first for key in _COUNTS),
+                ]
+            )
+    return [["", "", "mean", "median", "sd", "true", *_COUNTS.values()]], body
+
+
+def _notes(panel: dict[str, Any], rows: list[Row], wanted: int) -> Iterator[str]:
+    if (done := min(row["replications"] for row in rows)) < wanted:
+        yield f"Unfinished: as few as {done:,} of {wanted:,} replications are done."
+    if lost := list(dict.fromkeys(row["parameter"] for row in rows if not row["identified"])):
+        yield f"Not identified (n.i., or * on the value where the search stopped): {', '.join(lost)}."
+    for estimator in panel["estimators"]:
+        counts: Counter[str] = Counter()
+        for found in grouped((row for row in rows if row["estimator"] == estimator["label"]), "n").values():
+            for count, _, note in (each.partition(" x ") for each in found[0]["notes"].split(" | ") if each):
+                counts[note] += int(count)
+        if estimator["notes"]:
+            yield f"{estimator['label']}: {'; '.join(estimator['notes'])}."
+        for note, count in counts.most_common():
+            yield f"{estimator['label']}, {count:,} fit{'s' * (count > 1)}: {note}."
+
+
+def _measures(rows: list[Row]) -> Sheet:
+    names = {
+        "median": "median",
+        "sd": "sd",
+        "bias": "bias",
+        "rmse": "RMSE",
+        "mean_se": "mean SE",
+        "coverage": "coverage",
+    }
+
+    def cell(row: Row, column: str) -> str:
+        places = 3 if column == "coverage" else 4
+        error = number(row["mcse_mean" if column == "bias" else f"mcse_{column}"], places)
+        return number(row[column], places) + f" ({error})" * bool(error)
+
+    body = [
+        [
+            row["estimator"],
+            row["parameter"],
+            size(row["n"]),
+            *(cell(row, name) for name in names),
+            number(row["sd_bound"]),
+        ]
+        for found in grouped(rows, "estimator", "parameter").values()
+        for row in found
+    ]
+    notes = [
+        "Monte Carlo standard errors in parentheses. Coverage is of 95% Wald intervals, among the fits that have one."
+    ]
+    return Sheet("Measures", [["estimator", "parameter", "N", *names.values(), "sd bound"]], body, notes, left=(0, 1))
+
+
+def table_sheets(plan: Plan, summary: list[Row], measures: bool = False) -> list[Sheet]:
+    sheets, layout = [], {"by-size": _by_size, "stacked": _stacked}.get(plan.config["layout"], _by_parameter)
+    plain = layout is _by_parameter
+    for panel in plan.data["panels"]:
+        rows = [row for row in summary if row["panel"] == panel["label"]]
+        if not rows:
+            continue
+        header, body = layout(rows)
+        notes = ["Means, with standard deviations in parentheses."] * plain + list(
+            _notes(panel, rows, plan.replications)
+        )
+        title = heading(plan.name, plan.config["title"], panel["label"])
+        sheets += [Sheet(title, header, body, notes, left=(0,) if plain else (0, 1)), *[_measures(rows)] * measures]
+    return sheets

@@ -1,0 +1,47 @@
+"""What the information at the true values says of an estimator's parameters, without simulating."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdmc.config.study import Design
+from hdmc.estimators.base import Estimator
+from hdmc.estimators.testing import derived_sd
+from hdmc.inference.information import invert
+from hdmc.model.base import Model
+from hdmc.samples.base import Sample
+
+
+@dataclass(frozen=True)
+class Precision:
+    unit_sd: dict[str, float]  # the Cramer-Rao bound at n = 1; NaN for what is not identified
+    flat: list[dict[str, float]]  # directions in which the likelihood does not change
+
+
+def precision(design: Design, model: Model, held: dict[str, float], exact: Sample) -> Precision | None:
+    """None if the model, with these values held, does not contain the design: then no bound applies."""
+    truth, free = design.truth, [name for name in model.names if name not in held]
+    if any(name not in truth for name in model.names):
+        return None
+    values = {name: truth[name] for name in model.names} | held
+    likelihood, reference = model.likelihood(free, values), design.model.likelihood((), design.values)
+    likelihood.load(exact)
+    reference.load(exact)
+    x = np.array([values[name] for name in free])
+    objective, gradient, information = likelihood.at(x)
+    hides = "hidden-types" in model.features - design.model.features  # then the two likelihoods are of different data
+    gap = abs(gradient).max(initial=0) if hides else abs(objective - reference.at(np.zeros(0))[0])
+    if not gap < 1e-9 or not np.isfinite(information).all():
+        return None
+    if not free:
+        return Precision({}, [])
+    inverse = invert(information)
+    unit_sd = dict(zip(free, inverse.sd().tolist(), strict=True))
+    if derived := model.derived(values):
+        unit_sd |= zip(derived, derived_sd(model.derived, values, free, inverse).tolist(), strict=True)
+    flat = [{name: w for name, w in zip(free, row.tolist(), strict=True) if w} for row in inverse.flat]
+    return Precision(unit_sd, flat)
+
+
+def precision_of(design: Design, estimator: Estimator, exact: Sample) -> Precision | None:
+    return precision(design, design.form.variant(estimator.variant(design.form)), estimator.held(), exact)

@@ -1,0 +1,126 @@
+"""Every replication's fits, in files that are each written whole or not at all."""
+
+import json
+import shutil
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hdmc.arrays import Bools, Floats, Ints
+from hdmc.engine.plan import Cell, Plan, json_text
+from hdmc.errors import HdmcError, warn
+from hdmc.files.output import replacing, unwritable, write_text
+
+
+@dataclass
+class Chunk:
+    """Some replications of one cell."""
+
+    replications: Ints
+    fits: Floats  # (replication, the cell's columns)
+    notes: list[tuple[int, int, dict[str, int]]]  # the replication, the estimator's position, and what was irregular
+
+
+def joined(chunks: list[Chunk], width: int, limit: int) -> Chunk:
+    """In order, with each replication below the limit once."""
+    every = np.concatenate([np.zeros(0, int), *(chunk.replications for chunk in chunks)])
+    replications, first = np.unique(every, return_index=True)
+    fits = np.concatenate([np.zeros((0, width)), *(chunk.fits for chunk in chunks)])[first[replications < limit]]
+    notes = {(r, k): found for chunk in chunks for r, k, found in chunk.notes if r < limit}
+    return Chunk(replications[replications < limit], fits, [(*key, notes[key]) for key in sorted(notes)])
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._reported = folder, set[Path]()
+
+    def plan(self) -> Plan | None:
+        return Plan.read(self.folder / "plan.json") if (self.folder / "plan.json").exists() else None
+
+    def begin(self, plan: Plan) -> None:
+        for left in self.folder.glob(".part-*"):
+            left.unlink()
+        write_text(self.folder / ".gitignore", "*\n")
+        write_text(self.folder / "plan.json", json_text(plan.data) + "\n")
+
+    def clear(self) -> None:
+        for path in [*self.folder.glob("p*-n*.npz"), *self.folder.glob("plan.json")]:
+            path.unlink()
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The system drops the lock when the process ends, however it ends."""
+        from filelock import FileLock, Timeout
+
+        lock = FileLock(self.folder / "lock", timeout=0)
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except Timeout:
+            raise HdmcError(f"{self.folder}: another run is writing here; wait for it, or use another --out") from None
+        except OSError as error:
+            raise unwritable(self.folder, error) from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def add(self, cell: Cell, chunk: Chunk) -> None:
+        numbers = chunk.replications
+        with (
+            replacing(self.folder / f"{cell.name}-r{numbers[0]}-{numbers[-1]}-{len(numbers)}.npz") as path,
+            path.open("wb") as file,
+        ):
+            np.savez(
+                file,
+                replications=numbers,
+                fits=chunk.fits,
+                notes=np.frombuffer(json.dumps(chunk.notes).encode(), np.uint8),
+            )
+
+    def chunks(self, cell: Cell, repair: bool = False) -> Iterator[Chunk]:
+        """The archives' checksums show a damaged file. It is skipped, and with `repair` removed."""
+        for path in sorted(self.folder.glob(f"{cell.name}-r*.npz")):
+            try:
+                with path.open("rb") as file, np.load(file) as found:
+                    chunk = Chunk(found["replications"], found["fits"], json.loads(found["notes"].tobytes()))
+                if chunk.fits.shape != (len(chunk.replications), cell.width):
+                    raise ValueError
+            except (
+                OSError,
+                ValueError,
+                KeyError,
+                EOFError,
+                TypeError,
+                NotImplementedError,
+                RuntimeError,
+                zipfile.BadZipFile,
+            ):
+                if path not in self._reported:
+                    warn(
+                        f"{path} is damaged; its replications are "
+                        + ("computed again" if repair else "left out until the study is run again")
+                    )
+                self._reported.add(path)
+                if repair:
+                    path.unlink(missing_ok=True)
+                continue
+            yield chunk
+
+    def finished(self, cell: Cell, limit: int, repair: bool = False) -> Bools:
+        done = np.zeros(limit, bool)
+        for chunk in self.chunks(cell, repair):
+            done[chunk.replications[chunk.replications < limit]] = True
+        return done
+
+    def load(self, cell: Cell, limit: int) -> Chunk:
+        return joined(list(self.chunks(cell)), cell.width, limit)
+
+    def absorb(self, other: "Store") -> None:
+        for path in other.folder.glob("p*-n*.npz"):
+            with replacing(self.folder / path.name) as copy:
+                shutil.copyfile(path, copy)

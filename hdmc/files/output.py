@@ -1,0 +1,72 @@
+"""Files written whole or not at all, and CSV that a spreadsheet will not execute."""
+
+import csv
+import io
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+from hdmc.errors import HdmcError, InputError
+
+_FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path that takes the place of `path` once the block has written it."""
+    if path.exists() and not path.is_file() and not path.is_dir():  # a device or a pipe
+        yield path
+        return
+    temporary = path.with_name(f".part-{os.getpid()}-{path.name}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield temporary
+            with temporary.open("r+b") as file:
+                os.fsync(file.fileno())
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise unwritable(path, error) from None
+
+
+def unwritable(path: Path, error: OSError) -> HdmcError:
+    wrong_place = isinstance(
+        error, NotADirectoryError | IsADirectoryError | FileExistsError | FileNotFoundError | PermissionError
+    )
+    remedy = "choose another path" if wrong_place else "make room and run the command again; finished work is kept"
+    return (InputError if wrong_place else HdmcError)(
+        f"{path}: cannot be written ({error.strerror or error}); {remedy}"
+    )
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(text.encode())
+
+
+def as_text(text: str) -> str:
+    """A leading apostrophe makes a spreadsheet show, and not evaluate, a name such as =SUM(A1)."""
+    return "'" + text if text.lstrip(" ").startswith(_FORMULA) else text
+
+
+def _field(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str):
+        return as_text(value)
+    return "" if value is None or value != value else value
+
+
+def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_field(row.get(column)) for column in columns] for row in rows)
+
+
+def csv_text(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
+    write_csv(buffer := io.StringIO(), columns, rows)
+    return buffer.getvalue()

@@ -1,0 +1,70 @@
+"""Write a panel in the columns that `fit` reads."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdmc.errors import InputError
+from hdmc.files.columns import Columns
+from hdmc.files.output import replacing
+from hdmc.files.panel_reader import state_columns
+from hdmc.model.base import Model
+from hdmc.model.states import Variable
+from hdmc.samples.base import Panel
+
+SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".gz", ".txt", ".dta", ".parquet", ".xlsx")
+_SHEET_ROWS = 1_048_575
+
+
+def _values(variable: Variable, positions: np.ndarray, labelled: bool) -> Any:
+    """Numbers as they are; names by their position, unless a name could be mistaken for one."""
+    if not any(isinstance(value, str) for value in variable.values):
+        numbers = variable.numbers
+        return (numbers if (numbers % 1).any() else numbers.astype(np.int64))[positions]
+    names = [str(value) for value in variable.values]
+    numeric = pd.to_numeric(pd.Series(names), errors="coerce").notna().any()
+    if (labelled or numeric) and names != [str(k) for k in range(len(names))]:
+        return pd.Categorical.from_codes(positions, names)
+    return positions
+
+
+def panel_frame(panel: Panel, model: Model, columns: Columns, labelled: bool = False) -> pd.DataFrame:
+    origin = columns.first_period if isinstance(columns.first_period, int) else 1
+    data: dict[str, Any] = {columns.id: panel.id + 1, columns.period: origin + columns.period_step * panel.period}
+    states = state_columns(model, columns)
+    positions = np.unravel_index(panel.state, [len(variable.values) for variable in states.values()])
+    data |= {name: _values(states[name], each, labelled) for name, each in zip(states, positions, strict=True)}
+    data[columns.action] = _values(Variable("action", model.actions), panel.action, labelled)
+    for name, values in model.covariates.items():
+        column = panel.extra[name]
+        data[columns.covariates.get(name, name)] = (
+            _values(Variable(name, values), column.astype(int), labelled) if values else column
+        )
+    return pd.DataFrame(data)
+
+
+def check_suffix(path: Path) -> None:
+    if not path.name.lower().endswith(SUFFIXES):
+        raise InputError(f"{path}: the format goes by the name; end it in .csv, .tsv, .csv.gz, .dta, .parquet or .xlsx")
+
+
+def write_panel(path: Path, panel: Panel, model: Model, columns: Columns) -> None:
+    name = path.name.lower()
+    if name.endswith(".xlsx") and len(panel) > _SHEET_ROWS:
+        raise InputError(f"{path}: {len(panel):,} rows do not fit in a sheet; use .csv or .parquet")
+    frame = panel_frame(panel, model, columns, labelled=name.endswith(".dta"))
+    with replacing(path) as temporary:
+        if name.endswith(".dta"):
+            frame.to_stata(temporary, write_index=False, version=118)
+        elif name.endswith(".parquet"):
+            frame.to_parquet(temporary, index=False)
+        elif name.endswith(".xlsx"):
+            with pd.ExcelWriter(temporary, engine="openpyxl") as writer:
+                frame.to_excel(writer, index=False)
+                for cell in (cell for row in writer.book.active.iter_rows() for cell in row if cell.data_type == "f"):
+                    cell.data_type = "s"  # a name that begins with = is not a formula
+        else:
+            compression = {"method": "gzip", "compresslevel": 4} if name.endswith(".gz") else None
+            frame.to_csv(temporary, index=False, sep="\t" if ".tsv" in name else ",", compression=compression)

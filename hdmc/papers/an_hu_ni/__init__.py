@@ -1,0 +1,20 @@
+"""An, Hu and Ni (2013): present bias with a hidden state and hidden types."""
+
+from collections.abc import Iterable
+
+from hdmc.arrays import Values
+from hdmc.config.paper import Condition, Paper, register_paper
+from hdmc.model.base import Model
+from hdmc.papers.an_hu_ni import conditions, dgp, spectral
+
+__all__ = ["conditions", "dgp", "spectral"]
+
+
+@register_paper
+class AnHuNiPaper(Paper):
+    name = "an-hu-ni"
+    citation = "An, Hu and Ni (2013)"
+    dgps = (dgp.AnHuNi.name,)
+
+    def conditions(self, model: Model, values: Values) -> Iterable[Condition]:
+        return conditions.conditions(model, values)

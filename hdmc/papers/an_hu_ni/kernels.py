@@ -1,0 +1,114 @@
+"""Each type's probabilities, and the forward algorithm. A last axis holds a value, then its derivatives."""
+
+import math
+
+from numba import uintp
+
+from hdmc.arrays import Floats, Ints
+from hdmc.kernels.jit import inner, kernel
+from hdmc.kernels.linalg import END, add_multiple, dot, fill, flat, lu_factor, lu_solve
+
+
+@kernel
+def logit_transitions(logits: Floats, x: Floats, q: Floats, base: Floats, slope: Floats) -> None:
+    """Fill `q` (entry) with the product of two logits (x' | h', entry), and give the solver its tangent at x."""
+    size = len(x)
+    for e in range(len(q)):
+        observed, hidden = logits[0, e], logits[1, e]
+        first = 1.0 / (1.0 + math.exp(-observed[0] - dot(observed[1:], x)))
+        second = 1.0 / (1.0 + math.exp(-hidden[0] - dot(hidden[1:], x)))
+        q[e, 0] = chance = first * second
+        for j in range(size):
+            change = chance * ((1.0 - first) * observed[1 + j] + (1.0 - second) * hidden[1 + j])
+            q[e, 1 + j] = slope[e * size + j] = change
+        base[e] = chance - dot(q[e, 1:], x)
+
+
+@inner
+def _add_product(target: Floats, left: Floats, right: Floats) -> None:
+    a, b, value = left[0], right[0], target[0]
+    for j in range(len(target)):
+        target[j] += a * right[j] + b * left[j]
+    target[0] = value + a * b
+
+
+@kernel
+def chain_of_type(
+    chosen: Floats, score: Floats, q: Floats, p: Floats, step: Floats, mass: Floats, work: Floats, shape: Ints
+) -> bool:
+    """From the solver's choices and `q` (y, state, next state), fill in `p` (y, state), the stationary `mass` (state),
+    and the chance of a `step` (y, state, next y, next state). `work` is (5, 4). False if the chain is not ergodic.
+    """
+    width, matrix, column = p.shape[2], work[:4], work[4]
+    fill(step, 0.0)
+    fill(mass, 0.0)
+    for y in range(2):
+        for s in range(4):
+            p[y, s, 0] = chosen[y, s]
+            for j in range(1, width):
+                p[y, s, j] = chosen[y, s] * score[y, s, j - 1]
+    for s in range(4):  # m (I - F + 1) = 1 for the flow F, so dm (I - F + 1) = m dF
+        shape[END, s], column[s] = 4, 1.0
+        for to in range(4):
+            matrix[to, s] = (s == to) + 1.0 - p[0, s, 0] * q[0, s, to, 0] - p[1, s, 0] * q[1, s, to, 0]
+    if not lu_factor(matrix, shape):
+        return False
+    lu_solve(matrix, shape, column)
+    for y in range(2):
+        for s in range(4):
+            for to in range(4):
+                add_multiple(mass[to], column[s] * p[y, s, 0], q[y, s, to])
+                add_multiple(mass[to], column[s] * q[y, s, to, 0], p[y, s])
+                for then in range(2):
+                    _add_product(step[y, s, then, to], q[y, s, to], p[then, to])
+    for j in range(width):
+        if j:
+            for s in range(4):
+                column[s] = mass[s, j]
+            lu_solve(matrix, shape, column)
+        for s in range(4):
+            mass[s, j] = column[s] if j else max(column[s], 0.0)
+    return True
+
+
+@kernel
+def forward(codes: Ints, table: Floats, stack: Floats, scales: Floats, out: Floats) -> None:
+    """Fill `out` (path, 1 + parameter) with each path's log-likelihood and score.
+
+    `codes` (path, step) indexes `table`, and is -1 past a path's end. `table` (code, type, hidden, next hidden,
+    1 + parameter) holds the probability of a step, then its derivatives. The filter starts with weight 1 on hidden
+    state 0 of each type. Sorted paths share their beginnings, whose filters wait in `stack` (step + 1, type, hidden,
+    1 + parameter) with their log scales in `scales`.
+    """
+    width = table.shape[4]
+    fill(stack[0], 0.0)
+    stack[0, 0, 0, 0] = stack[0, 1, 0, 0] = 1.0
+    scales[0] = 0.0
+    for i in range(len(codes)):
+        t = 0
+        while i > 0 and t < codes.shape[1] and codes[i, t] == codes[i - 1, t] and codes[i, t] >= 0:
+            t += 1
+        while t < codes.shape[1] and codes[i, t] >= 0:
+            step, total = table[uintp(codes[i, t])], 0.0
+            for k in range(2):
+                low, high = stack[t, k, 0], stack[t, k, 1]
+                for after in range(2):
+                    new, from_low, from_high = stack[t + 1, k, after], step[k, 0, after], step[k, 1, after]
+                    a, b, c, d = from_low[0], low[0], from_high[0], high[0]
+                    for j in range(width):
+                        new[j] = (a * low[j] + b * from_low[j]) + (c * high[j] + d * from_high[j])
+                    new[0] = a * b + c * d
+                    total += a * b + c * d
+            scales[t + 1] = scales[t]
+            if 0.0 < total < 1e-100:
+                entries = flat(stack[t + 1])
+                for j in range(len(entries)):
+                    entries[j] /= total
+                scales[t + 1] += math.log(total)
+            t += 1
+        last, score = stack[t], out[i]
+        total = (last[0, 0, 0] + last[0, 1, 0]) + (last[1, 0, 0] + last[1, 1, 0])
+        scale = 1.0 / total
+        for j in range(width):
+            score[j] = scale * ((last[0, 0, j] + last[0, 1, j]) + (last[1, 0, j] + last[1, 1, j]))
+        score[0] = scales[t] + math.log(total) if total > 0.0 else -math.inf

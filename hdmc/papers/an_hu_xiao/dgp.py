@@ -1,0 +1,167 @@
+"""An, Hu and Xiao (2018), Section 6.2. Agents choose on their beliefs; states move by the true transitions."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from hdmc.arrays import Floats, Values
+from hdmc.config.dgp import Dgp, Shocks, normalised, register_dgp, review_periods, shock_mean
+from hdmc.config.types import Types, agent_types, review_beliefs, review_types, type_values
+from hdmc.model.base import Agent, Model
+from hdmc.model.markov import MarkovModel
+from hdmc.model.states import StateSpace
+from hdmc.model.transitions import Block, Transitions, from_matrix, from_product
+from hdmc.settings import MOST_ACTIONS, Matrix, Number, Periods, Remark, review_distribution, review_matrix
+
+
+def _estimators(name: str) -> list[dict[str, Any]]:
+    return [{"name": name, "label": kind, "beliefs": kind, "fixed": ["delta"]} for kind in ("subjective", "rational")]
+
+
+class _SubjectiveDesign(Dgp):
+    """What the two horizons share. Action 0 has utility 0."""
+
+    transitions: dict[str, Matrix]
+    beliefs: dict[str, Matrix] = Field(
+        {}, description="by action, a matrix in x; an action left out is foreseen rightly"
+    )
+    types: Types = Field([], description="hidden types, each with a share and its own parameters or beliefs")
+    agent: Agent = Field("consistent", description="the paper's agents are time-consistent")
+    initial: list[Number] | None = Field(None, description="first states; null for equal probabilities")
+    shocks: Shocks = Field("centred", description="or standard")
+
+    @property
+    def _rows(self) -> int:
+        return len(next(iter(self.transitions.values())))
+
+    def _states(self) -> StateSpace:
+        raise NotImplementedError
+
+    def _columns(self) -> dict[str, Floats]:
+        """The regressors of action 1. Those of action 2 and later have the suffix _a2, ..."""
+        raise NotImplementedError
+
+    def _regressors(self) -> dict[str, Floats]:
+        actions = np.eye(len(self.transitions))
+        return {
+            name + (f"_a{a}" if a > 1 else ""): np.outer(actions[a], column)
+            for a in range(1, len(actions))
+            for name, column in self._columns().items()
+        }
+
+    def _review(self, finite: bool) -> Iterator[Remark]:
+        actions = list(self.transitions)
+        if not 2 <= len(actions) <= MOST_ACTIONS or not 2 <= self._rows <= 50:
+            yield Remark(("transitions",), f"give a matrix of 2 to 50 states for each of 2 to {MOST_ACTIONS} actions")
+            return
+        for action, matrix in self.transitions.items():
+            yield from review_matrix(("transitions", action), matrix, self._rows)
+        yield from review_beliefs(("beliefs",), self.beliefs, actions, self._rows)
+        yield from review_types(self.types, self._regressors(), actions, self._rows, finite)
+        if self.initial is not None:
+            yield from review_distribution(("initial",), self.initial, self._states().size, "list")
+
+    def _model(self, blocks: list[Block], horizon: int | None, periods: int, first_choice: int) -> Model:
+        states, actions = self._states(), tuple(self.transitions)
+        beliefs = {action: normalised(matrix) for action, matrix in self.beliefs.items()}
+        return MarkovModel(
+            states=states,
+            actions=actions,
+            regressors=self._regressors(),
+            transitions=Transitions(blocks, states.size),
+            horizon=horizon,
+            periods=periods,
+            initial=normalised(self.initial or np.ones(states.size))[None],
+            types=agent_types(self.types, self.agent, actions, beliefs),
+            shock_mean=shock_mean(self.shocks),
+            first_choice=0 if self.types else first_choice - 1,
+            estimate_transitions=True,
+            beliefs_known=False,
+        )
+
+    def values(self, given: Values) -> dict[str, float]:
+        return {**self.defaults, **type_values(self.types, {**self.defaults, **given}), **given}
+
+    def counterfactuals(self) -> dict[str, dict[str, Any]]:
+        return {"rational beliefs": {"beliefs": "rational"}}
+
+
+@register_dgp
+class AnHuXiaoFinite(_SubjectiveDesign):
+    """Subjective beliefs about the state, with a finite horizon."""
+
+    name = "an-hu-xiao-finite"
+    defaults = {"delta": 0.9, "u1": -2.0, "u2": 0.4, "u3": 2.1}
+    usual = {"sample_sizes": [300, 600, 1000, 2500], "estimators": _estimators("mle")}
+
+    transitions: dict[str, Matrix] = Field(
+        {
+            "0": [[0.9, 0.03, 0.07], [0.07, 0.87, 0.06], [0.03, 0.06, 0.91]],
+            "1": [[0.2, 0.6, 0.2], [0.5, 0.2, 0.3], [0.2, 0.3, 0.5]],
+        },
+        description="the true matrix of each action",
+    )
+    initial: list[Number] | None = Field([0.0, 1.0, 0.0], description="first states; null for equal probabilities")
+    horizon: Periods = Field(6, description="periods of life")
+    periods: Periods | None = Field(None, description="periods observed, from the first; null for all")
+    first_choice: Periods = Field(2, description="the first period whose choices are used; a mixture uses all")
+
+    def _states(self) -> StateSpace:
+        return StateSpace.of(x=range(1, self._rows + 1))
+
+    def _columns(self) -> dict[str, Floats]:
+        return {f"u{x + 1}": column for x, column in enumerate(np.eye(self._rows))}
+
+    def review(self) -> Iterator[Remark]:
+        yield from self._review(finite=True)
+        yield from review_periods(self.horizon, self.periods, self.first_choice)
+
+    def model(self) -> Model:
+        blocks = [from_matrix(normalised(matrix), dense=True) for matrix in self.transitions.values()]
+        return self._model(blocks, self.horizon, self.periods or self.horizon, self.first_choice)
+
+
+@register_dgp
+class AnHuXiaoInfinite(_SubjectiveDesign):
+    """Subjective beliefs about x and correct ones about w, with an infinite horizon."""
+
+    name = "an-hu-xiao-infinite"
+    defaults = {"delta": 0.9, "u1_x1": 0.1, "u1_x2": 0.2, "u2_x1": 0.2, "u2_x2": -0.2}
+    usual = {"sample_sizes": [300, 600, 1000, 2500], "estimators": _estimators("npl")}
+
+    transitions: dict[str, Matrix] = Field(
+        {"0": [[0.6, 0.4], [0.45, 0.55]], "1": [[0.1, 0.9], [0.5, 0.5]]},
+        description="the true matrix in x of each action",
+    )
+    w_transitions: dict[str, Matrix] = Field(
+        {
+            "0": [[0.6, 0.2, 0.2, 0], [0.1, 0.75, 0.15, 0], [0.04, 0.1, 0.8, 0.06], [0.01, 0.08, 0.1, 0.81]],
+            "1": [[0.7, 0.1, 0.15, 0.05], [0.2, 0.65, 0.05, 0.1], [0.04, 0.01, 0.9, 0.05], [0.02, 0.18, 0.1, 0.7]],
+        },
+        description="the matrix in w of each action",
+    )
+    w: list[Number] = Field([1, 2, 3, 4], min_length=2, max_length=20, description="the values of w")
+    periods: Periods = Field(10, description="periods observed")
+
+    def _states(self) -> StateSpace:
+        return StateSpace.of(x=range(1, self._rows + 1), w=self.w)
+
+    def _columns(self) -> dict[str, Floats]:
+        states = self._states()
+        slopes = {"u1": 1.0, "u2": states.column("w")}  # (39)
+        return {f"{u}_x{x + 1}": (states.positions[0] == x) * by for u, by in slopes.items() for x in range(self._rows)}
+
+    def review(self) -> Iterator[Remark]:
+        yield from self._review(finite=False)
+        if len(set(self.w)) < len(self.w):
+            yield Remark(("w",), "a value is repeated; give each its own")
+        if set(self.w_transitions) != set(self.transitions):
+            yield Remark(("w_transitions",), "give a matrix for each of the actions " + ", ".join(self.transitions))
+        for action, matrix in self.w_transitions.items():
+            yield from review_matrix(("w_transitions", action), matrix, len(self.w))
+
+    def model(self) -> Model:
+        pairs = ((matrix, self.w_transitions[action]) for action, matrix in self.transitions.items())
+        return self._model([from_product(normalised(x), normalised(w)) for x, w in pairs], None, self.periods, 1)

@@ -1,0 +1,303 @@
+"""The four-period bednet model of Mahajan, Michel and Tarozzi (2020), Section 4.2 and Appendix G."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from hdmc.arrays import Floats, Ints, Values
+from hdmc.errors import SettingsError
+from hdmc.model.base import USUAL_PATIENCE, Likelihood, Model, Notes, Parameter, Sampler, Variant, discount_factor
+from hdmc.model.states import StateSpace
+from hdmc.papers.mahajan_michel_tarozzi import kernels
+from hdmc.papers.mahajan_michel_tarozzi.households import Households
+from hdmc.papers.mahajan_michel_tarozzi.kernels import BLOCK, Prices
+from hdmc.samples.base import Panel, Sample
+from hdmc.settings import MOST_ROWS
+
+TYPES = ("consistent", "naive", "sophisticated")
+RISKS = ("risk_no_net", "risk_untreated", "risk_treated")
+SKIP, RETREAT = 3, 4
+
+#: A believed risk is `high` with probability `chance` and otherwise `low`, plus `width` times a uniform draw.
+LOW, HIGH, CHANCE, WIDTH = np.array([[0.8, 0.2, 0.05], [0.8, 0.7, 0.3], [0.0, 0.6, 0.5], [0.2, 0.05, 0.05]])[..., None]
+
+
+def shares_by_signal(gamma1: float, gamma2: float) -> Floats:
+    """(type, signal): the Hardy-Weinberg shares of (26)."""
+    psi = 1.0 / (1.0 + np.exp([-gamma1, -gamma1 - gamma2]))
+    return np.array([psi**2, 2 * psi * (1 - psi), (1 - psi) ** 2])
+
+
+def _blocks(rows: Floats, kind: Ints) -> tuple[Floats, Ints, Ints]:
+    """Pack (row, household) into blocks of one type each. Also gives the blocks' types and each household's place."""
+    sizes = np.bincount(kind + 1, minlength=4)
+    blocks = -(-sizes // BLOCK)
+    order = np.argsort(kind.astype(np.int8), kind="stable")
+    place = np.empty(len(kind), dtype=np.int64)
+    place[order] = np.arange(len(kind)) + np.repeat(
+        BLOCK * (np.cumsum(blocks) - blocks) - (np.cumsum(sizes) - sizes), sizes
+    )
+    packed = np.zeros((blocks.sum(), kernels.ROWS, BLOCK))
+    packed[place // BLOCK, : len(rows), place % BLOCK] = rows.T
+    return packed, np.repeat(np.arange(-1, 3), blocks), place
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BednetModel(Model):
+    prices: Prices
+    types: str  # observed, hidden, or consistent for a fit that assumes one time-consistent type
+    betas: int
+    partial_sophistication: bool
+    signal_rate: float
+    simulated: bool = False  # the shares are needed to draw types, even where these are observed
+
+    states = StateSpace.of(contract=("none", "standard", "commitment"), health=("healthy", "malaria"))
+    actions = ("none", "standard", "commitment", "skip", "retreat")
+    horizon = periods = 3  # of choice; period 4 brings utility only
+
+    @cached_property
+    def terms(self) -> list[list[str | float]]:
+        """For each type: beta, beta_tilde, delta and theta."""
+        naive, aware = ("beta", "beta") if self.betas == 1 else ("beta_naive", "beta_sophisticated")
+        biases: list[tuple[str | float, str | float]] = [
+            (1.0, 1.0),
+            (naive, 1.0),
+            (aware, "beta_tilde" if self.partial_sophistication else aware),
+        ]
+        return [[*bias, "delta", "theta"] for bias in (biases[:1] * 3 if self.types == "consistent" else biases)]
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        biases = dict.fromkeys(term for row in self.terms for term in row[:2] if isinstance(term, str))
+        gammas = [Parameter(name, -10, 10, 0.0, (-2, 2)) for name in ("gamma1", "gamma2")]
+        factors = [
+            replace(discount_factor(name), start=0.5 + 0.3 * (name in ("delta", "beta_tilde")))
+            for name in ("delta", *biases)
+        ]
+        return (*factors, Parameter("theta", inert=True), *gammas * (self.types == "hidden" or self.simulated))
+
+    @property
+    def features(self) -> frozenset[str]:
+        return frozenset({"finite", "hidden-types" if self.types == "hidden" else "one-type"})
+
+    @property
+    def type_names(self) -> tuple[str, ...]:
+        return TYPES
+
+    @property
+    def bias_pairs(self) -> tuple[tuple[str, str], ...]:
+        return ((str(self.terms[2][0]), "beta_tilde"),) if "beta_tilde" in self.names else ()
+
+    @property
+    def covariates(self) -> dict[str, tuple[str, ...] | None]:
+        return {**dict.fromkeys(RISKS), "signal": ("0", "1"), **({"type": TYPES} if self.types == "observed" else {})}
+
+    @property
+    def usual_starts(self) -> int:
+        return 3 * self.betas + 2 * self.partial_sophistication if self.types == "hidden" else 1
+
+    @property
+    def patience(self) -> float:
+        return super().patience if self.betas == 2 else USUAL_PATIENCE
+
+    @property
+    def first_starts(self) -> list[dict[str, float]]:
+        """With two hidden betas the likelihood has a top for each order of the betas and each leading type."""
+        if self.types != "hidden" or self.betas == 1:
+            return [{}]
+        corners = [(0.8, 0.2, 0, -3), (0.2, 0.8, 2.5, -3), (0.05, 0.4, -2.5, 0), (0.5, 0.5, 0, 3), (0.5, 0.5, -2.5, -3)]
+        names = ("beta_naive", "beta_sophisticated", "gamma1", "gamma2")
+        return [{}, *(dict(zip(names, corner, strict=True)) for corner in corners)]
+
+    @property
+    def largest_sample(self) -> int:
+        return MOST_ROWS // 10
+
+    def variant(self, variant: Variant) -> "BednetModel":
+        variant.allow("types")
+        if variant.types == "observed" != self.types:
+            raise SettingsError((("types",), "the design hides the types; set design.types to 'observed'"))
+        return replace(self, types=variant.types or self.types)
+
+    def form(self, values: Values | None) -> "BednetModel":
+        return replace(self, simulated=False)
+
+    def assumptions(self) -> list[str]:
+        return ["one time-consistent type assumed" if self.types == "consistent" else f"types {self.types}"]
+
+    def derived(self, values: Values, sample: Sample | None = None) -> dict[str, float]:
+        """The shares, at the sample's rate of the signal if there is a sample."""
+        if "gamma1" not in self.names:
+            return {}
+        rate = sample.signal @ sample.weights / sample.n if isinstance(sample, Households) else self.signal_rate
+        shares = shares_by_signal(values["gamma1"], values["gamma2"]) @ [1 - rate, rate]
+        return {f"share_{name}": float(share) for name, share in zip(TYPES, shares, strict=True)}
+
+    def likelihood(self, free: Sequence[str], fixed: Values) -> Likelihood:
+        return BednetLikelihood(self, free, fixed)
+
+    def choices(self, values: Values, risk: Floats, kind: Ints) -> Floats:
+        """(5, household): the chances of each contract, then of retreating under the standard and commitment ones."""
+        own = np.array([[values[term] if isinstance(term, str) else term for term in row] for row in self.terms], float)
+        blocks, kinds, place = _blocks(risk, kind)
+        out = np.empty((len(blocks), 5, BLOCK))
+        kernels.household_probabilities(blocks, kinds, self.prices, own, kernels.empty_work(0), out)
+        return out[place // BLOCK, :, place % BLOCK].T
+
+    def population(self, values: Values, nodes: int = 4) -> tuple[Floats, Floats, Ints, Floats]:
+        """Risks, signal, type and weight at Gauss-Legendre nodes of the distribution of households."""
+        points, weights = np.polynomial.legendre.leggauss(nodes)
+        index = np.array(list(itertools.product(*[range(nodes)] * 3, [0], [0, 1], [0, 1], [0, 1], range(3)))).T
+        node, high, signal, kind = index[:3], index[3:6], index[6], index[7]
+        risk = np.where(high, HIGH, LOW) + WIDTH * (points[node] + 1) / 2
+        weight = (weights[node] / 2 * np.where(high, CHANCE, 1 - CHANCE)).prod(axis=0)
+        weight *= np.where(signal, self.signal_rate, 1 - self.signal_rate)
+        return (
+            risk,
+            signal.astype(float),
+            kind,
+            weight * shares_by_signal(values["gamma1"], values["gamma2"])[kind, signal],
+        )
+
+    def _sample(
+        self, risk: Floats, signal: Floats, kind: Ints, contract: Ints, treated: Floats, weights: Floats
+    ) -> Households:
+        return Households(
+            n=float(weights.sum()),
+            risk=risk,
+            signal=signal,
+            kind=kind if self.types == "observed" else np.full(len(kind), -1),
+            contract=contract,
+            treated=treated * (contract > 0),
+            skipped=(2.0 - treated) * (contract > 0),
+            weights=weights,
+        )
+
+    def sampler(self, values: Values) -> Sampler:
+        edges = shares_by_signal(values["gamma1"], values["gamma2"]).cumsum(axis=0)[:2]
+
+        def draw(n: int, rng: np.random.Generator) -> Sample:
+            uniform = rng.random((11, n))
+            risk = np.where(uniform[:3] < CHANCE, HIGH, LOW) + WIDTH * uniform[3:6]
+            signal = (uniform[6] < self.signal_rate).astype(int)
+            kind = (uniform[7] >= edges[:, signal]).sum(axis=0)
+            p = self.choices(values, risk, kind)
+            contract = (uniform[8] >= p[0]).astype(int) + (uniform[8] >= p[0] + p[1])
+            retreats = uniform[9:] < np.where(contract == 1, p[3], p[4])
+            sample = self._sample(risk, signal.astype(float), kind, contract, retreats.sum(axis=0) * 1.0, np.ones(n))
+            sample.deal = partial(self._deal, sample, retreats, rng)
+            return sample
+
+        return draw
+
+    def _deal(self, sample: Households, retreats: np.ndarray, rng: np.random.Generator) -> Panel:
+        """Malaria strikes at the believed rates. A new net is treated; nobody has one before period 1."""
+        n, net = len(sample.contract), sample.contract > 0
+        protection = np.array([np.zeros(n, int), 2 * net, (1 + retreats[0]) * net])
+        ill = rng.random((3, n)) < np.take_along_axis(sample.risk, protection, axis=0)
+        state = 2 * np.outer([0, 1, 1], sample.contract) + ill
+        action = np.vstack((sample.contract, SKIP + (retreats & net)))
+        columns = dict(zip(self.covariates, (*sample.risk, sample.signal, sample.kind), strict=False))
+        extra = {name: np.repeat(column, 3) for name, column in columns.items()}
+        return Panel(np.repeat(np.arange(n), 3), np.tile(np.arange(3), n), state.T.ravel(), action.T.ravel(), extra)
+
+    def expected(self, values: Values, n: float) -> Sample:
+        risk, signal, kind, weight = self.population(values)
+        p = self.choices(values, risk, kind)
+        paths = [(0, 0), *itertools.product((1, 2), range(3))]
+        chances = [p[c] * (math.comb(2, k) * p[2 + c] ** k * (1 - p[2 + c]) ** (2 - k) if c else 1) for c, k in paths]
+        contract, treated = np.repeat(paths, len(kind), axis=0).T
+        weights = (n * weight * np.array(chances)).ravel()
+        return self._sample(np.tile(risk, 7), np.tile(signal, 7), np.tile(kind, 7), contract, treated * 1.0, weights)
+
+    def probabilities(self, values: Values) -> Floats:
+        """Averages over households' beliefs; those of retreating are among the holders of each contract."""
+        risk, _, kind, weight = self.population({**values, "gamma1": 0.0, "gamma2": 0.0})
+        p, out = self.choices(values, risk, kind), np.full((3, 3, 5, 6), np.nan)
+        for k in range(3):
+            own = weight * (kind == k)
+            out[k, 0, :3, :2] = np.average(p[:3], axis=1, weights=own)[:, None]
+            rate = np.repeat([0.0, *(np.average(p[2 + c], weights=own * (p[c] + 1e-300)) for c in (1, 2))], 2)
+            out[k, 1:, SKIP], out[k, 1:, RETREAT] = 1 - rate, rate
+        return out
+
+    def outcomes(self, values: Values) -> dict[tuple[int | None, str], float]:
+        """Take-up, retreatment by contract, and the expected cost of malaria without discounting (Appendix F)."""
+        risk, _, kind, weight = self.population(values, 8)
+        p = self.choices(values, risk, kind)
+        treated = p[1] * p[3] + p[2] * p[4]
+        cost = [
+            p[0] * risk[0] + share * risk[2] + (1 - p[0] - share) * risk[1] for share in (1 - p[0], treated, treated)
+        ]
+        costs = self.prices.illness * (np.array(cost) @ weight)
+        found: dict[tuple[int | None, str], float] = {(1, self.actions[c]): p[c] @ weight for c in range(3)}
+        found |= {(None, f"retreat, {self.actions[c]}"): (p[c] * p[2 + c]) @ weight / (p[c] @ weight) for c in (1, 2)}
+        return (
+            found | {(t + 2, "cost of malaria"): costs[t] for t in range(3)} | {(None, "cost of malaria"): costs.sum()}
+        )
+
+    def faults(self, panel: Panel) -> list[tuple[np.ndarray, str]]:
+        first, later = panel.starts[panel.id], panel.period > 0
+        found = [
+            (panel.period[first] > 0, "the household has no row for period 1, so its purchase is unknown"),
+            (
+                later != (panel.action >= SKIP),
+                "period 1 takes none, standard or commitment, and later periods skip or retreat",
+            ),
+            (panel.state // 2 != later * panel.action[first], "the state's contract is not the one bought in period 1"),
+            ((panel.action == RETREAT) & (panel.state < 2), "a household with no net cannot retreat it"),
+        ]
+        return found + [
+            (column != column[first], f"'{name}' changes within a household") for name, column in panel.extra.items()
+        ]
+
+    def collect(self, panel: Panel) -> Sample:
+        first, n = panel.starts, panel.individuals
+        contract = panel.action[first].astype(int)
+        treated, skipped = (np.bincount(panel.id, panel.action == a, n) * (contract > 0) for a in (RETREAT, SKIP))
+        return Households(
+            n=float(n),
+            deal=lambda: panel,
+            risk=np.array([panel.extra[name][first] for name in RISKS]),
+            signal=panel.extra["signal"][first].astype(float),
+            kind=panel.extra["type"][first].astype(int) if "type" in panel.extra else np.full(n, -1),
+            contract=contract,
+            treated=treated.astype(float),
+            skipped=skipped.astype(float),
+            weights=np.ones(n),
+        )
+
+
+class BednetLikelihood(Likelihood):
+    """(74) for hidden types; the sum of the types' own likelihoods for observed ones."""
+
+    def __init__(self, model: BednetModel, free: Sequence[str], fixed: Values) -> None:
+        super().__init__(free, fixed)
+        self.model, size = model, len(self.free)
+        gammas: list[str | float] = ["gamma1", "gamma2"] if model.types == "hidden" else [0.0, 0.0]
+        terms = [term for row in model.terms for term in row] + gammas
+        self.base, self.slope = (np.array(part, float) for part in zip(*map(self.affine, terms), strict=True))
+        self.work = kernels.empty_work(size)
+
+    def load(self, sample: Sample) -> Notes:
+        assert isinstance(sample, Households)
+        held = sample.contract == np.arange(3)[:, None]
+        rows = np.vstack(
+            (sample.risk, held, held[1:] * sample.treated, held[1:] * sample.skipped, sample.signal, sample.weights)
+        )
+        kind = (
+            sample.kind
+            if self.model.types == "observed"
+            else np.full(len(sample.kind), -(self.model.types == "hidden"))
+        )
+        self.blocks, self.kinds, _ = _blocks(rows, kind)
+        return {}
+
+    def evaluate(self, x: Floats, gradient: Floats, information: Floats) -> float:
+        return kernels.household_likelihood(
+            self.blocks, self.kinds, self.model.prices, self.base, self.slope, x, self.work, gradient, information
+        )

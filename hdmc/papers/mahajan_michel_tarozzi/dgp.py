@@ -1,0 +1,89 @@
+"""Mahajan, Michel and Tarozzi (2020): the bednet design of Appendix G, and the three-period model of Section 3."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from hdmc.arrays import Values
+from hdmc.config.dgp import Dgp, normalised, register_dgp
+from hdmc.model.base import Agent, Model
+from hdmc.papers.mahajan_michel_tarozzi.bednets import BednetModel
+from hdmc.papers.mahajan_michel_tarozzi.kernels import Prices
+from hdmc.papers.mahajan_michel_tarozzi.three_period import three_period_model
+from hdmc.settings import Number, OneOrMore, Remark, Whole
+
+
+@register_dgp
+class MahajanMichelTarozzi(Dgp):
+    """Buying and retreating bednets: consistent, naive and sophisticated households."""
+
+    name = "mahajan-michel-tarozzi"
+    defaults = {"delta": 0.7, "beta": 0.4, "beta_naive": 0.4, "beta_sophisticated": 0.1, "theta": 1.0}
+    defaults |= {"gamma1": 0.288, "gamma2": -1.376}
+    usual = {"sample_sizes": [300, 600], "estimators": ["mle"], "replications": 200}
+
+    types: Literal["observed", "hidden"] = Field("observed", description="or hidden")
+    betas: Literal[1, 2] | None = Field(None, description="1 for beta; 2 for beta_naive and beta_sophisticated")
+    partial_sophistication: bool | None = Field(None, description="if true, the third type expects beta_tilde")
+    income: Number = Field(96, description="money is in hundreds of rupees")
+    illness_cost: Number = Field(6.6, description="of an episode of malaria")
+    standard_price: Number = Field(2.97, description="p_b")
+    commitment_price: Number = Field(2.97, description="p_c")
+    retreatment_price: Number = Field(0.2475, description="p_r; the commitment contract pays it whatever is chosen")
+    signal_rate: Number = Field(0.4, ge=0, le=1, description="the share with a preference reversal, r = 1")
+    idle_shocks: Literal[1, 2] = Field(1, description="a household with no net gets the best of this many shocks")
+
+    def settled(self, given: Values) -> Dgp:
+        two = "beta_naive" in given or "beta_sophisticated" in given
+        partial = "beta_tilde" in given if self.partial_sophistication is None else self.partial_sophistication
+        return self.model_copy(update={"betas": self.betas or 1 + two, "partial_sophistication": partial})
+
+    def model(self) -> Model:
+        money = (self.income, self.illness_cost, self.standard_price, self.commitment_price, self.retreatment_price)
+        return BednetModel(
+            prices=Prices(*map(float, money), math.log(self.idle_shocks)),  # type: ignore[call-arg]
+            types=self.types,
+            betas=self.betas or 1,
+            partial_sophistication=bool(self.partial_sophistication),
+            signal_rate=self.signal_rate,
+            simulated=True,
+        )
+
+    def counterfactuals(self) -> dict[str, dict[str, Any]]:
+        return {
+            "retreatment price doubled": {"design": {"retreatment_price": 2 * self.retreatment_price}},
+            "retreatment price halved": {"design": {"retreatment_price": self.retreatment_price / 2}},
+            "no present bias": {"set": {name: 1 for name in self.model().names if name.startswith("beta")}},
+        }
+
+
+@register_dgp
+class MahajanThreePeriod(Dgp):
+    """A small instance, ours, of the three-period model for which the paper proves identification."""
+
+    name = "mahajan-three-period"
+    defaults = {"delta": 0.9, "beta": 0.5, "beta_tilde": 0.8, "beta_naive": 0.25, "beta_sophisticated": 0.6}
+    defaults |= {"beta_partially-naive": 0.45, "u2_x0": -2.0, "u2_x1": 2.0, "u3_x0": -3.0, "u3_x1": 6.0}
+    defaults |= {"u1_x0": -0.5, "u1_x1": 0.5, "u1_x2": 0.0, "u1_x3": 1.0}
+    usual = {"sample_sizes": [10**12], "estimators": ["constructive"]}
+
+    types: Annotated[list[Agent], OneOrMore] = Field(
+        ["consistent", "naive", "sophisticated"], min_length=1, description="one agent, or several hidden ones"
+    )
+    design_seed: Whole = Field(1, ge=0, description="fixes the random transitions of period 1")
+
+    def review(self) -> Iterator[Remark]:
+        if len(set(self.types)) < len(self.types):
+            yield Remark(("types",), "name each kind of agent once")
+
+    def values(self, given: Values) -> dict[str, float]:
+        return {**self.defaults, **{f"share_{agent}": 1 / len(self.types) for agent in self.types}, **given}
+
+    def model(self) -> Model:
+        first = normalised(0.02 + np.random.RandomState(self.design_seed % 2**32).random_sample((2, 8, 4)) ** 4)
+        good = np.array([[0.3, 0.1, 0.5, 0.9], [0.5, 0.9, 0.2, 0.1]])  # P(x3 = 1 | action, (x2, z2))
+        signal = np.linspace(0.15, 0.85, len(self.types)) if len(self.types) > 1 else np.array([0.5])
+        return three_period_model(self.types, first, np.stack((1 - good, good), axis=-1), signal)

@@ -1,0 +1,192 @@
+"""The paper's estimators, which need no search over utilities."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from hdmc.arrays import Floats
+from hdmc.errors import EstimationError
+from hdmc.estimators.base import Fit, Fitter, register_estimator
+from hdmc.estimators.frequencies import frequencies
+from hdmc.estimators.options import WithFixed
+from hdmc.model.base import LEAST_FACTOR, Model, Notes
+from hdmc.model.markov import MarkovModel
+from hdmc.papers.wang_weiergraeber_xiao.equations import Adoption, transition_inverse
+from hdmc.samples.base import Counts, Sample
+from hdmc.settings import Remark
+
+
+@dataclass
+class _Answer:
+    beta: float
+    delta: float
+    objective: float = np.nan
+    converged: bool = True
+    at_bound: tuple[str, ...] = ()
+
+
+class _Terminating(WithFixed):
+    needs: ClassVar[tuple[str, ...]] = (
+        "markov",
+        "finite",
+        "terminating",
+        "one-type",
+        "correct-beliefs",
+        "final-periods",
+    )
+    agent: ClassVar[str | None] = "sophisticated"
+
+    utilities: bool = False  # also report each action's utility in each state
+
+    def _periods(self, model: MarkovModel) -> tuple[int, slice]:
+        """How many periods are needed, and which are used."""
+        return 3, slice(-3, None)
+
+    def _factors(self, data: Adoption) -> _Answer:
+        raise NotImplementedError
+
+    def _utilities(self, data: Adoption, beta: float, delta: float) -> Floats:
+        return data.final_utilities(beta, delta)
+
+    def _utility_names(self, model: Model) -> list[str]:
+        return [f"u_{action}_{s}" for action in model.actions for s in range(model.states.size)] * self.utilities
+
+    def outputs(self, model: Model) -> list[str]:
+        return [name for name in ("beta", "delta") if name not in self.fixed] + self._utility_names(model)
+
+    def review(self, model: Model) -> Iterator[Remark]:
+        assert isinstance(model, MarkovModel)
+        yield from super().review(model)
+        if model.periods - model.first_choice < (needed := self._periods(model)[0]):
+            yield Remark((), f"{self.name} needs the choices of {needed} periods; lengthen the design, or use mle")
+        if self.fixed and self.name != "utilities":
+            yield Remark(("fixed",), f"{self.name} estimates both discount factors; use mle or utilities to fix one")
+        if self.agent not in (None, model.types[0].agent) and model.types[0].agent != "consistent":
+            yield Remark(
+                (), f"{self.name} assumes a {self.agent} agent, and the design's is {model.types[0].agent}", True
+            )
+
+    def assumptions(self, model: Model) -> list[str]:
+        return [f"{self.agent} agent assumed"] * bool(self.agent) + model.assumptions()
+
+    def prepare(self, model: Model) -> Fitter:
+        assert isinstance(model, MarkovModel)
+        used, names = self._periods(model)[1], self._utility_names(model)
+        known: list[Floats] = []
+
+        def fit(sample: Sample) -> Fit:
+            assert isinstance(sample, Counts)
+            notes: Notes
+            p, notes = frequencies(sample.choices[used], sample.n)
+            if model.estimate_transitions or not known:
+                q = model.fitted(sample).transitions.dense()
+                known[:] = q, transition_inverse(q)
+            data = Adoption(p, known[0], known[1], model.shock_mean)
+            found = self._factors(data)
+            estimates = {"beta": found.beta, "delta": found.delta}
+            if names:
+                estimates |= zip(names, self._utilities(data, found.beta, found.delta).ravel().tolist(), strict=True)
+            return Fit(estimates, {}, found.objective, found.converged, found.at_bound, notes)
+
+        return fit
+
+
+def _bounded(beta: float, delta: float, objective: float, converged: bool, most_beta: float = 1.0) -> _Answer:
+    room = {"beta": min(beta - LEAST_FACTOR, most_beta - beta), "delta": min(delta - LEAST_FACTOR, 1 - delta)}
+    return _Answer(beta, delta, objective, converged, tuple(name for name, gap in room.items() if gap < 1e-6))
+
+
+@register_estimator
+class Ols(_Terminating):
+    """Least squares on the last three periods, for a sophisticated agent: Wang et al.'s (22)."""
+
+    name = "ols"
+
+    def _factors(self, data: Adoption) -> _Answer:
+        omega, left = data.omega()
+        (product, delta), _, rank, _ = np.linalg.lstsq(omega, left)
+        if rank < 2:
+            raise EstimationError("Assumption 6 fails: the matrix of (22) has rank below 2")
+        return _Answer(product / delta, delta, float(np.sum((omega @ (product, delta) - left) ** 2)))
+
+
+@register_estimator
+class MinimumDistance(_Terminating):
+    """Minimum distance on the last three periods, for a naive agent: Wang et al.'s (27)."""
+
+    name = "md"
+    agent = "naive"
+
+    def _factors(self, data: Adoption) -> _Answer:
+        """delta is linear given beta, so a grid in beta, drawn in around its best point, finds the global minimum."""
+        low, high = LEAST_FACTOR, 1.0
+        for _ in range(6):
+            beta = np.linspace(low, high, 101)
+            left, right = data.naive_sides(beta)
+            delta = (right @ left / np.maximum((right * right).sum(axis=1), 1e-300)).clip(LEAST_FACTOR, 1.0)
+            distance = ((left - delta[:, None] * right) ** 2).sum(axis=1)
+            best = int(distance.argmin())
+            low, high = beta[max(best - 1, 0)], beta[min(best + 1, 100)]
+        return _bounded(beta[best], delta[best], distance[best], True)
+
+
+@register_estimator
+class FourPeriod(_Terminating):
+    """Minimum distance on any four periods or more, for a sophisticated agent: Wang et al.'s (33)."""
+
+    name = "four-period"
+    needs = _Terminating.needs[:-1]
+
+    def _periods(self, model: MarkovModel) -> tuple[int, slice]:
+        return 4, slice(model.first_choice, None)
+
+    def _factors(self, data: Adoption) -> _Answer:
+        from scipy.optimize import least_squares
+
+        most_beta = 0.999  # (43) divides by 1 - beta
+        grid = [(beta, delta) for beta in np.linspace(0.1, 0.9, 5) for delta in np.linspace(0.15, 0.95, 5)]
+        grid.sort(key=lambda x: float(np.sum(data.disagreement(*x) ** 2)))
+        bounds, tight = (LEAST_FACTOR, [most_beta, 1.0]), {"xtol": 1e-13, "ftol": 1e-13, "gtol": 1e-13}
+        ends = [
+            least_squares(lambda x: data.disagreement(*x), x, bounds=bounds, max_nfev=500, **tight) for x in grid[:3]
+        ]
+        best = min(ends, key=lambda end: end.cost)
+        return _bounded(best.x[0], best.x[1], 2 * best.cost, best.status > 0, most_beta)
+
+    def _utilities(self, data: Adoption, beta: float, delta: float) -> Floats:
+        return data.three_period_utilities(beta, delta, len(data.p) - 2)
+
+
+@register_estimator
+class Utilities(_Terminating):
+    """Each action's utility in each state, given beta and delta: Wang et al.'s (19), or (43) without final periods."""
+
+    name = "utilities"
+    needs = FourPeriod.needs
+    agent = None
+
+    utilities: bool = True
+    final_periods: bool = True
+
+    def _periods(self, model: MarkovModel) -> tuple[int, slice]:
+        return (2, slice(-2, None)) if self.final_periods else (3, slice(-3, None))
+
+    def review(self, model: Model) -> Iterator[Remark]:
+        yield from super().review(model)
+        if set(self.fixed) != {"beta", "delta"}:
+            yield Remark(("fixed",), "utilities takes both discount factors as known; write 'fixed: [beta, delta]'")
+        if self.final_periods and "final-periods" not in model.features:
+            yield Remark(("final_periods",), "the design does not observe the final period; set this to false")
+        if not self.final_periods and self.fixed.get("beta") == 1:
+            yield Remark(("final_periods",), "(43) needs beta below 1; set this to true")
+
+    def assumptions(self, model: Model) -> list[str]:
+        return ["sophisticated agent assumed"] * (not self.final_periods) + model.assumptions()
+
+    def _factors(self, data: Adoption) -> _Answer:
+        return _Answer(self.held()["beta"], self.held()["delta"])
+
+    def _utilities(self, data: Adoption, beta: float, delta: float) -> Floats:
+        return data.final_utilities(beta, delta) if self.final_periods else data.three_period_utilities(beta, delta, 1)

@@ -1,1 +1,0 @@
-"""From stored results and models to tables, verdicts and figures."""
