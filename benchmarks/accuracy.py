@@ -9,7 +9,6 @@ from tabulate import tabulate
 import hdmc
 from benchmarks import baseline
 from benchmarks.timing import heading
-from hdmc.search.space import Space
 
 STUDIES = ("wwx-table8", "fw-table1", "ahx-table2", "ahx-table4", "ahx-table6", "mmt-table-g3", "mmt-table-g4")
 STARTS = 20
@@ -23,7 +22,7 @@ def shortfall(name: str, r: int) -> float:
     method = next(method for method in design.methods if not method.estimator.chaotic and method.label != "spectral")
     model, sample = method.model(design.form), study.sample(n, r, design)
     fitter = method.estimator.prepare(model)
-    space, rng = Space(method.estimator.changed(starts=1000), model, fitter.space.free), np.random.default_rng(r)
+    space, rng = method.estimator.changed(starts=1000).space(model, fitter.space.free), np.random.default_rng(r)
     space.starts = rng.permutation(space.starts)[:STARTS]
     return baseline.search(baseline.objective_of(study, design, sample), space, 1e-13) - fitter(sample).objective
 

@@ -11,8 +11,8 @@ from hdmc.version import __version__
 _PUBLIC = {
     "hdmc.analysis.conditions": ("rank_condition",),
     "hdmc.analysis.fitting": ("fit_panel",),
-    "hdmc.analysis.results": ("Results",),
-    "hdmc.api.runs": ("open_results", "run"),
+    "hdmc.api.results": ("Results", "open_results"),
+    "hdmc.api.runs": ("run",),
     "hdmc.config.dgp": ("Dgp", "markov_model", "register_dgp"),
     "hdmc.config.loader": ("load_study",),
     "hdmc.config.paper": ("Condition", "Paper", "register_paper"),
@@ -20,6 +20,10 @@ _PUBLIC = {
     "hdmc.errors": ("EstimationError", "HdmcError", "InputError"),
     "hdmc.estimators.base": ("Estimator", "Fit", "register_estimator"),
     "hdmc.model.base": ("Model",),
+    "hdmc.model.likelihood": ("Likelihood",),
+    "hdmc.model.panel_rules": ("PanelRules",),
+    "hdmc.model.parameters": ("Parameter",),
+    "hdmc.model.search_settings": ("SearchSettings",),
     "hdmc.samples.base": ("Counts", "Panel", "Sample"),
 }
 __all__ = ["__version__"]

@@ -2,87 +2,104 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from hdmc.analysis.compare import CRITICAL, Printed, mean_z, sd_z
-from hdmc.analysis.measures import KEYS, Row, summarise
-from hdmc.analysis.results import Results, read_summary, row_digest
+from hdmc.analysis.gaps import CRITICAL, mean_z, sd_z
+from hdmc.analysis.measures import summarise
+from hdmc.analysis.results import StoredResults, read_summary, row_digest, row_name
+from hdmc.analysis.rows import CheckRow, Row, columns_of
 from hdmc.config.catalog import bundled
 from hdmc.config.loader import load_study
-from hdmc.engine.plan import OBJECTIVE, REFERENCE_REPLICATIONS, STATUS, STATUSES, Cell, Plan, read_json
+from hdmc.engine.json_files import read_json
+from hdmc.engine.plan import OBJECTIVE, REFERENCE_REPLICATIONS, STATUS, STATUSES, Cell, Plan
 from hdmc.engine.planning import plan_of
 from hdmc.engine.pools import Pool
 from hdmc.engine.runner import Job, execute
 from hdmc.engine.store import Chunk, joined
 from hdmc.engine.worker import packed
 from hdmc.errors import InputError
+from hdmc.files.published import Printed
 from hdmc.files.text import read_text
 
-CHECK_COLUMNS = ("study", "status", "kind", "figure", "detail")
+CHECK_COLUMNS = columns_of(CheckRow)
 #: An estimate may move by ABSOLUTE * (1 + its size), plus OF_SD times the sd of its column.
 ABSOLUTE, OF_SD = 1e-6, 1e-3
 #: Chaotic searches are compared on the mean and sd of this many replications.
 CHAOTIC_REPLICATIONS = 100
 
 
+#: Gives the text that a study's table.md should have.
+TableText = Callable[[StoredResults], str]
+
+
+class Finding(NamedTuple):
+    kind: str
+    figure: str
+    detail: str
+
+
 @dataclass
 class Checked:
     name: str
-    findings: list[tuple[str, str, str]] = field(default_factory=list)  # kind, figure, detail
+    findings: list[Finding] = field(default_factory=list)
     fits: int = 0
 
-    def rows(self) -> list[Row]:
-        found = [dict(zip(CHECK_COLUMNS, (self.name, "FAILED", *each), strict=True)) for each in self.findings]
-        return found or [
-            {"study": self.name, "status": "ok", "kind": "", "figure": "", "detail": f"{self.fits:,} fits agree"}
+    def rows(self) -> list[CheckRow]:
+        if not self.findings:
+            return [CheckRow(study=self.name, status="ok", kind="", figure="", detail=f"{self.fits:,} fits agree")]
+        return [
+            CheckRow(study=self.name, status="FAILED", kind=kind, figure=figure, detail=detail)
+            for kind, figure, detail in self.findings
         ]
 
 
+def _place(panel: str, n: int) -> str:
+    return f"panel {panel}, n = {n}" if panel else f"n = {n}"
+
+
 def _figure(row: Row) -> str:
-    return f"panel {row['panel']}, " * bool(row["panel"]) + f"n = {row['n']}, {row['estimator']}, {row['parameter']}"
+    return f"{_place(row['panel'], row['n'])}, {row['estimator']}, {row['parameter']}"
 
 
-def _edits(results: Results, digests: dict[str, int]) -> Iterator[tuple[str, str, str]]:
-    rows = {" / ".join(str(row[key]) for key in KEYS[1:]): row for row in results.summary}
+def _edits(results: StoredResults, digests: dict[str, int], table_text: TableText) -> Iterator[Finding]:
+    rows = {row_name(row): row for row in results.summary}
     edited = [name for name in digests | rows if name not in rows or digests.get(name) != row_digest(rows[name])]
     for name in edited:
-        yield (
-            "edited table",
-            _figure(rows[name]) if name in rows else name,
-            "this row of summary.csv is not as the run wrote it",
-        )
+        figure = _figure(rows[name]) if name in rows else name
+        yield Finding("edited table", figure, "this row of summary.csv is not as the run wrote it")
     if len(rows) < len(results.summary):
-        yield "edited table", "summary.csv", "a row is repeated"
+        yield Finding("edited table", "summary.csv", "a row is repeated")
+    if edited:
+        return
     path = results.folder / "table.md"
     written = read_text(path, 2**31).splitlines() if path.exists() else []
-    for k, pair in enumerate(
-        itertools.zip_longest(written, [] if edited else results.table("markdown").splitlines(), fillvalue="")
-    ):
-        if not edited and pair[0].split() != pair[1].split():
-            was, due = (" ".join(line.split()) for line in pair)
-            yield "edited table", f"table.md, line {k + 1}", f"reads '{was}', but the summary gives '{due}'"
+    for k, pair in enumerate(itertools.zip_longest(written, table_text(results).splitlines(), fillvalue="")):
+        was, due = (" ".join(line.split()) for line in pair)
+        if was != due:
+            yield Finding("edited table", f"table.md, line {k + 1}", f"reads '{was}', but the summary gives '{due}'")
 
 
 def _apart(old: float, new: float, sd: float) -> bool:
     if not (math.isfinite(old) and math.isfinite(new)):
         return math.isfinite(old) != math.isfinite(new)
-    return abs(new - old) > ABSOLUTE * (1 + abs(old)) + (OF_SD * sd if sd == sd else 0.0)
+    return abs(new - old) > ABSOLUTE * (1 + abs(old)) + (0.0 if math.isnan(sd) else OF_SD * sd)
 
 
-def _first_fits(cell: Cell, old: np.ndarray, new: Chunk, summary: list[Row]) -> Iterator[tuple[str, str]]:
+def _first_fits(cell: Cell, old: np.ndarray, new: Chunk, summary: Sequence[Row]) -> Iterator[tuple[str, str]]:
     for estimator, block in cell.blocks():
-        rows = [row for row in summary if row["estimator"] == estimator["label"]]
+        rows = [row for row in summary if row["estimator"] == estimator.label]
         for r, (was, now) in enumerate(
-            zip(old[:, block], new.fits[:, block], strict=False) if not estimator["chaotic"] else ()
+            zip(old[:, block], new.fits[:, block], strict=False) if not estimator.chaotic else ()
         ):
             for j, row in enumerate(rows):
                 if row["identified"] and _apart(was[j], now[j], row["sd"]):
                     yield _figure(row), f"replication {r}: {was[j]:.8g} -> {now[j]:.8g}"
-            whole = _figure(rows[0] | {"parameter": "objective"})
+            whole = _figure({**rows[0], "parameter": "objective"})
             if abs(was[OBJECTIVE] - now[OBJECTIVE]) > 1e-5 + 1e-9 * abs(was[OBJECTIVE]):
                 yield whole, f"replication {r}: {was[OBJECTIVE]:.12g} -> {now[OBJECTIVE]:.12g}"
             elif (was[STATUS] == STATUSES.index("failed")) != (now[STATUS] == STATUSES.index("failed")):
@@ -95,28 +112,28 @@ def _summaries(old: Row, new: Row, statistical: bool) -> Iterator[tuple[str, str
         tests = {"mean": mean_z(new, mean, sd, old["used"]), "sd": sd_z(new, sd, old["used"])}
         moved = [name for name, z in tests.items() if z > CRITICAL]
     else:
-        moved = [name for name in ("mean", "sd") if _apart(old[name], new[name], old["sd"])] + ["failed"] * (
-            old["failed"] != new["failed"]
-        )
+        moved = [name for name in ("mean", "sd") if _apart(old[name], new[name], old["sd"])]
+        if old["failed"] != new["failed"]:
+            moved.append("failed")
     for name in moved if old["identified"] else ():
         yield f"{_figure(old)}, {name}", f"{old[name]:.8g} -> {new[name]:.8g}"
 
 
 class _Check:
-    def __init__(self, folder: Path, full: bool) -> None:
+    def __init__(self, folder: Path, full: bool, table_text: TableText) -> None:
         if not (folder / "manifest.json").exists():
             raise InputError(f"{folder}: the run is unfinished, so there is nothing to check; run the study to its end")
         self.old, self.full = Plan.read(folder / "manifest.json"), full
-        self.results = Results(folder, self.old, read_summary(folder / "summary.csv"))
+        self.results = StoredResults(folder, self.old, read_summary(folder / "summary.csv"))
         self.reference, self.checked = read_json(folder / "reference.json"), Checked(self.old.name)
         if not all(isinstance(self.reference.get(part), dict) for part in ("rows", "fits")):
             raise InputError(f"{folder / 'reference.json'}: damaged; restore it, or run the study again")
-        self.checked.findings += _edits(self.results, self.reference["rows"])
+        self.checked.findings += _edits(self.results, self.reference["rows"], table_text)
         study = load_study(self.old.config)
         plan = plan_of(study)
         self._compare_bundled()
         self.cause = self._cause(plan)
-        chaotic = [any(each["chaotic"] for each in cell.estimators) for cell in plan.cells]
+        chaotic = [any(each.chaotic for each in cell.estimators) for cell in plan.cells]
         counts = [
             plan.replications if full else CHAOTIC_REPLICATIONS if each else REFERENCE_REPLICATIONS for each in chaotic
         ]
@@ -126,42 +143,31 @@ class _Check:
 
     def _compare_bundled(self) -> None:
         """Results made from a bundled config, with nothing set, are stale once that config changes."""
-        name = self.old.name
-        if name in bundled() and self.old.data.get("provenance", {}).get("command") == f"hdmc run {name}":
-            now = Plan(self.old.data | {"config": load_study(bundled()[name]).resolved()})
-            self.checked.findings += [("changed config", name, change) for change in self.old.changes(now)]
+        name, made = self.old.name, self.old.provenance
+        if name in bundled() and made and made.get("command") == f"hdmc run {name}":
+            now = replace(self.old, config=load_study(bundled()[name]).resolved())
+            self.checked.findings += [Finding("changed config", name, change) for change in self.old.changes(now)]
 
     def _cause(self, plan: Plan) -> str:
         findings = self.checked.findings
-        for was, now in zip(self.old.data["panels"], plan.data["panels"], strict=False):
-            if abs(was["probabilities"] - now["probabilities"]) > 1e-8:
-                findings.append(
-                    (
-                        "changed model",
-                        f"panel {was['label']}" if was["label"] else "",
-                        "the choice probabilities differ",
-                    )
-                )
+        for was, now in zip(self.old.panels, plan.panels, strict=False):
+            if abs(was.probabilities - now.probabilities) > 1e-8:
+                figure = f"panel {was.label}" if was.label else ""
+                findings.append(Finding("changed model", figure, "the choice probabilities differ"))
                 return "changed model"
         for old, new in zip(self.old.cells, plan.cells, strict=False):
             if not np.allclose(old.draws, new.draws, rtol=0, atol=1e-9):
-                then = self.old.data.get("provenance", {}).get("versions", {}).get("numpy")
+                then = self.old.provenance.get("versions", {}).get("numpy") if self.old.provenance else None
                 versions = f"NumPy {then} then, {np.__version__} now"
-                figure = f"panel {old.panel}, " * bool(old.panel) + f"n = {old.n}"
-                findings.append(
-                    (
-                        "changed draws",
-                        figure,
-                        f"the seed gives other samples ({versions}); --full compares distributions",
-                    )
-                )
+                detail = f"the seed gives other samples ({versions}); --full compares distributions"
+                findings.append(Finding("changed draws", _place(old.panel, old.n), detail))
                 return "changed draws"
         return "changed estimates"
 
     def finish(self) -> Checked:
         plan, redrawn = self.job.plan, self.cause == "changed draws"
         if [(cell.name, cell.width) for cell in plan.cells] != [(cell.name, cell.width) for cell in self.old.cells]:
-            self.checked.findings.append(("changed estimates", "", "the estimators report other parameters"))
+            self.checked.findings.append(Finding("changed estimates", "", "the estimators report other parameters"))
             return self.checked
         for cell in plan.cells:
             chunk = joined(self.chunks.pop(cell.name), cell.width, plan.replications)
@@ -178,19 +184,22 @@ class _Check:
                 found += _first_fits(
                     cell, first, chunk, [old.get((row["estimator"], row["parameter"]), row) for row in new]
                 )
-            chaotic = {each["label"] for each in cell.estimators if each["chaotic"]}
-            loose = chaotic | {each["label"] for each in cell.estimators if each["rugged"] or redrawn}
+            chaotic = {each.label for each in cell.estimators if each.chaotic}
+            loose = chaotic | {each.label for each in cell.estimators if each.rugged or redrawn}
             for row in new:
                 if (self.full or row["estimator"] in chaotic) and (key := (row["estimator"], row["parameter"])) in old:
                     found += _summaries(old[key], row, row["estimator"] in loose)
             self.checked.findings += [
-                ("changed model" if self.cause == "changed model" else "changed estimates", *each) for each in found
+                Finding("changed model" if self.cause == "changed model" else "changed estimates", *each)
+                for each in found
             ]
             self.checked.fits += len(chunk.replications) * len(cell.estimators)
         return self.checked
 
 
-def check(folders: Sequence[Path], pool: Pool, full: bool = False, progress: bool = False) -> list[Checked]:
-    checks = [_Check(folder, full) for folder in folders]
+def check(
+    folders: Sequence[Path], pool: Pool, table_text: TableText, full: bool = False, progress: bool = False
+) -> list[Checked]:
+    checks = [_Check(folder, full, table_text) for folder in folders]
     execute([each.job for each in checks], pool, progress, lambda j: checks[j].finish())
     return [each.checked for each in checks]

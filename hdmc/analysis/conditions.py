@@ -9,7 +9,7 @@ from hdmc.config.paper import PAPERS, Condition
 from hdmc.errors import EstimationError
 from hdmc.model.base import Model
 from hdmc.model.beliefs import MOST_BELIEF_ROWS, belief_rows
-from hdmc.model.markov import MarkovModel
+from hdmc.model.markov.model import MarkovModel
 
 #: A singular value or a gap counts as 0 below this share of the largest.
 ZERO = 1e-9

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hdmc.analysis.fitting import fit_sample, load_data
-from hdmc.analysis.measures import Row
+from hdmc.analysis.rows import CounterfactualRow, columns_of
 from hdmc.analysis.solution import choices
 from hdmc.arrays import Values
 from hdmc.config.document import Document
@@ -17,27 +17,16 @@ from hdmc.config.schema import Scenario
 from hdmc.config.study import Design, Method, Study
 from hdmc.config.types import agent_for
 from hdmc.config.validation import validate
-from hdmc.display.sheets import Sheet, number, size
-from hdmc.display.tables import grouped, heading
 from hdmc.engine.pools import Pool
 from hdmc.errors import HdmcError, InputError, SettingsError, suggest
 from hdmc.model.base import Model
-from hdmc.model.markov import MarkovModel
+from hdmc.model.markov.model import MarkovModel
+from hdmc.model.parameters import BIASES
+from hdmc.model.released import panel_rules_of
 from hdmc.samples.base import Sample
+from hdmc.wording import size
 
-COUNTERFACTUAL_COLUMNS = (
-    "panel",
-    "scenario",
-    "source",
-    "type",
-    "period",
-    "state",
-    "outcome",
-    "baseline",
-    "counterfactual",
-    "change",
-    "percent",
-)
+COUNTERFACTUAL_COLUMNS = columns_of(CounterfactualRow)
 #: A fit without data uses the exact probabilities, weighted as a sample of this size.
 _LIMIT_N = 1e7
 
@@ -56,7 +45,9 @@ class Source:
         if self.method is None or self.sample is None:
             return design.model
         form = design.model.form(None)
-        return self.method.model(form.adapted(self.sample.panel) if self.real else form).fitted(self.sample)
+        return self.method.model(panel_rules_of(form).widened_model(self.sample.panel) if self.real else form).fitted(
+            self.sample
+        )
 
 
 def _fitted(study: Study, design: Design, label: str, data: Path | None, n: int | None) -> Source:
@@ -75,7 +66,9 @@ def _fitted(study: Study, design: Design, label: str, data: Path | None, n: int 
     if lacking := [name for name in found.model.names if name not in values]:
         raise InputError(f"{label} does not estimate {', '.join(lacking)}; choose an estimator of the whole model")
     on = Path(data).name if data else f"N = {size(n)}" if n else "exact probabilities"
-    name = f"{label} on {on}" + ", not converged" * (found.status != "converged")
+    name = f"{label} on {on}"
+    if found.status != "converged":
+        name += ", not converged"
     return Source(name, {**design.dgp.defaults, **design.values, **values}, method, sample, bool(data))
 
 
@@ -109,7 +102,7 @@ def _changed(model: Model, values: Values, scenario: Scenario) -> tuple[Model, V
         changes |= {"beliefs": ()} if scenario.beliefs else {}
         types = tuple(replace(kind, **changes) for kind in model.types)
         model = replace(model, types=types, free_rows=frozenset() if scenario.beliefs else model.free_rows)
-    return model, {name: 1.0 for name in model.names if name.startswith("beta")} | values
+    return model, {p.name: 1.0 for p in model.parameters if p.role in BIASES} | values
 
 
 def _rates(model: Model, values: Values, by_state: bool) -> dict[tuple[Any, ...], float]:
@@ -142,7 +135,7 @@ def counterfactuals(
     n: int | None = None,
     by_state: bool = False,
     panel: str | None = None,
-) -> Iterator[Row]:
+) -> Iterator[CounterfactualRow]:
     """The scenarios given, or else the config's, or else the paper's."""
     if not data:
         study.require_truth()
@@ -165,42 +158,17 @@ def counterfactuals(
                 rates = _rates(*_changed(source.model(after), {**after.values, **source.values}, scenario), by_state)
                 for key in (key for key in baseline if key in rates):
                     old, new = baseline[key], rates[key]
-                    cells = (
-                        design.label,
-                        name,
-                        source.name,
-                        *key,
-                        old,
-                        new,
-                        new - old,
-                        100 * (new / old - 1) if old else np.nan,
+                    kind, period, state, outcome = key
+                    yield CounterfactualRow(
+                        panel=design.label,
+                        scenario=name,
+                        source=source.name,
+                        type=kind,
+                        period=period,
+                        state=state,
+                        outcome=outcome,
+                        baseline=old,
+                        counterfactual=new,
+                        change=new - old,
+                        percent=100 * (new / old - 1) if old else np.nan,
                     )
-                    yield dict(zip(COUNTERFACTUAL_COLUMNS, cells, strict=True))
-
-
-def counterfactual_sheets(study: Study, rows: list[Row], real: bool) -> list[Sheet]:
-    sheets = []
-    for (panel, scenario, source), found in grouped(rows, "panel", "scenario", "source").items():
-        states = study.design(panel).model.states
-        used = [key for key in ("type", "period", "state") if any(row[key] not in ("", None) for row in found)]
-        body = [
-            ["all" if row[key] is None else states.label(row[key]) if key == "state" else str(row[key]) for key in used]
-            + [
-                row["outcome"],
-                *(number(row[key]) for key in ("baseline", "counterfactual", "change")),
-                number(row["percent"], 2),
-            ]
-            for row in found
-        ]
-        header = [*used, "outcome", "baseline", "counterfactual", "change", "% change"]
-        sheets.append(
-            Sheet(
-                heading(study.name, f"{scenario}, from {source}", panel),
-                [header],
-                body,
-                left=tuple(range(len(used) + 1)),
-            )
-        )
-    if sheets and not real and study.config.dgp != "custom":
-        sheets[-1].notes.append("These figures are of the simulated design. The papers' survey data are not available.")
-    return sheets

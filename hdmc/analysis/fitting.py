@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from hdmc.analysis.rows import FitRow, columns_of
 from hdmc.config.study import Design, Method, Study
 from hdmc.engine.pools import Pool
 from hdmc.engine.worker import Prepared, packed, reason, unpacked
 from hdmc.errors import InputError, warn
 from hdmc.estimators.base import Fit
-from hdmc.estimators.testing import NULLS, Testing, bootstrap_draw, with_bootstrap
+from hdmc.estimators.errors import bootstrap_draw, with_bootstrap
+from hdmc.estimators.testing import NULLS, Testing
 from hdmc.files.panel_reader import read_panel
 from hdmc.model.base import Model
+from hdmc.model.released import panel_rules_of
 from hdmc.samples.base import Counts, Panel, Sample
 
-FIT_COLUMNS = ("estimator", "parameter", "estimate", "se", "objective", "status", "at_bound", "se_kind")
+FIT_COLUMNS = columns_of(FitRow)
 #: A bounded parameter is weakly identified if its 95% interval is longer than this share of its range.
 _WEAK = 0.5
 
@@ -34,17 +37,18 @@ class Fitted:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def rows(self) -> list[dict[str, Any]]:
-        shared = {
-            "estimator": self.label,
-            "objective": self.fit.objective,
-            "status": self.status,
-            "se_kind": self.se_kind,
-        }
+    def rows(self) -> list[FitRow]:
         return [
-            shared
-            | {"parameter": name, "estimate": float(self.fit.estimates.get(name, math.nan))}
-            | {"se": float(self.fit.se.get(name, math.nan)), "at_bound": name in self.fit.at_bound}
+            FitRow(
+                estimator=self.label,
+                parameter=name,
+                estimate=float(self.fit.estimates.get(name, math.nan)),
+                se=float(self.fit.se.get(name, math.nan)),
+                objective=self.fit.objective,
+                status=self.status,
+                at_bound=name in self.fit.at_bound,
+                se_kind=self.se_kind,
+            )
             for name in self.outputs
         ]
 
@@ -56,7 +60,7 @@ class PanelFit:
     notes: list[str]  # on the data
     fits: list[Fitted]
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[FitRow]:
         return [row for each in self.fits for row in each.rows()]
 
 
@@ -67,7 +71,7 @@ def _bootstrap_batch(
     design = found.design(panel_label)
     method = design.method(label)
     method = replace(method, estimator=method.estimator.changed(se="none", tests=[]))
-    each = Prepared(method, method.model(design.form.adapted(panel)))
+    each = Prepared(method, method.model(panel_rules_of(design.form).widened_model(panel)))
     with threadpool_limits(1), np.errstate(all="ignore"):
         return draws.start, [bootstrap_draw(each.fit, each.model, panel, found.stream(design, 0, b, 1)) for b in draws]
 
@@ -118,7 +122,7 @@ def _tests(method: Method, model: Model, sample: Sample) -> list[str]:
     except Exception as error:
         return [f"the tests failed: {reason(error)}"]
     values = {test: found[next(iter(testing.verdict(test, 1.0)))] for test in tests}
-    return [f"test that {NULLS[test]}: p = {p:.3g}" for test, p in values.items() if p == p]
+    return [f"test that {NULLS[test]}: p = {p:.3g}" for test, p in values.items() if not math.isnan(p)]
 
 
 def fit_sample(
@@ -157,8 +161,8 @@ def fit_sample(
 
 def load_data(study: Study, design: Design, data: str | Path) -> tuple[Model, Sample, list[str]]:
     panel, notes = read_panel(Path(data), design.model, study.config.data)
-    form = design.form.adapted(panel)
-    return form, form.collect(panel), notes + form.oddities(panel)
+    form = panel_rules_of(design.form).widened_model(panel)
+    return form, form.collect(panel), notes + panel_rules_of(form).notes(panel)
 
 
 def fit_panel(

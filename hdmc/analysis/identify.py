@@ -5,16 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from hdmc.analysis.conditions import conditions_of
-from hdmc.analysis.measures import Row
+from hdmc.analysis.rows import IdentifyRow, columns_of
 from hdmc.config.paper import Condition
 from hdmc.config.study import Design, Study
-from hdmc.display.sheets import Sheet, number, size
-from hdmc.display.tables import heading
 from hdmc.engine.precision import Precision, precision, precision_of
 from hdmc.errors import ConvergenceError, InputError, suggest
-from hdmc.model.base import Variant
+from hdmc.model.variant import Variant
+from hdmc.wording import size
 
-IDENTIFY_COLUMNS = ("panel", "n", "parameter", "identified", "sd_bound", "n_needed", "estimator")
+IDENTIFY_COLUMNS = columns_of(IdentifyRow)
 
 
 @dataclass
@@ -29,12 +28,22 @@ class Identification:
 
     def needed(self, name: str) -> int | None:
         unit, target = self.precision.unit_sd[name], self.targets.get(name, self.targets.get("*"))
-        return math.ceil(min((unit / target), 1e150) ** 2) if target and unit == unit else None
+        return math.ceil(min((unit / target), 1e150) ** 2) if target and not math.isnan(unit) else None
 
-    def rows(self) -> list[Row]:
+    def identified(self, name: str) -> bool:
+        return not math.isnan(self.precision.unit_sd[name])
+
+    def rows(self) -> list[IdentifyRow]:
         return [
-            {"panel": self.design.label, "n": n, "parameter": name, "identified": unit == unit, "estimator": self.label}
-            | {"sd_bound": unit / math.sqrt(n), "n_needed": self.needed(name)}
+            IdentifyRow(
+                panel=self.design.label,
+                n=n,
+                parameter=name,
+                identified=self.identified(name),
+                sd_bound=unit / math.sqrt(n),
+                n_needed=self.needed(name),
+                estimator=self.label,
+            )
             for n in self.sizes
             for name, unit in self.precision.unit_sd.items()
         ]
@@ -52,42 +61,6 @@ class Identification:
                     f"its bound, {bound:.3g}, exceeds its whole range."
                 )
         return found
-
-    def condition_sheet(self) -> Sheet:
-        def listed(each: Condition) -> str:
-            shown = [number(value) for value in each.values]
-            return f"{each.kind}: " * bool(each.kind) + " ".join(
-                shown if len(shown) <= 8 else [*shown[:3], "...", *shown[-3:]]
-            )
-
-        rows = [[each.name, "holds" if each.holds else "fails", listed(each)] for each in self.conditions]
-        return Sheet("Rank conditions", [["condition", "verdict", "evidence"]], rows, left=(0, 1, 2))
-
-    def sheets(self, name: str) -> list[Sheet]:
-        rows = []
-        for parameter, unit in self.precision.unit_sd.items():
-            row = [parameter, number(self.design.truth.get(parameter)), "yes" if unit == unit else "no"]
-            row += [number(unit / math.sqrt(n)) for n in self.sizes]
-            needed = self.needed(parameter)
-            rows.append(
-                row
-                + ["" if needed is None else f"{needed:,}" if needed < 1e15 else f"{needed:.2e}"] * bool(self.targets)
-            )
-        header = [
-            "parameter",
-            "true",
-            "identified",
-            *(f"N = {size(n)}" for n in self.sizes),
-            *["N needed"] * bool(self.targets),
-        ]
-        basis = f"As the estimator '{self.label}' assumes" if self.label else "With every parameter of the design free"
-        notes = [
-            f"{basis}: {'; '.join(self.assumed)}.",
-            *self.findings(),
-            "A bounded or biased estimator can fall below the bound.",
-        ]
-        title = heading(name, "the information bound on each standard deviation", self.design.label)
-        return [Sheet(title, [header], rows, notes), *[self.condition_sheet()] * bool(self.conditions)]
 
 
 def _basis(design: Design, label: str | None, all_free: bool) -> tuple[str, list[str], Precision]:

@@ -7,17 +7,15 @@ Failed fits have no estimate. Unconverged ones are counted and kept.
 import math
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from typing import cast
 
 import numpy as np
 
+from hdmc.analysis.rows import KEYS, EstimateRow, Measures, SummaryRow, columns_of
 from hdmc.arrays import Floats
 from hdmc.engine.plan import AT_BOUND, OBJECTIVE, STATUS, STATUSES, Cell
 from hdmc.engine.store import Chunk
 
-Row = dict[str, Any]
-QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
-KEYS = ("study", "panel", "n", "estimator", "parameter")
 TABLE_COLUMNS = (
     *KEYS,
     "true",
@@ -49,16 +47,18 @@ def _mean(values: Floats) -> tuple[float, float]:
     return float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values)) if len(values) > 1 else math.nan
 
 
-def measures(estimates: Floats, errors: Floats, true: float | None) -> Row:
+def measures(estimates: Floats, errors: Floats, true: float | None) -> Measures:
     finite = np.isfinite(estimates)
     x, se = estimates[finite], errors[finite]
-    found: Row = {"used": len(x), "with_se": int(np.isfinite(se).sum())}
+    found: Measures = {"used": len(x), "with_se": int(np.isfinite(se).sum())}
     if not len(x):
         return found
     found["mean"], found["mcse_mean"] = _mean(x)
     half = 0.5 / math.sqrt(len(x))  # the sd of the share below the median
-    *quantiles, below, above = np.quantile(x, [*QUANTILES.values(), 0.5 - half, 0.5 + half]).tolist()
-    found |= zip(QUANTILES, quantiles, strict=True)
+    q05, q25, median, q75, q95, below, above = np.quantile(
+        x, [0.05, 0.25, 0.5, 0.75, 0.95, 0.5 - half, 0.5 + half]
+    ).tolist()
+    found |= {"q05": q05, "q25": q25, "median": median, "q75": q75, "q95": q95}
     if len(x) > 1:
         sd = float(x.std(ddof=1))
         kurtosis = float(np.mean(((x - x.mean()) / x.std()) ** 4)) if sd else 3.0
@@ -79,49 +79,52 @@ def measures(estimates: Floats, errors: Floats, true: float | None) -> Row:
     return found
 
 
-def summarise(study: str, cell: Cell, chunk: Chunk) -> Iterator[Row]:
+def summarise(study: str, cell: Cell, chunk: Chunk) -> Iterator[SummaryRow]:
+    missing = cast(Measures, dict.fromkeys(columns_of(Measures), math.nan))
     for k, (estimator, block) in enumerate(cell.blocks()):
-        fits, size = chunk.fits[:, block], len(estimator["parameters"])
+        fits, size = chunk.fits[:, block], len(estimator.parameters)
         notes = Counter(note for _, position, found in chunk.notes if position == k for note in found)
-        shared: Row = dict.fromkeys(SUMMARY_COLUMNS, math.nan) | {
-            "study": study,
-            "panel": cell.panel,
-            "n": cell.n,
-            "estimator": estimator["label"],
-            "replications": len(fits),
-            "at_bound": int(fits[:, AT_BOUND].sum()),
-            "notes": " | ".join(f"{count} x {note.replace('|', '/')}" for note, count in notes.most_common(8)),
-        }
-        shared |= {status: int(np.sum(fits[:, STATUS] == STATUSES.index(status))) for status in STATUSES[1:]}
-        for j, parameter in enumerate(estimator["parameters"]):
-            true, unit_sd = parameter["true"], parameter["unit_sd"]
+        for j, parameter in enumerate(estimator.parameters):
             with np.errstate(all="ignore"):
-                found = measures(fits[:, j], fits[:, size + j], true)
-            found |= {"true": math.nan if true is None else true, "sd_bound": (unit_sd or math.nan) / math.sqrt(cell.n)}
-            yield shared | found | {"parameter": parameter["name"], "identified": parameter["identified"]}
+                found = missing | measures(fits[:, j], fits[:, size + j], parameter.true)
+            yield SummaryRow(
+                study=study,
+                panel=cell.panel,
+                n=cell.n,
+                estimator=estimator.label,
+                parameter=parameter.name,
+                true=math.nan if parameter.true is None else parameter.true,
+                replications=len(fits),
+                failed=int(np.sum(fits[:, STATUS] == STATUSES.index("failed"))),
+                not_converged=int(np.sum(fits[:, STATUS] == STATUSES.index("not_converged"))),
+                at_bound=int(fits[:, AT_BOUND].sum()),
+                identified=parameter.identified,
+                sd_bound=(parameter.unit_sd or math.nan) / math.sqrt(cell.n),
+                notes=" | ".join(f"{count} x {note.replace('|', '/')}" for note, count in notes.most_common(8)),
+                **found,
+            )
 
 
-def every_estimate(study: str, cell: Cell, chunk: Chunk) -> Iterator[Row]:
+def every_estimate(study: str, cell: Cell, chunk: Chunk) -> Iterator[EstimateRow]:
     notes = {
         (r, k): "; ".join(note if count == 1 else f"{note}: {count}" for note, count in found.items())
         for r, k, found in chunk.notes
     }
     for k, (estimator, block) in enumerate(cell.blocks()):
-        names = [parameter["name"] for parameter in estimator["parameters"]]
         for replication, numbers in zip(chunk.replications.tolist(), chunk.fits[:, block], strict=True):
             fit = numbers.tolist()
-            shared = {
-                "study": study,
-                "panel": cell.panel,
-                "n": cell.n,
-                "estimator": estimator["label"],
-                "replication": replication,
-            }
-            shared |= {
-                "objective": fit[OBJECTIVE],
-                "status": STATUSES[int(fit[STATUS])],
-                "at_bound": bool(fit[AT_BOUND]),
-            }
-            shared["notes"] = notes.get((replication, k), "")
-            for j, name in enumerate(names):
-                yield shared | {"parameter": name, "estimate": fit[j], "se": fit[len(names) + j]}
+            for j, parameter in enumerate(estimator.parameters):
+                yield EstimateRow(
+                    study=study,
+                    panel=cell.panel,
+                    n=cell.n,
+                    estimator=estimator.label,
+                    replication=replication,
+                    parameter=parameter.name,
+                    estimate=fit[j],
+                    se=fit[len(estimator.parameters) + j],
+                    objective=fit[OBJECTIVE],
+                    status=STATUSES[int(fit[STATUS])],
+                    at_bound=bool(fit[AT_BOUND]),
+                    notes=notes.get((replication, k), ""),
+                )

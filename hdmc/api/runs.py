@@ -1,8 +1,8 @@
-"""The Python interface. docs/python.md has examples."""
+"""Run a study from Python."""
 
 from pathlib import Path
 
-from hdmc.analysis.results import Results
+from hdmc.api.results import Results, finish
 from hdmc.config.study import Study
 from hdmc.engine.pools import Pool
 from hdmc.engine.runs import run_studies
@@ -17,9 +17,4 @@ def run(
     progress: bool = False,
 ) -> Results:
     """Run or resume a study in `out/<name>`."""
-    return run_studies([study], Path(out), Pool(jobs), overwrite, progress=progress)[0]
-
-
-def open_results(folder: str | Path) -> Results:
-    """The results in a study's folder."""
-    return Results.open(folder)
+    return run_studies([study], Path(out), Pool(jobs), finish, overwrite, progress=progress)[0]

@@ -67,7 +67,8 @@ def init(dgp: str, plugins: tuple[str, ...]) -> None:
 @format_option
 def solve(study: str, settings: tuple[str, ...], plugins: tuple[str, ...], panel: str | None, form: str) -> None:
     """The model's exact choice probabilities."""
-    from hdmc.analysis.solution import SOLVE_COLUMNS, solution_rows, solution_sheets
+    from hdmc.analysis.solution import SOLVE_COLUMNS, solution_rows
+    from hdmc.display.choices import solution_sheets
 
     found = load(study, settings, plugins)
     found.require_truth()
@@ -114,12 +115,18 @@ def identify(
 ) -> None:
     """Rank conditions, and the precision that each sample size allows."""
     from hdmc.analysis import identify as analysis
+    from hdmc.display.identification import condition_sheet, identification_sheets
 
     loaded = load(study, settings, plugins)
     found = analysis.identify(loaded, list(sizes), targets, estimator, all_free)
     rows = (row for each in found for row in each.rows())
-    show(form, analysis.IDENTIFY_COLUMNS, rows, lambda: [sheet for each in found for sheet in each.sheets(loaded.name)])
-    aside(form, (line for each in found for line in [*each.findings(), *map("; ".join, each.condition_sheet().rows)]))
+    show(
+        form,
+        analysis.IDENTIFY_COLUMNS,
+        rows,
+        lambda: [sheet for each in found for sheet in identification_sheets(each, loaded.name)],
+    )
+    aside(form, (line for each in found for line in [*each.findings(), *map("; ".join, condition_sheet(each).rows)]))
 
 
 @click.command()
@@ -156,9 +163,8 @@ def simulate(
         return
     write_panel(Path(output), rows, model, found.config.data)
     label = found.design(panel).label
-    click.echo(
-        f"wrote {len(rows):,} rows of {n:,} individuals{f' of panel {label}' * bool(label)} to {output}", err=True
-    )
+    whose = f"{n:,} individuals of panel {label}" if label else f"{n:,} individuals"
+    click.echo(f"wrote {len(rows):,} rows of {whose} to {output}", err=True)
 
 
 @click.command()
@@ -192,7 +198,7 @@ def fit(
 ) -> None:
     """The study's estimators on a panel file."""
     from hdmc.analysis.fitting import FIT_COLUMNS, fit_panel
-    from hdmc.analysis.solution import fit_sheets
+    from hdmc.display.fits import fit_sheets
 
     se = se or ("bootstrap" if bootstrap else None)
     found = fit_panel(load(study, settings, plugins), data, panel=panel, se=se, bootstrap=bootstrap, jobs=jobs)
@@ -234,6 +240,7 @@ def counterfactual(
 ) -> None:
     """Choices under changed parameters, beliefs or prices."""
     from hdmc.analysis import counterfactual as exercises
+    from hdmc.display.choices import counterfactual_sheets
 
     if scenario and (changes or add):
         raise InputError(
@@ -245,5 +252,5 @@ def counterfactual(
         form,
         exercises.COUNTERFACTUAL_COLUMNS,
         rows,
-        lambda: exercises.counterfactual_sheets(found, rows, bool(options["data"])),
+        lambda: counterfactual_sheets(found, rows, bool(options["data"])),
     )

@@ -1,9 +1,9 @@
 """The commands that read results."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
@@ -19,7 +19,7 @@ from hdmc.cli.options import (
 from hdmc.errors import HdmcError, InputError, warn
 
 if TYPE_CHECKING:
-    from hdmc.analysis.results import Results
+    from hdmc.api.results import Results
 
 measures_option = click.option(
     "--measures", is_flag=True, help="Add median, bias, RMSE, mean standard error and coverage."
@@ -28,7 +28,8 @@ _SHOWN_FINDINGS = 8
 
 
 def _opened(paths: Sequence[str]) -> list["Results"]:
-    from hdmc.analysis.results import Results, study_folders
+    from hdmc.api.results import Results
+    from hdmc.engine.folders import study_folders
 
     every = [Results.open(folder) for folder in study_folders(paths)]
     for results in every:
@@ -43,13 +44,11 @@ def show_tables(every: Sequence["Results"], form: str, measures: bool) -> None:
 
     def rows(results: "Results") -> list[dict[str, object]]:
         assumed = {
-            (cell.panel, each["label"]): "; ".join(each["notes"])
-            for cell in results.plan.cells
-            for each in cell.estimators
+            (cell.panel, each.label): "; ".join(each.notes) for cell in results.plan.cells for each in cell.estimators
         }
-        return [row | {"assumptions": assumed.get((row["panel"], row["estimator"]), "")} for row in results.summary]
+        return [{**row, "assumptions": assumed.get((row["panel"], row["estimator"]), "")} for row in results.summary]
 
-    columns = (*TABLE_COLUMNS, *MEASURE_COLUMNS * measures, "assumptions", "notes")
+    columns = (*TABLE_COLUMNS, *(MEASURE_COLUMNS if measures else ()), "assumptions", "notes")
     show(
         form,
         columns,
@@ -74,11 +73,14 @@ def table(paths: tuple[str, ...], form: str, measures: bool) -> None:
     "--published", type=click.Path(path_type=Path), metavar="CSV", help="Compare with the figures in this file."
 )
 @click.option("--scoreboard", "brief", is_flag=True, help="Print only the count for each table.")
-def compare(paths: tuple[str, ...], form: str, published: Path | None, brief: bool) -> None:
+@plugin_option
+def compare(paths: tuple[str, ...], form: str, published: Path | None, brief: bool, plugins: tuple[str, ...]) -> None:
     """Our figures beside the published ones, with a verdict on each."""
     from hdmc.analysis import compare as verdicts
     from hdmc.display.scoreboard import scoreboard
+    from hdmc.display.verdicts import verdict_sheets
 
+    use_plugins(plugins)
     found, refused = [], []
     for results in _opened(paths):
         try:
@@ -87,8 +89,9 @@ def compare(paths: tuple[str, ...], form: str, published: Path | None, brief: bo
             refused.append(str(error))
     comparisons = [each for each in found if each]
     if comparisons:
-        sheets = [sheet for each in comparisons for sheet in each.sheets() if not brief]
-        sheets += [scoreboard(comparisons)] * (brief or len(comparisons) > 1)
+        sheets = [sheet for each in comparisons for sheet in verdict_sheets(each) if not brief]
+        if brief or len(comparisons) > 1:
+            sheets.append(scoreboard(comparisons))
         show(form, verdicts.COMPARE_COLUMNS, (row for each in comparisons for row in each.rows), lambda: sheets)
     if refused or not comparisons:
         raise InputError(
@@ -109,21 +112,29 @@ def check(
 ) -> None:
     """Recompute results and test them against what is stored."""
     from hdmc.analysis import check as checks
-    from hdmc.analysis.results import study_folders
     from hdmc.display.scoreboard import scoreboard_page, written_page
-    from hdmc.display.sheets import Sheet
+    from hdmc.display.sheets import Sheet, render
+    from hdmc.display.tables import table_sheets
+    from hdmc.engine.folders import study_folders
     from hdmc.engine.pools import Pool
 
     use_plugins(plugins)
-    found = checks.check(study_folders(paths), Pool(jobs), full, not quiet)
+    found = checks.check(
+        study_folders(paths),
+        Pool(jobs),
+        lambda each: render(table_sheets(each.plan, each.summary), "markdown"),
+        full,
+        not quiet,
+    )
     for path in map(Path, paths or ["results"]):
         if not any(each.findings for each in found) and (page := written_page(path)) and page != scoreboard_page(path):
             found.append(
                 checks.Checked(
-                    "scoreboard", [("edited table", str(path / "README.md"), "it is not what the results give")]
+                    "scoreboard",
+                    [checks.Finding("edited table", str(path / "README.md"), "it is not what the results give")],
                 )
             )
-    body = [[row[column] for column in checks.CHECK_COLUMNS] for each in found for row in each.rows()[:_SHOWN_FINDINGS]]
+    body = [list(map(str, row.values())) for each in found for row in each.rows()[:_SHOWN_FINDINGS]]
     more = [
         f"{each.name}: {len(each.findings)} findings in all; --format csv lists them."
         for each in found
@@ -146,11 +157,12 @@ def check(
 def export(paths: tuple[str, ...], output: Path | None, form: str) -> None:
     """Every replication's estimates."""
     from hdmc.analysis.measures import EXPORT_COLUMNS
-    from hdmc.display.sheets import Sheet, number, render
+    from hdmc.display.sheets import Sheet, render
     from hdmc.files.output import replacing, write_csv
+    from hdmc.wording import number
 
     sources = [results.rows() for results in _opened(paths)]
-    rows = (row for source in sources for row in source)
+    rows: Iterable[Mapping[str, Any]] = (row for source in sources for row in source)
 
     def write(file: TextIO) -> None:
         if form == "csv":
@@ -174,11 +186,20 @@ def export(paths: tuple[str, ...], output: Path | None, form: str) -> None:
 )
 @click.option("--figure-format", type=click.Choice(["pdf", "png"]), default="pdf", show_default=True)
 @jobs_option
-def report(paths: tuple[str, ...], output: Path, figures: Path | None, figure_format: str, jobs: int | None) -> None:
+@plugin_option
+def report(
+    paths: tuple[str, ...],
+    output: Path,
+    figures: Path | None,
+    figure_format: str,
+    jobs: int | None,
+    plugins: tuple[str, ...],
+) -> None:
     """One self-contained page of tables, verdicts and plots."""
     from hdmc.display.report import report as page
     from hdmc.engine.pools import Pool
     from hdmc.files.output import write_text
 
+    use_plugins(plugins)
     write_text(output, page(_opened(paths), (figures.absolute(), figure_format) if figures else None, Pool(jobs)))
     click.echo(f"wrote {output}", err=True)

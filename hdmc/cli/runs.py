@@ -66,6 +66,7 @@ def run(
 ) -> None:
     """Run or resume studies into OUT/<name>, then print their tables."""
     from hdmc.analysis.compare import shipped
+    from hdmc.api.results import finish
     from hdmc.config.catalog import bundled
     from hdmc.display.scoreboard import refresh
     from hdmc.engine.pools import Pool
@@ -79,10 +80,10 @@ def run(
     flags = {"replications": replications, "time_limit": time_limit}
     settings += tuple(f"{key}={value}" for key, value in flags.items() if value is not None)
     loaded = [load(name, settings, plugins) for name in dict.fromkeys(names)]
-    again = "the same command" + " without --overwrite" * overwrite
+    again = "the same command without --overwrite" if overwrite else "the same command"
     click.get_current_context().meta["resume"] = f"; finished work is saved, and {again} resumes"
     results = run_studies(
-        loaded, out, Pool(jobs, "dask" if scheduler else backend, scheduler), overwrite, shard, not quiet
+        loaded, out, Pool(jobs, "dask" if scheduler else backend, scheduler), finish, overwrite, shard, not quiet
     )
     if shard:
         click.echo(f"shard {shard[0]}/{shard[1]} is done; when all are, run: hdmc merge {out}", err=True)
@@ -100,10 +101,11 @@ def run(
 @format_option
 def merge(paths: tuple[str, ...], out: Path | None, overwrite: bool, form: str) -> None:
     """Join the shards of `run --shard`, then print the tables."""
+    from hdmc.api.results import finish
     from hdmc.display.scoreboard import refresh
-    from hdmc.engine import runs as running
+    from hdmc.engine.shards import merge_shards
 
-    results = running.merge(paths, out, overwrite)
+    results = merge_shards(paths, out, overwrite, finish)
     for folder in {each.folder.parent for each in results}:
         refresh(folder)
     show_tables(results, form, False)

@@ -12,12 +12,14 @@ from pydantic import BeforeValidator, Field
 from hdmc.arrays import Floats, Values
 from hdmc.config.dgp import Dgp, Shocks, normalised, register_dgp, review_periods, shock_mean
 from hdmc.config.transitions import WrittenMatrix, block_of, matrix_of, review_transition
-from hdmc.config.types import FACTORS, Types, agent_for, agent_types, review_types, type_values
+from hdmc.config.types import Types, agent_for, agent_types, review_types, type_values
 from hdmc.errors import Key, suggest
-from hdmc.model.base import Agent, Model
-from hdmc.model.markov import MarkovModel
+from hdmc.model.base import Model
+from hdmc.model.markov.model import MarkovModel
+from hdmc.model.parameters import FACTORS
 from hdmc.model.states import StateSpace, Variable
 from hdmc.model.transitions import Transitions, from_matrix, terminating
+from hdmc.model.variant import Agent
 from hdmc.settings import MOST_ACTIONS, MOST_STATES, Number, Periods, Remark, Settings, Whole, review_distribution
 
 Count = Annotated[Whole, Field(ge=1, le=MOST_STATES)]
@@ -120,11 +122,11 @@ class Custom(Dgp):
             for variable in regressor if isinstance(regressor, dict) else ():
                 if variable not in variables:
                     yield Remark((*place, variable), f"there is no such state variable; {suggest(variable, variables)}")
-        for part, law in (("transition", action.transition), ("beliefs", action.beliefs)):
-            if law is not None and action.terminating:
+        for part, written in (("transition", action.transition), ("beliefs", action.beliefs)):
+            if written is not None and action.terminating:
                 yield Remark((*key, part), "a terminating action leads to no state; remove one of the two keys")
-            elif law is not None:
-                yield from review_transition((*key, part), law, space.size)
+            elif written is not None:
+                yield from review_transition((*key, part), written, space.size)
 
     def _regressor(self, action: Action, name: str, space: StateSpace) -> Floats:
         given = action.utility.get(name, 0.0)

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from hdmc.arrays import Floats, Values
 from hdmc.model.agents import AgentType
-from hdmc.model.base import Agent, Model
-from hdmc.model.markov import MarkovModel
+from hdmc.model.base import Model
+from hdmc.model.markov.model import MarkovModel
 from hdmc.model.states import StateSpace
 from hdmc.model.transitions import Transitions, from_matrix, terminating
+from hdmc.model.variant import Agent
 from hdmc.settings import Registry, Remark, Settings
 
 Shocks = Literal["centred", "standard"]

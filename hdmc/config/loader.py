@@ -12,13 +12,13 @@ from hdmc.config.document import Document, read_document
 from hdmc.config.plugins import Plugin, load_plugins, plugins_behind
 from hdmc.config.schema import Config, Overrides
 from hdmc.config.study import Design, Method, Study
-from hdmc.config.types import FACTORS
 from hdmc.config.validation import validate
 from hdmc.errors import InputError, Key, SettingsError, suggest
 from hdmc.estimators.base import ESTIMATORS, NEEDS, Estimator
 from hdmc.files.text import read_text
-from hdmc.model.base import Model, factor_fault
-from hdmc.model.markov import MarkovModel
+from hdmc.model.base import Model
+from hdmc.model.markov.model import MarkovModel
+from hdmc.model.parameters import FACTORS, factor_fault
 from hdmc.settings import MOST_CELLS, Remark
 
 MOST_FILE_BYTES, MOST_MESSAGES = 64 * 2**20, 40
@@ -88,8 +88,9 @@ class _Reader:
         ordered = sorted(dict.fromkeys(self.remarks), key=lambda remark: self.document.line(remark.key))
         faults = [self.document.describe(remark) for remark in ordered if not remark.notice]
         if faults or config is None or cls is None:
-            more = [f"and {len(faults) - MOST_MESSAGES} more"] * (len(faults) > MOST_MESSAGES)
-            raise InputError("\n".join(faults[:MOST_MESSAGES] + more))
+            if len(faults) > MOST_MESSAGES:
+                faults[MOST_MESSAGES:] = [f"and {len(faults) - MOST_MESSAGES} more"]
+            raise InputError("\n".join(faults))
         complete = [design for design in designs if design]
         used = [cls, *(type(method.estimator) for design in complete for method in design.methods)]
         notices, settings = list(map(self.document.describe, ordered)), tuple(self.document.overrides.values())

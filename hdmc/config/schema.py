@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from hdmc.files.columns import Columns
-from hdmc.model.base import Agent
+from hdmc.model.variant import Agent
 from hdmc.settings import MOST_INDIVIDUALS, MOST_REPLICATIONS, Number, OneOrMore, Settings, Text, Whole
 
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)

@@ -13,7 +13,8 @@ from hdmc.config.plugins import Plugin
 from hdmc.config.schema import Config
 from hdmc.errors import InputError, suggest
 from hdmc.estimators.base import Estimator
-from hdmc.model.base import Model, Sampler
+from hdmc.model.base import Model
+from hdmc.model.sampling import Sampler
 from hdmc.samples.base import Panel, Sample
 from hdmc.settings import MOST_ROWS
 
@@ -36,7 +37,7 @@ class Method:
     def fixed_note(self) -> list[str]:
         given = {name for option, name in self.stated.asks() if option == "fixed"}
         held = [
-            f"{name} = {value:g}{' (as in the design)' * (name in given)}"
+            f"{name} = {value:g}{' (as in the design)' if name in given else ''}"
             for name, value in self.estimator.held().items()
         ]
         return ["fixed " + ", ".join(held)] if held else []

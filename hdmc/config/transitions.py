@@ -28,32 +28,34 @@ def _counted(increments: list[float]) -> bool:
     return all(each >= 0 and each == int(each) for each in increments) and sum(increments) > 0
 
 
-def review_transition(key: Key, law: WrittenMatrix, size: int) -> Iterator[Remark]:
-    if not isinstance(law, Compact):
-        yield from review_matrix(key, law, size)
-    elif (law.text is None) == (law.increments is None):
+def review_transition(key: Key, written: WrittenMatrix, size: int) -> Iterator[Remark]:
+    if not isinstance(written, Compact):
+        yield from review_matrix(key, written, size)
+    elif (written.text is None) == (written.increments is None):
         yield Remark(key, "give a matrix, or one of 'file' and 'increments'")
-    elif law.increments is not None:
-        if not _counted(law.increments):
-            yield from review_distribution((*key, "increments"), law.increments, what="list")
-        if law.origin is not None and not 0 <= law.origin < size:
+    elif written.increments is not None:
+        if not _counted(written.increments):
+            yield from review_distribution((*key, "increments"), written.increments, what="list")
+        if written.origin is not None and not 0 <= written.origin < size:
             yield Remark((*key, "origin"), f"use a state from 0 to {size - 1}")
     else:
         try:
-            remarks = list(review_matrix((), read_matrix(law.text or "", size), size))
+            remarks = list(review_matrix((), read_matrix(written.text or "", size), size))
         except ValueError as error:
             remarks = [Remark((), str(error))]
         for row, message, notice in remarks:
-            yield Remark((*key, "file"), f"{law.file}{f', state {row[0]}' if row else ''}: {message}", notice)
+            yield Remark((*key, "file"), f"{written.file}{f', state {row[0]}' if row else ''}: {message}", notice)
 
 
-def block_of(law: WrittenMatrix, size: int) -> transitions.Block:
-    if isinstance(law, Compact) and law.increments is not None:
-        return transitions.from_increments(normalised(law.increments).tolist(), size, law.origin)
-    return transitions.from_matrix(normalised(read_matrix(law.text or "", size) if isinstance(law, Compact) else law))
+def block_of(written: WrittenMatrix, size: int) -> transitions.Block:
+    if isinstance(written, Compact) and written.increments is not None:
+        return transitions.from_increments(normalised(written.increments).tolist(), size, written.origin)
+    return transitions.from_matrix(
+        normalised(read_matrix(written.text or "", size) if isinstance(written, Compact) else written)
+    )
 
 
-def matrix_of(law: WrittenMatrix, size: int) -> Floats:
-    matrix, block = np.zeros((size, size)), block_of(law, size)
+def matrix_of(written: WrittenMatrix, size: int) -> Floats:
+    matrix, block = np.zeros((size, size)), block_of(written, size)
     np.add.at(matrix, (block.state, block.target), block.probability[block.cell[0]])
     return matrix

@@ -10,10 +10,9 @@ from hdmc.arrays import Floats, Values
 from hdmc.config.dgp import normalised
 from hdmc.errors import Key, suggest
 from hdmc.model.agents import AgentType
-from hdmc.model.base import Agent, factor_fault
+from hdmc.model.parameters import FACTORS, factor_fault
+from hdmc.model.variant import Agent
 from hdmc.settings import MOST_TYPES, Matrix, Number, Remark, Settings, Text, review_distribution, review_matrix
-
-FACTORS = ("beta", "beta_tilde", "delta")
 
 
 class TypeDesign(Settings):

@@ -1,6 +1,7 @@
 """Plots of a study's summary."""
 
 import io
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,9 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from hdmc.analysis.measures import Row
-from hdmc.display.sheets import size
-from hdmc.display.tables import grouped
+from hdmc.analysis.rows import Row, grouped
+from hdmc.wording import size
 
 #: Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -32,7 +32,9 @@ def encoded(figure: Figure, form: str) -> bytes:
     return buffer.getvalue()
 
 
-def _plot_estimator(axes: Any, rows: list[Row], places: np.ndarray, colour: str, published: dict[Any, float]) -> None:
+def _plot_estimator(
+    axes: Any, rows: Sequence[Row], places: np.ndarray, colour: str, published: dict[Any, float]
+) -> None:
     column = {key: np.array([row[key] for row in rows], float) for key in rows[0] if isinstance(rows[0][key], float)}
     spread, sd, *coverage = axes
     spread.vlines(places, column["q05"], column["q95"], color=colour, linewidth=1)
@@ -53,9 +55,10 @@ def _plot_estimator(axes: Any, rows: list[Row], places: np.ndarray, colour: str,
         each.errorbar(places, column["coverage"], 2 * column["mcse_coverage"], fmt="o", color=colour, markersize=3)
 
 
-def _estimates(rows: list[Row], published: dict[Any, float]) -> Figure:
+def _estimates(rows: Sequence[Row], published: dict[Any, float]) -> Figure:
     parameters, labels, sizes = grouped(rows, "parameter"), list(grouped(rows, "estimator")), sorted(grouped(rows, "n"))
-    depth, width = 2 + any(row["coverage"] == row["coverage"] for row in rows), max(2.0 * len(parameters) + 0.5, 7.0)
+    depth = 2 if all(math.isnan(row["coverage"]) for row in rows) else 3
+    width = max(2.0 * len(parameters) + 0.5, 7.0)
     figure = Figure((width, 1.7 * depth + 0.8))
     grid = figure.subplots(depth, len(parameters), squeeze=False)
     figure.subplots_adjust(0.75 / width, 0.11, 1 - 0.25 / width, 0.85, 0.4, 0.55)
@@ -94,7 +97,7 @@ def _estimates(rows: list[Row], published: dict[Any, float]) -> Figure:
     return figure
 
 
-def estimate_figures(summary: list[Row], compared: Sequence[Row] = ()) -> Iterator[tuple[str, Figure]]:
+def estimate_figures(summary: Sequence[Row], compared: Sequence[Row] = ()) -> Iterator[tuple[str, Figure]]:
     """For each panel: the estimates' distributions, their sd against N, and coverage."""
     for panel, rows in grouped((row for row in summary if row["used"] and row["identified"]), "panel").items():
         published = {

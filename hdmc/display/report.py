@@ -8,13 +8,15 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from hdmc.analysis.compare import Comparison
-from hdmc.analysis.results import Results
+from hdmc.analysis.compare import Comparison, comparisons_of
+from hdmc.analysis.results import StoredResults
+from hdmc.analysis.rows import Row
 from hdmc.config.plugins import registered_papers
 from hdmc.display.figures import encoded, estimate_figures
-from hdmc.display.scoreboard import cause_lines, comparisons_of, scoreboard
+from hdmc.display.scoreboard import cause_lines, scoreboard
 from hdmc.display.sheets import Sheet, render
 from hdmc.display.tables import table_sheets
+from hdmc.display.verdicts import verdict_sheets
 from hdmc.engine.pools import Pool
 from hdmc.files.output import replacing
 
@@ -46,8 +48,8 @@ def _image(figure: Figure, name: str, caption: str, saved: tuple[Path, str] | No
     return f'<figure><img src="{source}" alt="{escape(caption)}"><figcaption>{escape(caption)}</figcaption></figure>'
 
 
-def _provenance(results: Results) -> Sheet:
-    found = results.plan.data.get("provenance") or {
+def _provenance(results: StoredResults) -> Sheet:
+    found: Row = results.plan.provenance or {
         "seed": results.plan.config["seed"],
         "time": "the run is unfinished",
     }
@@ -59,12 +61,12 @@ def _provenance(results: Results) -> Sheet:
 
 
 def _section(
-    k: int, results: Results, comparison: Comparison | None, saved: tuple[Path, str] | None
+    k: int, results: StoredResults, comparison: Comparison | None, saved: tuple[Path, str] | None
 ) -> tuple[int, str]:
     sheets = table_sheets(results.plan, results.summary, measures=True)
     parts = [f'<h2 id="study{k}">{escape(results.name)}</h2>', render(sheets[::2], "html")]
     if comparison:
-        beside = render(comparison.sheets(), "html")
+        beside = render(verdict_sheets(comparison), "html")
         parts.append(f"<details open><summary>Beside the published figures</summary>{beside}</details>")
     for name, figure in estimate_figures(results.summary, comparison.rows if comparison else ()):
         caption = f"{results.name}, {name}: {_CAPTION}"
@@ -73,7 +75,7 @@ def _section(
     return k, "\n".join([*parts, render([_provenance(results)], "html")])
 
 
-def report(every: Sequence[Results], saved: tuple[Path, str] | None = None, pool: Pool | None = None) -> str:
+def report(every: Sequence[StoredResults], saved: tuple[Path, str] | None = None, pool: Pool | None = None) -> str:
     """`saved` is a folder for the figures, and their format."""
     comparisons = comparisons_of(every)
     links = [f'<a href="#study{k}">{escape(results.name)}</a>' for k, results in enumerate(every)]
@@ -81,7 +83,7 @@ def report(every: Sequence[Results], saved: tuple[Path, str] | None = None, pool
     if comparisons:
         causes = [[each.results.name, line] for each in comparisons for line in cause_lines(each)]
         why = Sheet("Why figures differ", [["study", "cause"]], causes, left=(0, 1))
-        parts.append(render([scoreboard(comparisons), *[why] * bool(causes)], "html"))
+        parts.append(render([scoreboard(comparisons), why] if causes else [scoreboard(comparisons)], "html"))
     work = [(k, each, next((c for c in comparisons if c.results is each), None), saved) for k, each in enumerate(every)]
     with (pool if pool and len(work) > 3 else Pool(1)).open() as mapper:
         parts += [section for _, section in sorted(mapper(_section, work))]

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from hdmc.analysis.compare import VERDICTS, Comparison, compare
-from hdmc.analysis.results import Results, study_folders
+from hdmc.analysis.compare import VERDICTS, Comparison, comparisons_of
+from hdmc.analysis.results import StoredResults
 from hdmc.display.sheets import Sheet, markdown_text, render
-from hdmc.errors import InputError, warn
+from hdmc.engine.folders import study_folders
 from hdmc.files.output import write_text
 from hdmc.files.text import read_text
 
@@ -15,7 +15,7 @@ MARK = "<!-- Written by hdmc. `hdmc run` rewrites it, and `hdmc check` tests it.
 
 def headline(comparisons: Sequence[Comparison]) -> str:
     matches, differs, lost = (sum(each.count(verdict) for each in comparisons) for verdict in VERDICTS)
-    tables = f"{len(comparisons)} table" + "s" * (len(comparisons) != 1)
+    tables = "1 table" if len(comparisons) == 1 else f"{len(comparisons)} tables"
     return (
         f"Of {matches + differs + lost:,} published means and standard deviations in {tables}, "
         f"{matches:,} match, {differs:,} differ and {lost:,} are of parameters that are not identified."
@@ -48,19 +48,8 @@ def cause_lines(comparison: Comparison) -> list[str]:
     ]
 
 
-def comparisons_of(every: Sequence[Results]) -> list[Comparison]:
-    """Results that cannot be compared are named in a warning and left out."""
-    found = []
-    for results in every:
-        try:
-            found.append(compare(results))
-        except InputError as error:
-            warn(str(error))
-    return [each for each in found if each]
-
-
 def scoreboard_page(folder: Path) -> str:
-    every = [Results.open(each) for each in study_folders([folder], ["manifest.json"])]
+    every = [StoredResults.open(each) for each in study_folders([folder], ["manifest.json"])]
     comparisons = comparisons_of(every)
     board = scoreboard(comparisons)
     board.title, board.notes = "", []
@@ -75,7 +64,7 @@ def scoreboard_page(folder: Path) -> str:
     return "\n".join(lines).rstrip() + "\n"
 
 
-def _link(results: Results) -> str:
+def _link(results: StoredResults) -> str:
     return f"[{markdown_text(results.name)}]({results.folder.name.replace(' ', '%20')}/table.md)"
 
 

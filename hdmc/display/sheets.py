@@ -1,7 +1,6 @@
 """A table as cells of text, and its forms in plain text, Markdown, LaTeX and HTML. Users' text stays text in each."""
 
 import html
-import math
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -30,19 +29,6 @@ class Sheet:
     @property
     def joined_header(self) -> list[str]:
         return [", ".join(filter(None, column)) for column in zip(*self.header, strict=True)]
-
-
-def number(value: float | None, places: int = 4) -> str:
-    if value is None or math.isnan(value):
-        return ""
-    if abs(value) >= 1e5 or 0 < abs(value) < 10.0**-places:
-        return f"{value:.1e}"
-    return f"{value + 0.0:.{places}f}"
-
-
-def size(n: int) -> str:
-    digits = len(str(n)) - 1
-    return f"{n / 10**digits:g}e{digits}" if n >= 10**8 and n % 10 ** (digits - 2) == 0 else f"{n:,}"
 
 
 def _plain(text: str) -> str:
@@ -84,7 +70,7 @@ def _markdown(sheet: Sheet) -> str:
     header, rows = list(map(markdown_text, sheet.joined_header)), [list(map(markdown_text, row)) for row in sheet.rows]
     body = tabulate(rows, header, "pipe", disable_numparse=True, colalign=sheet.sides) if rows else ""
     notes = "\n".join(f"- {markdown_text(note)}" for note in sheet.notes)
-    return "\n\n".join(filter(None, [f"### {markdown_text(sheet.title)}" * bool(sheet.title), body, notes]))
+    return "\n\n".join(filter(None, [f"### {markdown_text(sheet.title)}" if sheet.title else "", body, notes]))
 
 
 def _latex(sheet: Sheet) -> str:

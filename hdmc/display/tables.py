@@ -1,12 +1,12 @@
 """A summary laid out as the papers do: means, with standard deviations beneath."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
-from hdmc.analysis.measures import Row
-from hdmc.display.sheets import Sheet, number, size
-from hdmc.engine.plan import Plan
+from hdmc.analysis.rows import Row, grouped
+from hdmc.display.sheets import Sheet
+from hdmc.engine.plan import PanelPlan, Plan
+from hdmc.wording import number, size
 
 _COUNTS = {
     "replications": "replications",
@@ -16,26 +16,29 @@ _COUNTS = {
 }
 
 
-def grouped(rows: Iterable[Row], *keys: str) -> dict[Any, list[Row]]:
-    groups: dict[Any, list[Row]] = {}
-    for row in rows:
-        groups.setdefault(tuple(row[key] for key in keys) if len(keys) > 1 else row[keys[0]], []).append(row)
-    return groups
-
-
 def heading(name: str, title: str, panel: str) -> str:
-    return name + f", panel {panel}" * bool(panel) + f": {title}" * bool(title)
+    subject = f"{name}, panel {panel}" if panel else name
+    return f"{subject}: {title}" if title else subject
 
 
 def _shown(row: Row | None, column: str) -> str:
     if row is None:
         return ""
+    if column != "mean":
+        return number(row[column])
     if not row["used"]:
-        return ("none" if row["identified"] else "n.i.") * (column == "mean")
-    return number(row[column]) + "*" * (column == "mean" and not row["identified"])
+        return "none" if row["identified"] else "n.i."
+    return number(row["mean"]) if row["identified"] else number(row["mean"]) + "*"
 
 
-def _by_parameter(rows: list[Row]) -> tuple[list[list[str]], list[list[str]]]:
+def _margins(row: Row, first: bool) -> tuple[str, list[str]]:
+    """The label and the counts of fits, which stand in the first line of a group."""
+    if not first:
+        return "", [""] * len(_COUNTS)
+    return f"N = {size(row['n'])}, {row['estimator']}", [f"{row[key]:,}" for key in _COUNTS]
+
+
+def _by_parameter(rows: Sequence[Row]) -> tuple[list[list[str]], list[list[str]]]:
     order = list(grouped(rows, "estimator"))
     columns = dict(sorted(grouped(rows, "estimator", "n").items(), key=lambda item: order.index(item[0][0])))
     body = []
@@ -47,52 +50,44 @@ def _by_parameter(rows: list[Row]) -> tuple[list[list[str]], list[list[str]]]:
     return [["", "", *(label for label, _ in columns)], ["", "true", *(f"N = {size(n)}" for _, n in columns)]], body
 
 
-def _by_size(rows: list[Row]) -> tuple[list[list[str]], list[list[str]]]:
+def _by_size(rows: Sequence[Row]) -> tuple[list[list[str]], list[list[str]]]:
     parameters = grouped(rows, "parameter")
     body = [["true", "", *(number(found[0]["true"]) for found in parameters.values()), *[""] * len(_COUNTS)]]
-    for (n, label), found in grouped(rows, "n", "estimator").items():
+    for found in grouped(rows, "n", "estimator").values():
         cells = [next((row for row in found if row["parameter"] == name), None) for name in parameters]
         for column in ("mean", "median", "sd"):
-            first = column == "mean"
-            counts = [f"{found[0][key]:,}" * first for key in _COUNTS]
-            body.append([f"N = {size(n)}, {label}" * first, column, *(_shown(cell, column) for cell in cells), *counts])
+            label, counts = _margins(found[0], column == "mean")
+            body.append([label, column, *(_shown(cell, column) for cell in cells), *counts])
     return [["", "", *parameters, *_COUNTS.values()]], body
 
 
-def _stacked(rows: list[Row]) -> tuple[list[list[str]], list[list[str]]]:
+def _stacked(rows: Sequence[Row]) -> tuple[list[list[str]], list[list[str]]]:
     body = []
-    for (n, label), found in grouped(rows, "n", "estimator").items():
+    for found in grouped(rows, "n", "estimator").values():
         for row in found:
-            first = row is found[0]
+            label, counts = _margins(row, row is found[0])
             figures = [*(_shown(row, column) for column in ("mean", "median", "sd")), number(row["true"])]
-            body.append(
-                [
-                    f"N = {size(n)}, {label}" * first,
-                    row["parameter"],
-                    *figures,
-                    *(f"{row[key]:,}" * first for key in _COUNTS),
-                ]
-            )
+            body.append([label, row["parameter"], *figures, *counts])
     return [["", "", "mean", "median", "sd", "true", *_COUNTS.values()]], body
 
 
-def _notes(panel: dict[str, Any], rows: list[Row], wanted: int) -> Iterator[str]:
+def _notes(panel: PanelPlan, rows: Sequence[Row], wanted: int) -> Iterator[str]:
     if (done := min(row["replications"] for row in rows)) < wanted:
         yield f"Unfinished: as few as {done:,} of {wanted:,} replications are done."
     if lost := list(dict.fromkeys(row["parameter"] for row in rows if not row["identified"])):
         yield f"Not identified (n.i., or * on the value where the search stopped): {', '.join(lost)}."
-    for estimator in panel["estimators"]:
+    for estimator in panel.estimators:
         counts: Counter[str] = Counter()
-        for found in grouped((row for row in rows if row["estimator"] == estimator["label"]), "n").values():
+        for found in grouped((row for row in rows if row["estimator"] == estimator.label), "n").values():
             for count, _, note in (each.partition(" x ") for each in found[0]["notes"].split(" | ") if each):
                 counts[note] += int(count)
-        if estimator["notes"]:
-            yield f"{estimator['label']}: {'; '.join(estimator['notes'])}."
+        if estimator.notes:
+            yield f"{estimator.label}: {'; '.join(estimator.notes)}."
         for note, count in counts.most_common():
-            yield f"{estimator['label']}, {count:,} fit{'s' * (count > 1)}: {note}."
+            yield f"{estimator.label}, {count:,} {'fit' if count == 1 else 'fits'}: {note}."
 
 
-def _measures(rows: list[Row]) -> Sheet:
+def _measures(rows: Sequence[Row]) -> Sheet:
     names = {
         "median": "median",
         "sd": "sd",
@@ -105,7 +100,7 @@ def _measures(rows: list[Row]) -> Sheet:
     def cell(row: Row, column: str) -> str:
         places = 3 if column == "coverage" else 4
         error = number(row["mcse_mean" if column == "bias" else f"mcse_{column}"], places)
-        return number(row[column], places) + f" ({error})" * bool(error)
+        return f"{number(row[column], places)} ({error})" if error else number(row[column], places)
 
     body = [
         [
@@ -124,17 +119,18 @@ def _measures(rows: list[Row]) -> Sheet:
     return Sheet("Measures", [["estimator", "parameter", "N", *names.values(), "sd bound"]], body, notes, left=(0, 1))
 
 
-def table_sheets(plan: Plan, summary: list[Row], measures: bool = False) -> list[Sheet]:
+def table_sheets(plan: Plan, summary: Sequence[Row], measures: bool = False) -> list[Sheet]:
     sheets, layout = [], {"by-size": _by_size, "stacked": _stacked}.get(plan.config["layout"], _by_parameter)
     plain = layout is _by_parameter
-    for panel in plan.data["panels"]:
-        rows = [row for row in summary if row["panel"] == panel["label"]]
+    for panel in plan.panels:
+        rows = [row for row in summary if row["panel"] == panel.label]
         if not rows:
             continue
         header, body = layout(rows)
-        notes = ["Means, with standard deviations in parentheses."] * plain + list(
-            _notes(panel, rows, plan.replications)
-        )
-        title = heading(plan.name, plan.config["title"], panel["label"])
-        sheets += [Sheet(title, header, body, notes, left=(0,) if plain else (0, 1)), *[_measures(rows)] * measures]
+        notes = ["Means, with standard deviations in parentheses."] if plain else []
+        notes += _notes(panel, rows, plan.replications)
+        title = heading(plan.name, plan.config["title"], panel.label)
+        sheets.append(Sheet(title, header, body, notes, left=(0,) if plain else (0, 1)))
+        if measures:
+            sheets.append(_measures(rows))
     return sheets

@@ -2,21 +2,56 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
-from hdmc.errors import InputError, Key, dotted
+from hdmc.engine.json_files import FORMAT, damaged, read_json
+from hdmc.errors import Key, dotted
 
-#: The version of the manifest, the reference, the summary and the store. See docs/results.md.
-FORMAT = 1
 REFERENCE_REPLICATIONS = 3
 STATUSES = ("converged", "not_converged", "failed")
 #: After an estimator's estimates and standard errors come these three columns.
 OBJECTIVE, STATUS, AT_BOUND = -3, -2, -1
 #: Keys of a config that change no estimate.
 _COSMETIC = ("name", "title", "replications", "time_limit", "layout", "data", "published", "counterfactuals")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParameterPlan:
+    name: str
+    true: float | None
+    identified: bool
+    unit_sd: float | None  # the information bound at n = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimatorPlan:
+    label: str
+    notes: list[str]
+    chaotic: bool  # a rounding error changes every estimate visibly
+    rugged: bool = False  # it changes which maximum a few fits reach
+    started_at_truth: bool
+    parameters: list[ParameterPlan]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PanelPlan:
+    label: str
+    sample_sizes: list[int]
+    estimators: list[EstimatorPlan]
+    probabilities: float  # a signature of the model's
+    draws: list[list[float]]  # by sample size: signatures of the first samples
+
+
+class Provenance(TypedDict):
+    command: str
+    seed: int
+    time: str
+    seconds: float
+    versions: dict[str, str]
+    machine: dict[str, str | int | None]
 
 
 @dataclass(frozen=True)
@@ -26,17 +61,17 @@ class Cell:
     position: int
     panel: str
     n: int
-    estimators: list[dict[str, Any]]
+    estimators: list[EstimatorPlan]
     draws: list[float]
 
     @property
     def name(self) -> str:
         return f"p{self.position}-n{self.n}"
 
-    def blocks(self) -> Iterator[tuple[dict[str, Any], slice]]:
+    def blocks(self) -> Iterator[tuple[EstimatorPlan, slice]]:
         end = 0
         for estimator in self.estimators:
-            start, end = end, end + 2 * len(estimator["parameters"]) + 3
+            start, end = end, end + 2 * len(estimator.parameters) + 3
             yield estimator, slice(start, end)
 
     @property
@@ -44,23 +79,44 @@ class Cell:
         return max(block.stop for _, block in self.blocks())
 
 
-@dataclass(frozen=True)
+def _panel_from(data: dict[str, Any]) -> PanelPlan:
+    estimators = [
+        EstimatorPlan(**each | {"parameters": [ParameterPlan(**parameter) for parameter in each.parameters]})
+        for each in data["estimators"]
+    ]
+    members: dict[str, Any] = data | {"estimators": estimators}
+    return PanelPlan(**members)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Plan:
-    data: dict[str, Any]
+    format: int = FORMAT
+    provenance: Provenance | None = None  # of a finished run
+    config: dict[str, Any]  # spelled out, as `load_study` takes it
+    plugins: dict[str, str]  # the digest of each
+    panels: list[PanelPlan]
 
     @classmethod
     def read(cls, path: Path) -> "Plan":
-        plan = cls(read_json(path))
+        data = read_json(path)
         try:
+            plan = cls(
+                format=int(data["format"]),
+                provenance=data.get("provenance"),
+                config=data["config"],
+                plugins=data["plugins"],
+                panels=[_panel_from(panel) for panel in data["panels"]],
+            )
             if plan.name and plan.replications and all(cell.width for cell in plan.cells):
                 return plan
         except (KeyError, TypeError, ValueError):
             pass
-        raise _damaged(path)
+        raise damaged(path)
 
     @property
-    def config(self) -> dict[str, Any]:
-        return self.data["config"]
+    def data(self) -> dict[str, Any]:
+        """As it is written in JSON."""
+        return {key: value for key, value in asdict(self).items() if value is not None}
 
     @property
     def name(self) -> str:
@@ -73,20 +129,19 @@ class Plan:
     @cached_property
     def cells(self) -> list[Cell]:
         return [
-            Cell(position, panel["label"], n, panel["estimators"], draws)
-            for position, panel in enumerate(self.data["panels"])
-            for n, draws in zip(panel["sample_sizes"], panel["draws"], strict=True)
+            Cell(position, panel.label, n, panel.estimators, draws)
+            for position, panel in enumerate(self.panels)
+            for n, draws in zip(panel.sample_sizes, panel.draws, strict=True)
         ]
 
     def changes(self, new: "Plan") -> list[str]:
         """How the other design differs from this one."""
         old_config, new_config = ({k: v for k, v in plan.config.items() if k not in _COSMETIC} for plan in (self, new))
         found = list(differences(old_config, new_config))
-        plugins = self.data["plugins"], new.data["plugins"]
         found += [
             f"the code of the plug-in {name}"
-            for name in plugins[0] | plugins[1]
-            if plugins[0].get(name) != plugins[1].get(name)
+            for name in self.plugins | new.plugins
+            if self.plugins.get(name) != new.plugins.get(name)
         ]
         if not found and [cell.width for cell in self.cells] != [cell.width for cell in new.cells]:
             found.append("the estimators' outputs")
@@ -106,31 +161,3 @@ def differences(old: Any, new: Any, key: Key = ()) -> Iterator[str]:
         shown = [[each["label"] for each in side] if key[-1] == "estimators" and side else side for side in (old, new)]
         was, now = (text if len(text := json.dumps(side)) < 60 else text[:56] + " ..." for side in shown)
         yield f"{dotted(key)}: {was} -> {now}"
-
-
-def _damaged(path: Path) -> InputError:
-    return InputError(f"{path}: damaged or missing; restore it, or run the study again with --overwrite")
-
-
-def read_json(path: Path) -> dict[str, Any]:
-    try:
-        data = json.loads(path.read_text(encoding="utf-8-sig"))
-        version = int(data["format"])
-    except (OSError, ValueError, KeyError, TypeError):
-        raise _damaged(path) from None
-    if version > FORMAT:
-        raise InputError(f"{path}: has format {version}, and this hdmc reads up to {FORMAT}; upgrade hdmc")
-    return data
-
-
-def json_text(data: Any, depth: int = 0) -> str:
-    """Indented, except that what fits in a line stays in one."""
-    line, pad = json.dumps(data, ensure_ascii=False), "\n" + " " * (depth + 1)
-    children = list(data.values()) if isinstance(data, dict) else data if isinstance(data, list) else []
-    if len(line) < 120 or not children or (isinstance(data, list) and not isinstance(data[0], dict | list | str)):
-        return line
-    if isinstance(data, dict):
-        return (
-            "{" + ",".join(f"{pad}{json.dumps(k)}: {json_text(v, depth + 1)}" for k, v in data.items()) + pad[:-1] + "}"
-        )
-    return "[" + ",".join(pad + json_text(each, depth + 1) for each in data) + pad[:-1] + "]"

@@ -6,8 +6,7 @@ import numpy as np
 
 from hdmc.config.study import Design
 from hdmc.estimators.base import Estimator
-from hdmc.estimators.testing import derived_sd
-from hdmc.inference.information import invert
+from hdmc.inference.information import derived_sd, invert
 from hdmc.model.base import Model
 from hdmc.samples.base import Sample
 

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from hdmc.arrays import Bools, Floats, Ints
-from hdmc.engine.plan import Cell, Plan, json_text
+from hdmc.engine.json_files import json_text
+from hdmc.engine.plan import Cell, Plan
 from hdmc.errors import HdmcError, warn
 from hdmc.files.output import replacing, unwritable, write_text
 

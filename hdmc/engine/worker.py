@@ -18,9 +18,10 @@ from hdmc.engine.plan import STATUSES
 from hdmc.engine.store import Chunk
 from hdmc.errors import HdmcError
 from hdmc.estimators.base import Fit, Fitter
-from hdmc.estimators.testing import bootstrap_draw, delta_method, with_bootstrap
+from hdmc.estimators.errors import bootstrap_draw, delta_method, with_bootstrap
 from hdmc.kernels import jit
-from hdmc.model.base import Model, Notes
+from hdmc.model.base import Model
+from hdmc.model.likelihood import Notes
 from hdmc.samples.base import Sample
 
 #: Seconds past the time limit after which a worker that Python cannot interrupt is ended.

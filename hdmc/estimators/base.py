@@ -9,7 +9,9 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from hdmc.arrays import Values
-from hdmc.model.base import Model, Notes, Variant
+from hdmc.model.base import Model
+from hdmc.model.likelihood import Notes
+from hdmc.model.variant import Variant
 from hdmc.samples.base import Sample
 from hdmc.settings import Registry, Remark, Settings, Text, Whole
 
@@ -83,8 +85,8 @@ class Estimator(Settings):
         return iter(())
 
     def error_kinds(self, model: Model) -> list[str]:
-        on_counts = {"markov", "one-type"} <= model.features and not self.own_errors
-        return ["auto", "none", *self.own_errors, *["delta"] * on_counts, "bootstrap"]
+        general = ["delta"] if {"markov", "one-type"} <= model.features else []
+        return ["auto", "none", *(self.own_errors or general), "bootstrap"]
 
     def asks(self) -> list[tuple[str, str]]:
         """The true values that the options ask for, as (option, parameter); '*' stands for all."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from hdmc.arrays import Floats
 from hdmc.errors import EstimationError
-from hdmc.model.base import Notes
+from hdmc.model.likelihood import Notes
 
 
 class Spectrum(NamedTuple):

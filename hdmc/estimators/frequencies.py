@@ -3,8 +3,8 @@
 import numpy as np
 
 from hdmc.arrays import Floats
-from hdmc.model.base import Notes
-from hdmc.model.likelihoods import empty_cells
+from hdmc.model.likelihood import Notes
+from hdmc.model.markov.likelihoods import empty_cells
 
 
 def frequencies(counts: Floats, n: float) -> tuple[Floats, Notes]:

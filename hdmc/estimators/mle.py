@@ -9,12 +9,12 @@ from pydantic import Field
 from hdmc.arrays import Floats
 from hdmc.errors import EstimationError
 from hdmc.estimators.base import Fit, Fitter, register_estimator
-from hdmc.estimators.testing import Test, Testing, chi_squared_tail, derived_sd, ratio_p_value
-from hdmc.inference.information import invert
+from hdmc.estimators.testing import Test, Testing
+from hdmc.inference.information import derived_sd, invert
+from hdmc.inference.ratio import chi_squared_tail, ratio_p_value
 from hdmc.kernels import nelder_mead
 from hdmc.model.base import Model
 from hdmc.samples.base import Counts, Sample
-from hdmc.search.space import Space
 from hdmc.settings import Number, Remark
 
 
@@ -22,7 +22,7 @@ class LikelihoodFitter:
     """Search, label, and add standard errors and tests."""
 
     def __init__(self, options: Testing, model: Model) -> None:
-        self.options, self.model, self.space = options, model, Space(options, model)
+        self.options, self.model, self.space = options, model, options.space(model)
         self.likelihood = model.likelihood(self.space.free, self.space.fixed)
         self.labels_types, self.nulls = "hidden-types" in model.features, {}
         for test in options.tests:
@@ -31,7 +31,7 @@ class LikelihoodFitter:
                 self.nulls[test] = type(self)(null, restricted), weights, on_boundary
 
     def search(self, sample: Sample) -> tuple[Floats, float, bool]:
-        return self.space.best(self.likelihood.climb)
+        return self.space.best(self.likelihood.fisher_scoring)
 
     def maximum(self, sample: Sample) -> float:
         self.likelihood.load(sample)
@@ -94,7 +94,7 @@ class _NelderMeadFitter(LikelihoodFitter):
             simplex = nelder_mead.first_simplex(
                 point, self.options.max_evaluations or 200 * len(x), self.options.tolerance
             )
-            self.likelihood.crawl(simplex, lower, upper)
+            self.likelihood.simplex_search(simplex, lower, upper)
             nelder_mead.from_logits(simplex.points[0], lower, upper, x)
             ends.append((x, -float(simplex.values[0]), bool(simplex.numbers[nelder_mead.CONVERGED])))
         best = max(ends, key=lambda end: end[1])
@@ -131,7 +131,8 @@ class Mle(Testing):
 
     def assumptions(self, model: Model) -> list[str]:
         cap = self.max_evaluations or 200 * len(self.free(model))
-        return [f"Nelder-Mead, stopped at {cap} evaluations"] * self.chaotic + super().assumptions(model)
+        notes = [f"Nelder-Mead, stopped at {cap} evaluations"] if self.chaotic else []
+        return notes + super().assumptions(model)
 
     def prepare(self, model: Model) -> Fitter:
         return (_NelderMeadFitter if self.chaotic else LikelihoodFitter)(self, model)

@@ -10,7 +10,7 @@ from hdmc.estimators.mle import LikelihoodFitter
 from hdmc.estimators.testing import Testing
 from hdmc.kernels import ascent, stationary
 from hdmc.model.base import Model
-from hdmc.model.likelihoods import CountLikelihood
+from hdmc.model.markov.likelihoods import CountLikelihood
 from hdmc.samples.base import Counts, Sample
 from hdmc.settings import Whole
 
@@ -24,12 +24,12 @@ class _NplFitter(LikelihoodFitter):
         p, only, rounds = frequencies(sample.choices[0], sample.n)[0], self.likelihood.solvers[0], self.options.rounds
         first = np.array([p, np.log(p)])
 
-        def climb(search: ascent.Search, starts: Floats) -> None:
+        def fisher_scoring(search: ascent.Search, starts: Floats) -> None:
             stationary.nested_pseudo_likelihood(
                 only.form, sample.choices, first, first.copy(), only.out, search, starts, rounds
             )
 
-        return self.space.best(climb)
+        return self.space.best(fisher_scoring)
 
 
 @register_estimator

@@ -1,6 +1,7 @@
 """Options that several estimators share: fixed parameters, the model assumed, bounds and starts."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -8,13 +9,16 @@ from pydantic import BeforeValidator, Field
 from hdmc.arrays import Values
 from hdmc.errors import suggest
 from hdmc.estimators.base import Estimator
-from hdmc.model.base import Agent, Model, Variant, factor_fault
-from hdmc.model.markov import MarkovModel
+from hdmc.model.base import Model
+from hdmc.model.markov.model import MarkovModel
+from hdmc.model.parameters import BIASES, factor_fault
+from hdmc.model.released import search_settings_of
+from hdmc.model.variant import Agent, Variant
+from hdmc.search.space import Space
 from hdmc.settings import Number, Remark, Whole
 
 Known = Number | Literal["truth"]
 Bound = Annotated[float, Field(allow_inf_nan=True)] | None
-BIASES = ("beta", "beta_tilde")
 
 
 def _held_at_truth(value: Any) -> Any:
@@ -133,8 +137,20 @@ class Structural(WithFixed):
             high = min(high, self.held().get(beta_tilde, high)) if name == beta else high
         return low, high
 
+    def space(self, model: Model, free: Sequence[str] | None = None) -> Space:
+        """The region to search and the starts, for these parameters or else for all that are not fixed."""
+        assert isinstance(self.start, dict)
+        settings = search_settings_of(model)
+        first, *others = settings.first_starts
+        first = {**first, **{name: float(value) for name, value in self.start.items()}}
+        settings = replace(settings, starts=self.starts or settings.starts, first_starts=[first, *others])
+        bounds = {name: self.limits(model, name) for name in (self.free(model) if free is None else free)}
+        return Space(model, bounds, self.held(), settings, self.ordered, self.max_evaluations or 1000)
+
     def assumptions(self, model: Model) -> list[str]:
         notes = [f"{self.agent} agent assumed"] if self.agent else []
-        notes += ["beta <= beta_tilde imposed"] * (self.ordered and bool(model.bias_pairs))
-        notes += ["rational expectations imposed"] * (self.beliefs == "rational")
+        if self.ordered and model.bias_pairs:
+            notes.append("beta <= beta_tilde imposed")
+        if self.beliefs == "rational":
+            notes.append("rational expectations imposed")
         return notes + model.assumptions()

@@ -11,7 +11,7 @@ from hdmc.errors import EstimationError
 from hdmc.estimators.base import Estimator, Fit, register_estimator
 from hdmc.estimators.decomposition import decompose, outside_unit, tally, windows
 from hdmc.model.base import Model
-from hdmc.model.markov import MarkovModel
+from hdmc.model.markov.model import MarkovModel
 from hdmc.samples.base import Paths, Sample
 from hdmc.settings import Remark
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -58,7 +59,7 @@ def _field(value: Any) -> Any:
         return str(value).lower()
     if isinstance(value, str):
         return as_text(value)
-    return "" if value is None or value != value else value
+    return "" if value is None or (isinstance(value, float) and math.isnan(value)) else value
 
 
 def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:

@@ -14,6 +14,7 @@ from hdmc.errors import InputError, suggest
 from hdmc.files.columns import Columns
 from hdmc.files.tables import Column, normal, read_table
 from hdmc.model.base import Model
+from hdmc.model.released import panel_rules_of
 from hdmc.model.states import Variable
 from hdmc.samples.base import Panel
 from hdmc.settings import MOST_ROWS
@@ -130,7 +131,8 @@ def _from_first(period: Ints, ids: Ints, model: Model, columns: Columns, rows: _
         origin = period[np.flatnonzero(np.diff(ids, prepend=-1))][ids]
     elif origin is None:
         origin = 1 if 1 <= period.min() <= period.max() <= model.horizon else int(period.min())
-        notes += [f"{origin} was taken as period 1; data.first_period sets another"] * (origin != 1)
+        if origin != 1:
+            notes.append(f"{origin} was taken as period 1; data.first_period sets another")
     period, remainder = np.divmod(period - origin, columns.period_step)
     rows.refuse(
         remainder != 0, f"the period is not a whole number of steps of {columns.period_step}; correct data.period_step"
@@ -150,7 +152,7 @@ def _from_first(period: Ints, ids: Ints, model: Model, columns: Columns, rows: _
 def read_panel(path: Path, model: Model, columns: Columns) -> tuple[Panel, list[str]]:
     """The panel, and notes on what was dropped or assumed."""
     states: dict[str, Variable] = {}
-    extra = {columns.covariates.get(name, name): name for name in model.covariates}
+    extra = {columns.covariates.get(name, name): name for name in panel_rules_of(model).covariates()}
 
     def choose(header: Sequence[str]) -> list[str]:
         states.clear()
@@ -164,7 +166,8 @@ def read_panel(path: Path, model: Model, columns: Columns) -> tuple[Panel, list[
         for name, c in found.items()
     }
     kept, blank = ~np.logical_or.reduce(list(absent.values())), np.logical_and.reduce(list(absent.values()))
-    notes += [f"skipped {blank.sum():,} empty row(s)"] * bool(blank.any())
+    if blank.any():
+        notes.append(f"skipped {blank.sum():,} empty row(s)")
     counted = blank
     for name, lacks in absent.items():
         if (new := lacks & ~counted).any():
@@ -194,7 +197,7 @@ def read_panel(path: Path, model: Model, columns: Columns) -> tuple[Panel, list[
     action = rows.choice(columns.action, found[columns.action], Variable("action", model.actions))
     others: dict[str, Any] = {}
     for name, role in extra.items():
-        if values := model.covariates[role]:
+        if values := panel_rules_of(model).covariates()[role]:
             others[role] = rows.choice(name, found[name], Variable(role, values))
         else:
             numbers = _numbers(_cleaned(found[name].values))
@@ -215,7 +218,7 @@ def read_panel(path: Path, model: Model, columns: Columns) -> tuple[Panel, list[
         ending = rows.first(late) - 1
         name = model.actions[panel.action[ending]]
         rows.refuse(late, f"a choice after the terminating action '{name}' in row {rows.number[ending]}; remove it")
-    for bad, cause in model.faults(panel):
+    for bad, cause in panel_rules_of(model).impossible_rows(panel):
         rows.refuse(bad, f"{cause}; correct or remove the row")
     if gaps := int(same[1:].sum() - panel.continues.sum()):
         hint = "" if panel.continues.any() else "; if the waves are years apart, set data.period_step"

@@ -11,6 +11,7 @@ from hdmc.files.columns import Columns
 from hdmc.files.output import replacing
 from hdmc.files.panel_reader import state_columns
 from hdmc.model.base import Model
+from hdmc.model.released import panel_rules_of
 from hdmc.model.states import Variable
 from hdmc.samples.base import Panel
 
@@ -37,7 +38,7 @@ def panel_frame(panel: Panel, model: Model, columns: Columns, labelled: bool = F
     positions = np.unravel_index(panel.state, [len(variable.values) for variable in states.values()])
     data |= {name: _values(states[name], each, labelled) for name, each in zip(states, positions, strict=True)}
     data[columns.action] = _values(Variable("action", model.actions), panel.action, labelled)
-    for name, values in model.covariates.items():
+    for name, values in panel_rules_of(model).covariates().items():
         column = panel.extra[name]
         data[columns.covariates.get(name, name)] = (
             _values(Variable(name, values), column.astype(int), labelled) if values else column

@@ -91,7 +91,11 @@ def _from_rows(path: Path, rows: Iterator[Sequence[str]], choose: Chooser, ragge
         for name, position in positions.items():
             chunks[name].append(pa.array([row[position] for row in batch], pa.string()))
         number += len(batch)
-    notes = [f"the header is in row {at + 1}; what stands above it was skipped"] * any(any(row) for row in head[:at])
+    notes = (
+        [f"the header is in row {at + 1}; what stands above it was skipped"]
+        if any(any(row) for row in head[:at])
+        else []
+    )
     return Table({name: _column(each) for name, each in chunks.items()}, at + 2, notes)
 
 
@@ -141,9 +145,8 @@ def _workbook(path: Path, choose: Chooser, sheet: str | None) -> Table:
             raise InputError(f"{path}: there is no sheet '{sheet}'; {suggest(sheet, book.sheetnames)}")
         page = max(book.worksheets, key=fit) if sheet is None else book[sheet]
         table = _from_rows(path, rows(page), choose, ragged=True)
-    table.notes += [f"read the sheet '{page.title}'; data.sheet chooses another"] * (
-        sheet is None and len(book.worksheets) > 1
-    )
+    if sheet is None and len(book.worksheets) > 1:
+        table.notes.append(f"read the sheet '{page.title}'; data.sheet chooses another")
     return table
 
 

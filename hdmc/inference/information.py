@@ -1,10 +1,11 @@
 """From an information matrix to variances, and to the directions in which a likelihood is flat."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hdmc.arrays import Bools, Floats
+from hdmc.arrays import Bools, Floats, Values
 
 #: With its diagonal scaled to 1, an information matrix has rounding errors near 1e-15. Below this it is flat.
 FLAT = 1e-12
@@ -42,3 +43,11 @@ def invert(information: Floats) -> Inverse:
         flat / np.linalg.norm(flat, axis=1, keepdims=True),
         np.count_nonzero(null, axis=1) == 0,
     )
+
+
+def derived_sd(
+    derive: Callable[[Values], dict[str, float]], values: Values, free: Sequence[str], inverse: Inverse
+) -> Floats:
+    centre = np.array(list(derive(values).values()))
+    moved = np.array([list(derive({**values, name: values[name] - 1e-7}).values()) for name in free])
+    return inverse.sd_of((centre - moved).T / 1e-7)

@@ -7,7 +7,7 @@ from hdmc.kernels import nelder_mead
 from hdmc.kernels.ascent import INFORMATION, SCORE, TRIAL, Search, advance, begin, keep_best
 from hdmc.kernels.jit import inner, kernel
 from hdmc.kernels.linalg import add_multiple, fill
-from hdmc.kernels.nelder_mead import Simplex, crawl, from_logits
+from hdmc.kernels.nelder_mead import Simplex, from_logits
 from hdmc.kernels.solver import Form, Solution, solve_finite
 
 
@@ -47,7 +47,7 @@ def accumulate(counts: Floats, out: Solution, first: int, gradient: Floats, info
 
 
 @kernel
-def maximise_finite(form: Form, counts: Floats, out: Solution, search: Search, starts: Floats) -> None:
+def fisher_scoring_finite(form: Form, counts: Floats, out: Solution, search: Search, starts: Floats) -> None:
     x, gradient, information = search.vectors[TRIAL], search.vectors[SCORE], search.matrices[INFORMATION]
     for k in range(len(starts)):
         begin(search, starts[k])
@@ -59,11 +59,11 @@ def maximise_finite(form: Form, counts: Floats, out: Solution, search: Search, s
 
 
 @kernel
-def crawl_finite(
+def nelder_mead_finite(
     form: Form, counts: Floats, out: Solution, simplex: Simplex, lower: Floats, upper: Floats, x: Floats
 ) -> None:
     going = True
     while going:
         from_logits(simplex.points[nelder_mead.TRIAL], lower, upper, x)
         solved = solve_finite(form, x, out, np.bool_(False))
-        going = crawl(simplex, -_total(counts, out.log_p, form.first) if solved else np.inf)
+        going = nelder_mead.advance(simplex, -_total(counts, out.log_p, form.first) if solved else np.inf)

@@ -33,6 +33,8 @@ def flat(context: Any, array: Any) -> Any:
         context.populate_array(
             new, data=old.data, shape=[old.nitems], strides=[old.itemsize], itemsize=old.itemsize, meminfo=old.meminfo
         )
+        if context.enable_nrt:
+            context.nrt.incref(builder, vector, new._getvalue())
         return new._getvalue()
 
     return vector(array), view

@@ -2,7 +2,7 @@
 
 It exists to rerun a published procedure. As in `ascent`, the caller owns the loop:
 
-    while crawl(simplex, objective(simplex.points[TRIAL])):
+    while advance(simplex, objective(simplex.points[TRIAL])):
         pass
 """
 
@@ -68,7 +68,7 @@ def _next_round(simplex: Simplex) -> bool:
 
 
 @kernel
-def crawl(simplex: Simplex, value: float) -> bool:
+def advance(simplex: Simplex, value: float) -> bool:
     """Take the objective at TRIAL. True if a new TRIAL awaits evaluation."""
     points, values, numbers = simplex
     size, phase, winner = points.shape[1], numbers[_PHASE], TRIAL

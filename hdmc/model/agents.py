@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdmc.arrays import Floats, Ints, Values
-from hdmc.model.base import Agent
+from hdmc.model.variant import Agent
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,18 +1,18 @@
 """The region that a search covers, and the points that it starts from. Neither depends on the truth."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from hdmc.arrays import Floats
+from hdmc.arrays import Floats, Values
 from hdmc.errors import EstimationError
-from hdmc.estimators.options import Structural
 from hdmc.kernels import ascent
 from hdmc.kernels.quadratic import Region
 from hdmc.model.base import Model
+from hdmc.model.search_settings import SearchSettings
 
-Climb = Callable[[ascent.Search, Floats], None]
+Maximiser = Callable[[ascent.Search, Floats], None]
 
 
 def spread_points(count: int, size: int) -> Floats:
@@ -20,25 +20,34 @@ def spread_points(count: int, size: int) -> Floats:
     primes: list[int] = []
     candidate = 2
     while len(primes) < size:
-        primes += [candidate] * all(candidate % prime for prime in primes)
+        if all(candidate % prime for prime in primes):
+            primes.append(candidate)
         candidate += 1
     return (0.5 + np.outer(np.arange(1, count + 1), np.sqrt(primes))) % 1
 
 
 class Space:
-    def __init__(self, estimator: Structural, model: Model, free: Sequence[str] | None = None) -> None:
-        self.free = list(estimator.free(model) if free is None else free)
-        held = estimator.held()
+    """The free parameters, in the order of `bounds`. The others have their value in `held`, or their start."""
+
+    def __init__(
+        self,
+        model: Model,
+        bounds: Mapping[str, tuple[float, float]],
+        held: Values,
+        settings: SearchSettings,
+        ordered: bool = False,
+        max_evaluations: int = 1000,
+    ) -> None:
+        self.free = list(bounds)
+        self.parameters = [model.parameters[model.names.index(name)] for name in self.free]
         self.fixed = {p.name: held.get(p.name, p.start) for p in model.parameters if p.name not in self.free}
-        self.lower, self.upper = (
-            np.array([estimator.limits(model, name) for name in self.free], float).reshape(-1, 2).T.copy()
-        )
+        self.lower, self.upper = np.array(list(bounds.values()), float).reshape(-1, 2).T.copy()
         self._simplexes = [
             (self._positions(group), 1.0 - sum(held.get(name, 0.0) for name in group))
             for group in model.simplexes
             if self._positions(group)
         ]
-        pairs = [self._positions(pair) for pair in model.bias_pairs if estimator.ordered]
+        pairs = [self._positions(pair) for pair in model.bias_pairs if ordered]
         self._expected_biases = self._positions([beta_tilde for _, beta_tilde in model.bias_pairs])
         self._pairs = [pair for pair in pairs if len(pair) == 2]
         unit, upper = np.eye(len(self.free)), self.upper.copy()
@@ -47,25 +56,22 @@ class Space:
         for group, room in self._simplexes:  # the sum implies this bound, and stating both makes corners degenerate
             upper[group] = np.where(upper[group] >= room, np.inf, upper[group])
         self.region = Region(self.lower, upper, np.array(rows).reshape(len(rows), len(unit)), np.array(limits, float))
-        self.starts = self._starts(estimator, model)
-        self.search = ascent.empty_search(self.region, estimator.max_evaluations or 1000, model.patience)
+        self.starts = self._starts(settings)
+        self.search = ascent.empty_search(self.region, max_evaluations, settings.patience)
 
     def _positions(self, names: Sequence[str]) -> list[int]:
         return [self.free.index(name) for name in names if name in self.free]
 
-    def _starts(self, estimator: Structural, model: Model) -> Floats:
-        parameters = [model.parameters[model.names.index(name)] for name in self.free]
-        count, size = estimator.starts or model.usual_starts, len(parameters)
+    def _starts(self, settings: SearchSettings) -> Floats:
+        parameters = self.parameters
+        count, size = settings.starts, len(parameters)
         unit = spread_points(count, size + len(self._simplexes))
         low, high = np.array([p.spread or (p.start, p.start) for p in parameters], float).reshape(-1, 2).T
         starts = low + (high - low) * unit[:, :size]
         for k, (group, room) in enumerate(self._simplexes):
             spacings = np.log(unit[:, [*group, size + k]]) ** 2  # squared, to come near the corners too
             starts[:, group] = room * spacings[:, :-1] / spacings.sum(axis=1, keepdims=True)
-        first, *others = model.first_starts
-        assert isinstance(estimator.start, dict)
-        first = first | {name: float(value) for name, value in estimator.start.items()}
-        for start, named in zip(starts, [first, *others], strict=False):
+        for start, named in zip(starts, settings.first_starts, strict=False):
             start[:] = [named.get(p.name, p.start) for p in parameters]
         return np.array(list(dict.fromkeys(tuple(self.inside(start)) for start in starts)))
 
@@ -81,9 +87,9 @@ class Space:
             x[beta] = min(x[beta], x[beta_tilde])
         return x
 
-    def best(self, climb: Climb) -> tuple[Floats, float, bool]:
+    def best(self, maximise: Maximiser) -> tuple[Floats, float, bool]:
         """The best point reached from the starts, its objective, and whether that search converged."""
-        found = self._reached(climb, self.starts)
+        found = self._reached(maximise, self.starts)
         # The score in beta_tilde is 0 at 1 whatever the data. So a search that lands there has to be tried again from
         # inside, and one that only creeps up to it is finished there.
         for target, needed in ((0.8, 1.0), (1.0, -1.0)):
@@ -92,14 +98,14 @@ class Space:
                 again = x.copy()
                 again[stuck] = target
                 with contextlib.suppress(EstimationError):
-                    other = self._reached(climb, self.inside(again)[None])
+                    other = self._reached(maximise, self.inside(again)[None])
                     found = other if other[1] - objective > needed * (1e-6 + 1e-13 * abs(objective)) else found
         return found
 
-    def _reached(self, climb: Climb, starts: Floats) -> tuple[Floats, float, bool]:
+    def _reached(self, maximise: Maximiser, starts: Floats) -> tuple[Floats, float, bool]:
         numbers = self.search.numbers
         numbers[ascent.BEST_OBJECTIVE], numbers[ascent.BEST_CONVERGED] = -np.inf, 0.0
-        climb(self.search, starts)
+        maximise(self.search, starts)
         if numbers[ascent.BEST_OBJECTIVE] == -np.inf:
             raise EstimationError("the model has no solution, or the sample has probability 0, at every start")
         best = self.search.vectors[ascent.BEST].copy()

@@ -19,7 +19,11 @@ import numpy as np
 from hdmc.arrays import Floats, Ints, Values
 from hdmc.errors import ConvergenceError
 from hdmc.kernels import solver
-from hdmc.model.base import MOST_DELTA, Likelihood, Model, Notes, Parameter, Sampler, discount_factor
+from hdmc.model.base import Model
+from hdmc.model.likelihood import Likelihood, Notes
+from hdmc.model.parameters import MOST_DELTA, Parameter, discount_factor
+from hdmc.model.sampling import Sampler
+from hdmc.model.search_settings import SearchSettings
 from hdmc.model.states import StateSpace
 from hdmc.papers.an_hu_ni.kernels import chain_of_type, forward, logit_transitions
 from hdmc.samples.base import Panel, Paths, Sample
@@ -43,13 +47,15 @@ class HiddenStateModel(Model):
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        factors = [replace(discount_factor("delta", MOST_DELTA), start=0.8, spread=(0.5, 0.95))]
-        factors += [replace(discount_factor(name), start=0.8, spread=(0.5, 1.0)) for name in ("beta1", "beta2")]
+        factors = [replace(discount_factor("delta", MOST_DELTA, role="delta"), start=0.8, spread=(0.5, 0.95))]
+        factors += [
+            replace(discount_factor(name, role="beta"), start=0.8, spread=(0.5, 1.0)) for name in ("beta1", "beta2")
+        ]
         apart = {"alpha3": 1.0, "alpha4": 1.0, "eta3": 2.0, "eta0": -1.0}  # equal types and states are a saddle
         names = GAMMA + ALPHA[: 7 if self.interactions else 5] + ETA
         starts = [(name, apart.get(name, 0.0)) for name in names]
         others = [Parameter(name, -15, 15, start, (start - 2.5, start + 2.5)) for name, start in starts]
-        return (*factors, *others, Parameter("share_type1", 1e-3, 1 - 1e-3, 0.5))
+        return (*factors, *others, Parameter("share_type1", 1e-3, 1 - 1e-3, 0.5, role="share"))
 
     @property
     def features(self) -> frozenset[str]:
@@ -60,12 +66,8 @@ class HiddenStateModel(Model):
         return ("type1 h=0", "type1 h=1", "type2 h=0", "type2 h=1")
 
     @property
-    def usual_starts(self) -> int:
-        return 24
-
-    @property
-    def patience(self) -> float:
-        return 1e4
+    def search_settings(self) -> SearchSettings:
+        return SearchSettings(starts=24, patience=1e4, multimodal=True)
 
     @property
     def largest_sample(self) -> int:

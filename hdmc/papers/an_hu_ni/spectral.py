@@ -150,8 +150,8 @@ class Spectral(Structural):
 
     def prepare(self, model: Model) -> Fitter:
         assert isinstance(model, HiddenStateModel)
-        space = Space(
-            self.changed(starts=self.starts or 4), model, [name for name in SECOND_STAGE if name not in self.fixed]
+        space: Space = self.changed(starts=self.starts or 4).space(
+            model, [name for name in SECOND_STAGE if name not in self.fixed]
         )
         second = _SecondStage(model, space.free, space.fixed)
 
@@ -161,7 +161,7 @@ class Spectral(Structural):
             ends = []
             for order in ([0, 1], [1, 0])[: 1 + ("beta1" in self.fixed or "beta2" in self.fixed)]:
                 second.take(counts[order], moves[order])
-                ends.append((*space.best(second.climb), order))
+                ends.append((*space.best(second.fisher_scoring), order))
             x, objective, converged, order = max(ends, key=lambda end: end[1])
             values = space.values(x)
             if len(ends) == 1 and values["beta1"] < values["beta2"]:

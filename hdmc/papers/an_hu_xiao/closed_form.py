@@ -20,9 +20,10 @@ from hdmc.errors import EstimationError
 from hdmc.estimators.base import Fit, register_estimator
 from hdmc.estimators.frequencies import frequencies
 from hdmc.estimators.options import WithFixed
-from hdmc.model.base import Model, Variant
+from hdmc.model.base import Model
 from hdmc.model.beliefs import belief_name, belief_rows, factors
-from hdmc.model.markov import MarkovModel
+from hdmc.model.markov.model import MarkovModel
+from hdmc.model.variant import Variant
 from hdmc.samples.base import Counts, Sample
 from hdmc.settings import Remark, Whole
 

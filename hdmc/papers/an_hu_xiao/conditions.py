@@ -11,7 +11,7 @@ from hdmc.estimators import type_probabilities
 from hdmc.estimators.decomposition import windows
 from hdmc.model.base import Model
 from hdmc.model.beliefs import MOST_BELIEF_ROWS, belief_rows, factors
-from hdmc.model.markov import MarkovModel
+from hdmc.model.markov.model import MarkovModel
 from hdmc.papers.an_hu_xiao import closed_form
 from hdmc.samples.base import Paths
 

@@ -9,10 +9,11 @@ from pydantic import Field
 from hdmc.arrays import Floats, Values
 from hdmc.config.dgp import Dgp, Shocks, normalised, register_dgp, review_periods, shock_mean
 from hdmc.config.types import Types, agent_types, review_beliefs, review_types, type_values
-from hdmc.model.base import Agent, Model
-from hdmc.model.markov import MarkovModel
+from hdmc.model.base import Model
+from hdmc.model.markov.model import MarkovModel
 from hdmc.model.states import StateSpace
 from hdmc.model.transitions import Block, Transitions, from_matrix, from_product
+from hdmc.model.variant import Agent
 from hdmc.settings import MOST_ACTIONS, Matrix, Number, Periods, Remark, review_distribution, review_matrix
 
 

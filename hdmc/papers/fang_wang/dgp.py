@@ -7,8 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from hdmc.config.dgp import Dgp, Shocks, markov_model, normalised, register_dgp
-from hdmc.model.base import Agent, Model
+from hdmc.model.base import Model
 from hdmc.model.states import StateSpace
+from hdmc.model.variant import Agent
 from hdmc.settings import Number, Periods, Remark, Whole, review_distribution
 
 

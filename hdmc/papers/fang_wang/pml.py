@@ -16,15 +16,17 @@ from hdmc.arrays import Floats, Values
 from hdmc.errors import EstimationError
 from hdmc.estimators.base import Fit, Fitter, register_estimator
 from hdmc.estimators.frequencies import frequencies, logit, logit_information
-from hdmc.estimators.testing import Testing, chi_squared_tail, ratio_p_value
+from hdmc.estimators.testing import Testing
 from hdmc.inference.information import invert
+from hdmc.inference.ratio import chi_squared_tail, ratio_p_value
 from hdmc.kernels import ascent, solver
-from hdmc.model.base import Model, Notes
-from hdmc.model.likelihoods import CountLikelihood, TypeSolver
-from hdmc.model.markov import MarkovModel
+from hdmc.model.base import Model
+from hdmc.model.likelihood import Notes
+from hdmc.model.markov.likelihoods import CountLikelihood, TypeSolver
+from hdmc.model.markov.model import MarkovModel
 from hdmc.papers.fang_wang import kernels
 from hdmc.samples.base import Counts, Sample
-from hdmc.search.space import Space, spread_points
+from hdmc.search.space import spread_points
 from hdmc.settings import Remark, Whole
 
 MOST_CELLS = 500
@@ -79,7 +81,7 @@ class _Pseudo(CountLikelihood):
 class _PmlFitter:
     def __init__(self, options: "Pml", model: MarkovModel) -> None:
         self.options, self.model = options, model
-        self.space = Space(options, model, [name for name in options.free(model) if name not in model.regressors])
+        self.space = options.space(model, [name for name in options.free(model) if name not in model.regressors])
         regressors = np.column_stack([each[1:].ravel() for each in model.regressors.values()])
         span = regressors
         if options.restriction == "average":  # (26): over the states that share their regressors
@@ -111,7 +113,7 @@ class _PmlFitter:
         )
         self.odds = np.log(self.p / self.p[0])
         notes |= pseudo.take(sample, self.odds)
-        x, _, converged = self.space.best(pseudo.climb) if self.space.free else (np.zeros(0), 0.0, True)
+        x, _, converged = self.space.best(pseudo.fisher_scoring) if self.space.free else (np.zeros(0), 0.0, True)
         objective = pseudo.at(x)[0]
         self.root = pseudo.inverse.out.v[solver.V].copy()
         for probe in self.probes:

@@ -8,10 +8,16 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from hdmc.arrays import Floats, Ints, Values
+from hdmc.arrays import Bools, Floats, Ints, Values
 from hdmc.errors import SettingsError
-from hdmc.model.base import USUAL_PATIENCE, Likelihood, Model, Notes, Parameter, Sampler, Variant, discount_factor
+from hdmc.model.base import Model
+from hdmc.model.likelihood import Likelihood, Notes
+from hdmc.model.panel_rules import Covariates, PanelRules
+from hdmc.model.parameters import BIASES, Parameter, Role, discount_factor
+from hdmc.model.sampling import Sampler
+from hdmc.model.search_settings import MIXTURE, SearchSettings
 from hdmc.model.states import StateSpace
+from hdmc.model.variant import Variant
 from hdmc.papers.mahajan_michel_tarozzi import kernels
 from hdmc.papers.mahajan_michel_tarozzi.households import Households
 from hdmc.papers.mahajan_michel_tarozzi.kernels import BLOCK, Prices
@@ -72,13 +78,18 @@ class BednetModel(Model):
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        biases = dict.fromkeys(term for row in self.terms for term in row[:2] if isinstance(term, str))
-        gammas = [Parameter(name, -10, 10, 0.0, (-2, 2)) for name in ("gamma1", "gamma2")]
+        roles: dict[str, Role] = {"delta": "delta"}
+        for row in self.terms:
+            for role, term in zip(BIASES, row, strict=False):
+                if isinstance(term, str):
+                    roles.setdefault(term, role)
         factors = [
-            replace(discount_factor(name), start=0.5 + 0.3 * (name in ("delta", "beta_tilde")))
-            for name in ("delta", *biases)
+            discount_factor(name, role=role, start=0.5 if role == "beta" else 0.8) for name, role in roles.items()
         ]
-        return (*factors, Parameter("theta", inert=True), *gammas * (self.types == "hidden" or self.simulated))
+        found = [*factors, Parameter("theta", inert=True)]
+        if self.types == "hidden" or self.simulated:
+            found += [Parameter(name, -10, 10, 0.0, (-2, 2)) for name in ("gamma1", "gamma2")]
+        return tuple(found)
 
     @property
     def features(self) -> frozenset[str]:
@@ -93,25 +104,21 @@ class BednetModel(Model):
         return ((str(self.terms[2][0]), "beta_tilde"),) if "beta_tilde" in self.names else ()
 
     @property
-    def covariates(self) -> dict[str, tuple[str, ...] | None]:
-        return {**dict.fromkeys(RISKS), "signal": ("0", "1"), **({"type": TYPES} if self.types == "observed" else {})}
-
-    @property
-    def usual_starts(self) -> int:
-        return 3 * self.betas + 2 * self.partial_sophistication if self.types == "hidden" else 1
-
-    @property
-    def patience(self) -> float:
-        return super().patience if self.betas == 2 else USUAL_PATIENCE
-
-    @property
-    def first_starts(self) -> list[dict[str, float]]:
-        """With two hidden betas the likelihood has a top for each order of the betas and each leading type."""
-        if self.types != "hidden" or self.betas == 1:
-            return [{}]
+    def search_settings(self) -> SearchSettings:
+        if self.types != "hidden":
+            return SearchSettings(starts=1)
+        starts = 3 * self.betas + (2 if self.partial_sophistication else 0)
+        if self.betas == 1:
+            return SearchSettings(starts=starts)
+        # With two hidden betas the likelihood has a top for each order of the betas and each leading type.
         corners = [(0.8, 0.2, 0, -3), (0.2, 0.8, 2.5, -3), (0.05, 0.4, -2.5, 0), (0.5, 0.5, 0, 3), (0.5, 0.5, -2.5, -3)]
         names = ("beta_naive", "beta_sophisticated", "gamma1", "gamma2")
-        return [{}, *(dict(zip(names, corner, strict=True)) for corner in corners)]
+        first_starts = [{}, *(dict(zip(names, corner, strict=True)) for corner in corners)]
+        return replace(MIXTURE, starts=starts, first_starts=first_starts)
+
+    @property
+    def panel_rules(self) -> PanelRules:
+        return BednetRules(self)
 
     @property
     def largest_sample(self) -> int:
@@ -201,7 +208,7 @@ class BednetModel(Model):
         ill = rng.random((3, n)) < np.take_along_axis(sample.risk, protection, axis=0)
         state = 2 * np.outer([0, 1, 1], sample.contract) + ill
         action = np.vstack((sample.contract, SKIP + (retreats & net)))
-        columns = dict(zip(self.covariates, (*sample.risk, sample.signal, sample.kind), strict=False))
+        columns = dict(zip(self.panel_rules.covariates(), (*sample.risk, sample.signal, sample.kind), strict=False))
         extra = {name: np.repeat(column, 3) for name, column in columns.items()}
         return Panel(np.repeat(np.arange(n), 3), np.tile(np.arange(3), n), state.T.ravel(), action.T.ravel(), extra)
 
@@ -240,21 +247,6 @@ class BednetModel(Model):
             found | {(t + 2, "cost of malaria"): costs[t] for t in range(3)} | {(None, "cost of malaria"): costs.sum()}
         )
 
-    def faults(self, panel: Panel) -> list[tuple[np.ndarray, str]]:
-        first, later = panel.starts[panel.id], panel.period > 0
-        found = [
-            (panel.period[first] > 0, "the household has no row for period 1, so its purchase is unknown"),
-            (
-                later != (panel.action >= SKIP),
-                "period 1 takes none, standard or commitment, and later periods skip or retreat",
-            ),
-            (panel.state // 2 != later * panel.action[first], "the state's contract is not the one bought in period 1"),
-            ((panel.action == RETREAT) & (panel.state < 2), "a household with no net cannot retreat it"),
-        ]
-        return found + [
-            (column != column[first], f"'{name}' changes within a household") for name, column in panel.extra.items()
-        ]
-
     def collect(self, panel: Panel) -> Sample:
         first, n = panel.starts, panel.individuals
         contract = panel.action[first].astype(int)
@@ -270,6 +262,27 @@ class BednetModel(Model):
             skipped=skipped.astype(float),
             weights=np.ones(n),
         )
+
+
+class BednetRules(PanelRules[BednetModel]):
+    def covariates(self) -> Covariates:
+        columns: Covariates = {**dict.fromkeys(RISKS), "signal": ("0", "1")}
+        return columns | {"type": TYPES} if self.model.types == "observed" else columns
+
+    def impossible_rows(self, panel: Panel) -> list[tuple[Bools, str]]:
+        first, later = panel.starts[panel.id], panel.period > 0
+        found = [
+            (panel.period[first] > 0, "the household has no row for period 1, so its purchase is unknown"),
+            (
+                later != (panel.action >= SKIP),
+                "period 1 takes none, standard or commitment, and later periods skip or retreat",
+            ),
+            (panel.state // 2 != later * panel.action[first], "the state's contract is not the one bought in period 1"),
+            ((panel.action == RETREAT) & (panel.state < 2), "a household with no net cannot retreat it"),
+        ]
+        return found + [
+            (column != column[first], f"'{name}' changes within a household") for name, column in panel.extra.items()
+        ]
 
 
 class BednetLikelihood(Likelihood):

@@ -17,8 +17,9 @@ from hdmc.estimators.decomposition import outside_unit
 from hdmc.estimators.frequencies import frequencies
 from hdmc.kernels.step import BY_DELTA, VALUE, empty_step, step_once
 from hdmc.model.agents import AgentType
-from hdmc.model.base import Agent, Model
-from hdmc.model.markov import MarkovModel
+from hdmc.model.base import Model
+from hdmc.model.markov.model import MarkovModel
+from hdmc.model.variant import Agent
 from hdmc.papers.mahajan_michel_tarozzi.three_period import BLOCKS, THREE_PERIOD_NEED, X
 from hdmc.papers.mahajan_michel_tarozzi.types import by_signal
 from hdmc.samples.base import Counts, Paths, Sample
@@ -97,11 +98,13 @@ class Constructive(Estimator):
     slack: Number = Field(1e-6, ge=0)  # how far from the least distance a point of an identified set may be
 
     def _names(self, model: MarkovModel, kind: AgentType) -> list[str]:
-        stems = ["beta_delta", "beta", "delta"] + ["beta_tilde"] * (kind.agent == "partially-naive")
+        stems = ["beta_delta", "beta", "delta"]
+        if kind.agent == "partially-naive":
+            stems.append("beta_tilde")
         if kind.agent in ("naive", "partially-naive"):
             stems += [f"{stem}_{end}" for stem in stems[1:] for end in ("low", "high")]
-        stems += ["delta_hat_range", *model.regressors] + ["share"] * bool(kind.name)
-        return stems
+        stems += ["delta_hat_range", *model.regressors]
+        return [*stems, "share"] if kind.name else stems
 
     def outputs(self, model: Model) -> list[str]:
         assert isinstance(model, MarkovModel)
@@ -110,7 +113,10 @@ class Constructive(Estimator):
         ]
 
     def assumptions(self, model: Model) -> list[str]:
-        return ["transitions known"] + ["types told apart by Proposition 2"] * (len(model.type_names) > 1)
+        notes = ["transitions known"]
+        if len(model.type_names) > 1:
+            notes.append("types told apart by Proposition 2")
+        return notes
 
     def fit(self, model: Model, sample: Sample) -> Fit:
         assert isinstance(model, MarkovModel)

@@ -9,7 +9,9 @@ from pydantic import Field
 
 from hdmc.arrays import Values
 from hdmc.config.dgp import Dgp, normalised, register_dgp
-from hdmc.model.base import Agent, Model
+from hdmc.model.base import Model
+from hdmc.model.parameters import BIASES
+from hdmc.model.variant import Agent
 from hdmc.papers.mahajan_michel_tarozzi.bednets import BednetModel
 from hdmc.papers.mahajan_michel_tarozzi.kernels import Prices
 from hdmc.papers.mahajan_michel_tarozzi.three_period import three_period_model
@@ -56,7 +58,7 @@ class MahajanMichelTarozzi(Dgp):
         return {
             "retreatment price doubled": {"design": {"retreatment_price": 2 * self.retreatment_price}},
             "retreatment price halved": {"design": {"retreatment_price": self.retreatment_price / 2}},
-            "no present bias": {"set": {name: 1 for name in self.model().names if name.startswith("beta")}},
+            "no present bias": {"set": {p.name: 1 for p in self.model().parameters if p.role in BIASES}},
         }
 
 

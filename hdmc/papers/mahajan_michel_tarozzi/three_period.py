@@ -11,10 +11,10 @@ import numpy as np
 
 from hdmc.arrays import Floats, Values
 from hdmc.model.agents import AgentType
-from hdmc.model.base import Agent
-from hdmc.model.markov import MarkovModel
+from hdmc.model.markov.model import MarkovModel
 from hdmc.model.states import StateSpace
 from hdmc.model.transitions import Transitions, from_matrix
+from hdmc.model.variant import Agent
 
 THREE_PERIOD_NEED = {"three-period": "the DGP mahajan-three-period"}
 #: The states of each period, and the value of x in each of them.
@@ -56,5 +56,5 @@ def three_period_model(agents: Sequence[Agent], first: Floats, second: Floats, s
         horizon=3,
         periods=3,
         initial=initial,
-        types=tuple(AgentType(agent, agent * mixed, frozenset({"beta"} if mixed else ())) for agent in agents),
+        types=tuple(AgentType(agent, agent if mixed else "", frozenset({"beta"} if mixed else ())) for agent in agents),
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from hdmc.arrays import Floats, Values
 from hdmc.errors import EstimationError
-from hdmc.model.markov import MarkovModel
+from hdmc.model.markov.model import MarkovModel
 
 
 class Adoption:

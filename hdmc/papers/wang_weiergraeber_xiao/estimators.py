@@ -11,8 +11,10 @@ from hdmc.errors import EstimationError
 from hdmc.estimators.base import Fit, Fitter, register_estimator
 from hdmc.estimators.frequencies import frequencies
 from hdmc.estimators.options import WithFixed
-from hdmc.model.base import LEAST_FACTOR, Model, Notes
-from hdmc.model.markov import MarkovModel
+from hdmc.model.base import Model
+from hdmc.model.likelihood import Notes
+from hdmc.model.markov.model import MarkovModel
+from hdmc.model.parameters import LEAST_FACTOR
 from hdmc.papers.wang_weiergraeber_xiao.equations import Adoption, transition_inverse
 from hdmc.samples.base import Counts, Sample
 from hdmc.settings import Remark
@@ -51,7 +53,9 @@ class _Terminating(WithFixed):
         return data.final_utilities(beta, delta)
 
     def _utility_names(self, model: Model) -> list[str]:
-        return [f"u_{action}_{s}" for action in model.actions for s in range(model.states.size)] * self.utilities
+        if not self.utilities:
+            return []
+        return [f"u_{action}_{s}" for action in model.actions for s in range(model.states.size)]
 
     def outputs(self, model: Model) -> list[str]:
         return [name for name in ("beta", "delta") if name not in self.fixed] + self._utility_names(model)
@@ -69,7 +73,7 @@ class _Terminating(WithFixed):
             )
 
     def assumptions(self, model: Model) -> list[str]:
-        return [f"{self.agent} agent assumed"] * bool(self.agent) + model.assumptions()
+        return [f"{self.agent} agent assumed", *model.assumptions()] if self.agent else model.assumptions()
 
     def prepare(self, model: Model) -> Fitter:
         assert isinstance(model, MarkovModel)
@@ -183,7 +187,7 @@ class Utilities(_Terminating):
             yield Remark(("final_periods",), "(43) needs beta below 1; set this to true")
 
     def assumptions(self, model: Model) -> list[str]:
-        return ["sophisticated agent assumed"] * (not self.final_periods) + model.assumptions()
+        return model.assumptions() if self.final_periods else ["sophisticated agent assumed", *model.assumptions()]
 
     def _factors(self, data: Adoption) -> _Answer:
         return _Answer(self.held()["beta"], self.held()["delta"])

@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hdmc.analysis.counterfactual import counterfactuals
+from hdmc.analysis.rows import grouped
 from hdmc.arrays import Floats, Values
 from hdmc.config.catalog import bundled
 from hdmc.config.loader import load_study
 from hdmc.config.study import Study
 from hdmc.display.figures import COLOURS, STYLE
-from hdmc.display.tables import grouped
-from hdmc.model.base import Agent, Variant
-from hdmc.model.markov import MarkovModel
+from hdmc.model.markov.model import MarkovModel
+from hdmc.model.variant import Agent, Variant
 from hdmc.papers.wang_weiergraeber_xiao.equations import adoption, naive_residual
 
 
@@ -65,7 +65,7 @@ def _subsidy(study: Study, model: MarkovModel) -> Figure:
     for s, axes in enumerate(figure.axes):
         sources = grouped((row for row in predicted if row["state"] == s), "source").values()
         for rows, label, colour in zip(sources, ("true model", "normalised fit"), COLOURS, strict=False):
-            periods = [row["period"] for row in rows]
+            periods = np.array([row["period"] for row in rows])
             before, after = [row["baseline"] for row in rows], [row["counterfactual"] for row in rows]
             axes.plot(periods, before, "--", color=colour, label=f"{label}, before")
             axes.plot(periods, after, "-", color=colour, label=f"{label}, with subsidy")

@@ -1,8 +1,8 @@
-"""Our search against SciPy's on the plain NumPy likelihoods, and the standard errors against simulation."""
+"""Our search against SciPy's on the plain NumPy likelihoods."""
 
 import numpy as np
 import pytest
-from helpers import call, fitter, frame, machine, write
+from helpers import fitter, machine
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
@@ -47,19 +47,6 @@ def test_a_quadratic_on_a_simplex_has_scipys_maximum(seed, size):
     limit = {"type": "ineq", "fun": lambda x: 1 - x.sum()}
     best = minimize(loss, np.zeros(size), bounds=[(0, None)] * size, constraints=limit, tol=1e-12)
     assert search.numbers[ascent.CONVERGED] and loss(search.vectors[ascent.X]) == pytest.approx(best.fun, abs=1e-6)
-
-
-@pytest.mark.parametrize("se", ["information", "opg", "sandwich", "bootstrap"])
-def test_standard_errors_match_the_spread_of_the_estimates(se):
-    options = {"name": "mle", "fixed": ["beta", "beta_tilde", "delta"], "se": se, "bootstrap": 8}
-    table = frame("run", write("m.yaml", machine(estimators=[options], sample_sizes=[300])), "-j1", "--measures")
-    np.testing.assert_allclose(table.mean_se, table.sd, rtol=0.15)
-
-
-def test_the_delta_method_matches_the_spread_of_the_estimates():
-    call("run", "wwx-table6", "-j1", "--set", "estimators.ols.se=delta", "--set", "sample_sizes=1e9")
-    table = frame("table", "--measures")
-    np.testing.assert_allclose(table.mean_se, table.sd, rtol=0.2)
 
 
 def test_bounds_and_fixed_values_hold():

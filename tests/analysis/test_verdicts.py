@@ -10,10 +10,12 @@ import pandas as pd
 import pytest
 from helpers import ROOT, call, frame, machine, refusal, write
 
-from hdmc.analysis.compare import CRITICAL, Printed, mean_z, sd_z, shipped
+from hdmc.analysis.compare import shipped
+from hdmc.analysis.gaps import CRITICAL, mean_z, sd_z
 from hdmc.analysis.measures import measures
 from hdmc.config.study import Study
-from hdmc.model.markov import MarkovModel
+from hdmc.files.published import Printed
+from hdmc.model.markov.model import MarkovModel
 
 LAWS = {
     "normal": lambda rng, size: rng.normal(size=size),
@@ -66,7 +68,7 @@ def test_the_committed_results_have_a_verdict_on_every_published_figure_and_a_ca
     verdicts = frame("compare", ROOT / "results")
     assert verdicts.study.nunique() == 17
     assert len(verdicts) == sum(
-        bool(row[each]) for rows in shipped().values() for row in rows for each in ("mean", "sd")
+        bool(getattr(row, each)) for rows in shipped().values() for row in rows for each in ("mean", "sd")
     )
     assert set(verdicts.query("parameter == 'theta'").verdict) == {"not identified"}
     notes = verdicts.fillna({"note": ""}).groupby("study").note.sum()

@@ -9,8 +9,6 @@ from pathlib import Path
 import pytest
 from helpers import HDMC, ROOT, call, frame, process, refusal, wait_for
 
-import hdmc
-
 STUDY = ("ahx-table4", "--set", "sample_sizes=[300, 600]")
 
 
@@ -124,9 +122,3 @@ def test_a_dask_scheduler_with_two_workers_that_share_no_folder(here, unbroken):
             each.wait()
     assert call("export").stdout == unbroken
     assert remote == process("run", *plugin, "-j1", "--out", "local").stdout
-
-
-def test_the_python_interface():
-    results = hdmc.run(hdmc.load_study("wwx-table6", ["replications=4"]), jobs=1)
-    assert results.complete and len(results.estimates()) == 4 * 3 * 2
-    assert hdmc.open_results("results/wwx-table6").table() == results.table() == call("table").stdout

@@ -8,12 +8,13 @@ import numpy as np
 from hdmc.arrays import Floats, Values
 from hdmc.kernels import ascent, counts, nelder_mead, solver
 from hdmc.model.agents import AgentType, share_name
-from hdmc.model.base import Likelihood, Notes
 from hdmc.model.beliefs import BeliefMap
+from hdmc.model.likelihood import Likelihood, Notes
+from hdmc.model.markov.sampling import used_cells
 from hdmc.samples.base import Counts, Paths, Sample
 
 if TYPE_CHECKING:
-    from hdmc.model.markov import MarkovModel
+    from hdmc.model.markov.model import MarkovModel
 
 
 def empty_cells(counts: Floats) -> Notes:
@@ -70,9 +71,9 @@ class MarkovLikelihood(Likelihood):
         return {"unvisited rows of transitions": unvisited} if unvisited else {}
 
     def run(self, search: ascent.Search, starts: Floats) -> None:
-        super().climb(search, starts)
+        super().fisher_scoring(search, starts)
 
-    def climb(self, search: ascent.Search, starts: Floats) -> None:
+    def fisher_scoring(self, search: ascent.Search, starts: Floats) -> None:
         """Start each fixed point from the last. If that ends at another equilibrium than the chosen one, go again."""
         if self.model.horizon:
             return self.run(search, starts)
@@ -112,16 +113,16 @@ class CountLikelihood(MarkovLikelihood):
     def run(self, search: ascent.Search, starts: Floats) -> None:
         only = self.solvers[0]
         if only.form.horizon:
-            counts.maximise_finite(only.form, self.counts, only.out, search, starts)
+            counts.fisher_scoring_finite(only.form, self.counts, only.out, search, starts)
         else:
             super().run(search, starts)
 
-    def crawl(self, simplex: nelder_mead.Simplex, lower: Floats, upper: Floats) -> None:
+    def simplex_search(self, simplex: nelder_mead.Simplex, lower: Floats, upper: Floats) -> None:
         only = self.solvers[0]
         if only.form.horizon:
-            counts.crawl_finite(only.form, self.counts, only.out, simplex, lower, upper, np.zeros(len(lower)))
+            counts.nelder_mead_finite(only.form, self.counts, only.out, simplex, lower, upper, np.zeros(len(lower)))
         else:
-            super().crawl(simplex, lower, upper)
+            super().simplex_search(simplex, lower, upper)
 
     def outer_product(self, x: Floats, by_individual: bool) -> Floats:
         self.at(x)
@@ -129,7 +130,7 @@ class CountLikelihood(MarkovLikelihood):
         if not by_individual:
             return score.T @ (score * self.counts.reshape(-1, 1))
         panel = self.sample.panel
-        used, cell = self.model.used_cells(panel)
+        used, cell = used_cells(self.model, panel)
         ids, total = panel.id[used], np.zeros((len(x), len(x)))
         first = np.flatnonzero(np.diff(ids, prepend=-1))
         edges = np.append(first[::50_000], len(ids))

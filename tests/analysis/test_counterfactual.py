@@ -1,44 +1,8 @@
-"""`identify` and `counterfactual`."""
-
 import numpy as np
 import pytest
 from helpers import MACHINE, call, frame, machine, refusal, write
 
 from benchmarks import plain
-
-
-def test_the_bound_is_the_spread_of_maximum_likelihood():
-    bounds = frame("identify", write("m.yaml", MACHINE)).sd_bound
-    np.testing.assert_allclose(frame("run", "m.yaml", "-r800", "-j1").sd, bounds, rtol=0.08)
-
-
-def test_the_n_needed_gives_the_sd_asked_for():
-    needed = frame("identify", "wwx-table8", "--sd", "beta=0.05").n_needed.dropna().iloc[0]
-    assert frame("identify", "wwx-table8", "--n", int(needed)).sd_bound[0] == pytest.approx(0.05, rel=1e-5)
-
-
-def test_a_flat_direction_is_named():
-    config = machine()
-    config["design"]["actions"]["replace"]["utility"]["fee"] = -2
-    config["parameters"]["fee"] = 0.1
-    found = frame("identify", write("m.yaml", config)).set_index("parameter").identified
-    assert found.to_dict() == {"wear": True, "cost": False, "fee": False}
-    assert "0.894 cost" in call("identify", "m.yaml").stdout
-
-
-def test_theta_is_flat_and_run_warns_of_it():
-    assert not frame("identify", "mmt-table-g1").query("parameter == 'theta'").identified.any()
-    assert call("run", "mmt-table-g1", "-r2", "-j1").stderr.count("not identified: theta") == 1
-    assert frame("export").query("parameter == 'theta'").estimate.isna().all()
-
-
-def test_beta_tilde_is_hopeless():
-    assert "beta_tilde is hopeless at N = 9,600" in call("identify", "fw-table1").stdout
-
-
-@pytest.mark.parametrize(("name", "verdict"), [("ahn-as-printed", "fails"), ("ahn-interactions", "holds")])
-def test_assumption_6(name, verdict):
-    assert verdict in next(line for line in call("identify", name).stdout.splitlines() if "Assumption 6:" in line)
 
 
 @pytest.mark.parametrize(

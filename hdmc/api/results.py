@@ -1,0 +1,66 @@
+"""A run's results, with their table."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from hdmc.analysis.measures import SUMMARY_COLUMNS
+from hdmc.analysis.results import StoredResults, row_digest, row_name
+from hdmc.display.sheets import render
+from hdmc.display.tables import table_sheets
+from hdmc.engine.folders import FILES, manifest_of, store_of
+from hdmc.engine.json_files import FORMAT, json_text
+from hdmc.engine.plan import REFERENCE_REPLICATIONS, Plan, Provenance
+from hdmc.errors import warn
+from hdmc.files.output import csv_text, write_text
+from hdmc.files.text import read_text
+
+
+class Results(StoredResults):
+    """What a run found. `summary` has a row for each panel, sample size, estimator and parameter."""
+
+    def table(self, form: str = "text", measures: bool = False) -> str:
+        """The paper's table, as text, markdown or latex."""
+        return render(table_sheets(self.plan, self.summary, measures), form)
+
+    def save(self, provenance: Provenance) -> None:
+        """A rerun that finds the same figures changes no file."""
+        store, first = store_of(self.folder), REFERENCE_REPLICATIONS
+        fits = {cell.name: store.load(cell, first).fits.tolist() for cell in self.plan.cells}
+        reference = {
+            "format": FORMAT,
+            "rows": {row_name(row): row_digest(row) for row in self.summary},
+            "fits": {
+                name: [[float(f"{x:.12g}") if math.isfinite(x) else None for x in row] for row in rows]
+                for name, rows in fits.items()
+            },
+        }
+        texts = [csv_text(SUMMARY_COLUMNS, self.summary), self.table("markdown"), json_text(reference) + "\n"]
+        paths = [self.folder / name for name in FILES]
+        changed = [
+            (path, text)
+            for path, text in zip(paths, texts, strict=False)
+            if not path.exists() or read_text(path, 2**31) != text
+        ]
+        manifest = manifest_of(self.folder)
+        for path, text in changed:
+            write_text(path, text)
+        if changed or manifest is None or manifest.config != self.plan.config:
+            manifest = replace(self.plan, provenance=provenance)
+            write_text(paths[-1], json_text(manifest.data) + "\n")
+        self.plan = manifest
+
+
+def finish(folder: Path, plan: Plan, provenance: Provenance) -> Results:
+    """Summarise the store, and write the files that are committed."""
+    results, manifest = Results.from_store(folder, plan), manifest_of(folder)
+    if manifest and manifest.replications > plan.replications:
+        warn(f"{folder} keeps its summary of {manifest.replications:,} replications; --overwrite would replace it")
+    elif results.complete:
+        results.save(provenance)
+    return results
+
+
+def open_results(folder: str | Path) -> Results:
+    """The results in a study's folder."""
+    return Results.open(folder)

@@ -1,0 +1,46 @@
+"""What a design identifies, with the papers' rank conditions."""
+
+import math
+
+from hdmc.analysis.identify import Identification
+from hdmc.config.paper import Condition
+from hdmc.display.sheets import Sheet
+from hdmc.display.tables import heading
+from hdmc.wording import number, size
+
+
+def _evidence(condition: Condition) -> str:
+    shown = [number(value) for value in condition.values]
+    listed = " ".join(shown if len(shown) <= 8 else [*shown[:3], "...", *shown[-3:]])
+    return f"{condition.kind}: {listed}" if condition.kind else listed
+
+
+def condition_sheet(found: Identification) -> Sheet:
+    rows = [[each.name, "holds" if each.holds else "fails", _evidence(each)] for each in found.conditions]
+    return Sheet("Rank conditions", [["condition", "verdict", "evidence"]], rows, left=(0, 1, 2))
+
+
+def _needed(n: int | None) -> str:
+    return "" if n is None else f"{n:,}" if n < 1e15 else f"{n:.2e}"
+
+
+def identification_sheets(found: Identification, study: str) -> list[Sheet]:
+    unit_sd = found.precision.unit_sd
+    columns = {
+        "parameter": list(unit_sd),
+        "true": [number(found.design.truth.get(name)) for name in unit_sd],
+        "identified": ["yes" if found.identified(name) else "no" for name in unit_sd],
+    }
+    for n in found.sizes:
+        columns[f"N = {size(n)}"] = [number(unit / math.sqrt(n)) for unit in unit_sd.values()]
+    if found.targets:
+        columns["N needed"] = [_needed(found.needed(name)) for name in unit_sd]
+    basis = f"As the estimator '{found.label}' assumes" if found.label else "With every parameter of the design free"
+    notes = [
+        f"{basis}: {'; '.join(found.assumed)}.",
+        *found.findings(),
+        "A bounded or biased estimator can fall below the bound.",
+    ]
+    title = heading(study, "the information bound on each standard deviation", found.design.label)
+    sheet = Sheet(title, [list(columns)], [list(row) for row in zip(*columns.values(), strict=True)], notes)
+    return [sheet, condition_sheet(found)] if found.conditions else [sheet]

@@ -1,0 +1,71 @@
+"""Join the shards of a run."""
+
+import re
+import shlex
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from hdmc.engine.folders import discard, refuse_mixing, store_of, study_folders
+from hdmc.engine.plan import Plan
+from hdmc.engine.runs import Finish, provenance
+from hdmc.engine.store import Store
+from hdmc.errors import HdmcError, InputError
+
+R = TypeVar("R")
+
+
+def _merge(folder: Path, shards: list[Path], overwrite: bool, finish: Finish[R]) -> R:
+    plans = [Plan.read(path / "plan.json") for path in shards]
+    plan, store = max(plans, key=lambda each: each.replications), store_of(folder)
+    for path, other in zip(shards, plans, strict=True):
+        if changes := plans[0].changes(other):
+            raise InputError(
+                f"{shards[0]} and {path} are of different designs ({'; '.join(changes[:6])}); "
+                "rerun one with --overwrite"
+            )
+    with ExitStack() as stack:
+        for each in (store, *map(Store, shards)):
+            stack.enter_context(each.locked())
+        if not overwrite:
+            refuse_mixing(folder, store, plan)
+        sources = [Store(path) for path in shards]
+        if not overwrite:
+            sources.append(store)
+        count = max(int(path.name.rpartition("-")[2]) for path in shards)
+        lacking: set[int] = set()
+        for cell in plan.cells:
+            done = np.any([source.finished(cell, plan.replications) for source in sources], axis=0)
+            lacking |= set((np.flatnonzero(~done) % count + 1).tolist())
+        if lacking:
+            begun = {path.name for path in shards}
+            named = [
+                f"{i}/{count} " + ("is unfinished" if f"{i}-of-{count}" in begun else "is missing")
+                for i in sorted(lacking)
+            ]
+            raise HdmcError(f"{plan.name}: shard {', shard '.join(named)}; run each with --shard, then merge again")
+        if overwrite:
+            discard(folder)
+        store.begin(plan)
+        for source in map(Store, shards):
+            store.absorb(source)
+        command = f"hdmc run {shlex.quote(plan.name)} --shard I/{count}; hdmc merge"
+        return finish(folder, plan, provenance(plan, command, 0.0))
+
+
+def merge_shards(paths: Sequence[str | Path], out: Path | None, overwrite: bool, finish: Finish[R]) -> list[R]:
+    """Join the shards under these folders, study by study, into `out/<name>` or else the first folder of each."""
+    studies: dict[str, list[Path]] = {}
+    for folder in study_folders(paths, ["shards/*/plan.json"]):
+        shards = [path.parent for path in sorted(folder.glob("shards/*/plan.json"))]
+        studies.setdefault(folder.name, []).extend(
+            path for path in shards if re.fullmatch(r"\d+-of-[1-9]\d*", path.name)
+        )
+    return [
+        _merge(out / name if out else shards[0].parent.parent, shards, overwrite, finish)
+        for name, shards in studies.items()
+        if shards
+    ]

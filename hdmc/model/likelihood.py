@@ -1,0 +1,66 @@
+"""What every log-likelihood offers to a search."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from hdmc.arrays import Floats, Values
+from hdmc.kernels import ascent, nelder_mead
+from hdmc.samples.base import Sample
+
+#: Counts of what was irregular in a sample or a fit, by a few words.
+Notes = dict[str, int]
+
+
+class Likelihood(ABC):
+    """A log-likelihood in the free parameters x. It keeps working space, so each thread needs its own."""
+
+    def __init__(self, free: Sequence[str], fixed: Values) -> None:
+        self.free, self.fixed = tuple(free), dict(fixed)
+
+    def affine(self, term: str | float) -> tuple[float, Floats]:
+        """A parameter or a number as `base + slope @ x`."""
+        slope = np.array([float(name == term) for name in self.free])
+        return 0.0 if slope.any() else self.fixed[term] if isinstance(term, str) else term, slope
+
+    @abstractmethod
+    def load(self, sample: Sample) -> Notes:
+        """Take a sample, and count what was irregular in it."""
+
+    @abstractmethod
+    def evaluate(self, x: Floats, gradient: Floats, information: Floats) -> float:
+        """The log-likelihood, or -inf where the model has no solution. Fills the other two arrays."""
+
+    def at(self, x: Floats) -> tuple[float, Floats, Floats]:
+        gradient, information = np.zeros(len(x)), np.zeros((len(x), len(x)))
+        return self.evaluate(x, gradient, information), gradient, information
+
+    def outer_product(self, x: Floats, by_individual: bool) -> Floats:
+        """The outer product of the scores. Where individuals are the observations, `evaluate` already gives it."""
+        return self.at(x)[2]
+
+    def curvature(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
+        """Minus the Hessian, from differences of the score within the bounds; if not definite, the information."""
+        rows, information = [], self.at(x)[2]
+        for j, unit in enumerate(np.eye(len(x)) * 1e-6 * np.maximum(abs(x), 1.0)):
+            below, above = np.maximum(x - unit, lower), np.minimum(x + unit, upper)
+            rows.append((self.at(below)[1] - self.at(above)[1]) / (above - below)[j])
+        hessian = (np.array(rows) + np.array(rows).T) / 2
+        return hessian if np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 0 else information
+
+    def fisher_scoring(self, search: ascent.Search, starts: Floats) -> None:
+        """Run the search from each start (start, parameter)."""
+        x, gradient = search.vectors[ascent.TRIAL], search.vectors[ascent.SCORE]
+        information = search.matrices[ascent.INFORMATION]
+        for start in starts:
+            ascent.begin(search, start)
+            while ascent.advance(search, self.evaluate(x, gradient, information)):
+                pass
+            ascent.keep_best(search)
+
+    def simplex_search(self, simplex: nelder_mead.Simplex, lower: Floats, upper: Floats) -> None:
+        x, going = np.zeros(len(lower)), True
+        while going:
+            nelder_mead.from_logits(simplex.points[nelder_mead.TRIAL], lower, upper, x)
+            going = nelder_mead.advance(simplex, -self.at(x)[0])

@@ -1,0 +1,1 @@
+"""Models with finitely many observed states and utility linear in its parameters."""

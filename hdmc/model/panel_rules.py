@@ -1,0 +1,35 @@
+"""What a model asks of a real panel."""
+
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+from hdmc.arrays import Bools
+from hdmc.samples.base import Panel
+
+if TYPE_CHECKING:
+    from hdmc.model.base import Model
+
+M = TypeVar("M", bound="Model")
+#: Further columns of a panel, each with the names of its values, or None for a probability.
+Covariates = dict[str, tuple[str, ...] | None]
+
+
+class PanelRules(Generic[M]):
+    """These accept any panel as it is."""
+
+    def __init__(self, model: M) -> None:
+        self.model = model
+
+    def covariates(self) -> Covariates:
+        return {}
+
+    def impossible_rows(self, panel: Panel) -> list[tuple[Bools, str]]:
+        """Rows that the model cannot have produced, as a mask and the reason."""
+        return []
+
+    def widened_model(self, panel: Panel) -> "Model":
+        """The model with room for everything seen in the panel."""
+        return self.model
+
+    def notes(self, panel: Panel) -> list[str]:
+        """What a user should know about how the panel is used."""
+        return []

@@ -1,0 +1,52 @@
+"""A model's parameters: their bounds, their starts and the role that each plays."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+#: The least that a search lets a discount factor be, and the most that it lets delta be with an infinite horizon.
+LEAST_FACTOR, MOST_DELTA = 1e-3, 0.9999
+
+Role = Literal["beta", "beta_tilde", "delta", "share", "belief", "coefficient"]
+FACTORS: tuple[Role, ...] = ("beta", "beta_tilde", "delta")
+BIASES: tuple[Role, ...] = ("beta", "beta_tilde")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter's default bounds, its neutral start, and the range over which further starts are spread."""
+
+    name: str
+    lower: float = -math.inf
+    upper: float = math.inf
+    start: float = 0.0
+    spread: tuple[float, float] | None = None
+    factor: bool = False  # a discount factor; the role implies it
+    inert: bool = False  # it cancels from every choice probability, so it is not searched over
+    role: Role = "coefficient"
+
+    def __post_init__(self) -> None:
+        if self.factor and self.role not in FACTORS:  # 0.1.0 had no roles, so its plug-ins say only `factor`
+            bias = "beta_tilde" if self.name == "beta_tilde" else "beta"
+            object.__setattr__(self, "role", bias if self.name.startswith("beta") else "delta")
+        object.__setattr__(self, "factor", self.role in FACTORS)
+
+    def fault(self, value: float, finite: bool) -> str | None:
+        """What is wrong with a true or fixed value, if anything."""
+        if self.factor:
+            return factor_fault(self.role, value, finite)
+        outside = 0 <= self.lower < self.upper <= 1 and not 0 <= value <= 1
+        return f"{value:g} is not a probability; use a value from 0 to 1" if outside else None
+
+
+def discount_factor(name: str, upper: float = 1.0, *, role: Role = "coefficient", start: float = 0.6) -> Parameter:
+    return Parameter(name, LEAST_FACTOR, upper, start, (0.05, 0.99), factor=True, role=role)
+
+
+def factor_fault(role: str, value: float, finite: bool) -> str | None:
+    """What is wrong with the value of a discount factor, if anything."""
+    if role in BIASES:
+        return None if 0 < value <= 1 else f"{value:g} is outside the range; use a value above 0 and at most 1"
+    if 0 <= value < 1 or (finite and value == 1):
+        return None
+    return f"{value:g} is outside the range; use a value from 0 to {'1' if finite else 'below 1'}"

@@ -1,0 +1,57 @@
+"""Kernels without Numba's undocumented options, and without room for the cache."""
+
+import math
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+SOLVE = """
+import numpy as np
+from hdmc.kernels import jit, linalg, step
+
+def filled(matrix):
+    for _ in range(100):
+        linalg.fill(matrix, 2.0)
+
+matrix, out = np.zeros((3, 3)), step.empty_step(2, 1)
+jit.numba.njit(filled)(matrix)
+step.step_once(np.array([[0.0], [1.0]]), np.zeros((2, 1)), 1.0, 0.9, out)
+print(matrix.sum(), out.each[step.VALUE, 0], *jit._INLINED)
+"""
+
+
+def solved(prelude):
+    env = os.environ | {"HDMC_CACHE_DIR": "cache"}
+    done = subprocess.run([sys.executable, "-c", prelude + SOLVE], capture_output=True, text=True, env=env)
+    assert done.returncode == 0, done.stderr
+    total, value, *options = done.stdout.split()
+    assert float(total) == 18 and float(value) == pytest.approx(math.log(1 + math.e), abs=1e-14)
+    return set(options)
+
+
+def test_kernels_fall_back_to_plain_njit():
+    prelude = """
+import numba, types
+plain = numba.njit
+def njit(*function, **options):
+    assert set(options) <= {"cache", "nogil", "error_model"}, options
+    if function and function[0].__name__ == "<lambda>":
+        return types.SimpleNamespace()
+    return plain(*function, **options)
+numba.njit = njit
+"""
+    assert solved(prelude) == {"nogil", "error_model"}
+
+
+def test_a_cache_that_cannot_be_saved_is_no_obstacle():
+    prelude = """
+import os
+def full(*paths):
+    raise OSError(28, "No space left on device")
+os.replace = full
+"""
+    solved(prelude)
+    assert not list(Path("cache").rglob("*.nbc"))
