@@ -81,7 +81,7 @@ class Cell:
 
 def _panel_from(data: dict[str, Any]) -> PanelPlan:
     estimators = [
-        EstimatorPlan(**each | {"parameters": [ParameterPlan(**parameter) for parameter in each.parameters]})
+        EstimatorPlan(**each | {"parameters": [ParameterPlan(**parameter) for parameter in each["parameters"]]})
         for each in data["estimators"]
     ]
     members: dict[str, Any] = data | {"estimators": estimators}
