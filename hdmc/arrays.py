@@ -1,4 +1,4 @@
-"""Array types. Axes always come in the order type, period, action, state, next state, parameter."""
+"""Array types, and sums over them. Axes always come in the order type, period, action, state, next state, parameter."""
 
 from collections.abc import Mapping
 
@@ -9,3 +9,11 @@ Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
 Values = Mapping[str, float]
+
+
+def sums_by(index: Ints, rows: Floats, size: int) -> Floats:
+    """(row, size): for each row, the sums of the entries that share an index."""
+    places = index + size * np.arange(len(rows))[:, None]
+    return (
+        np.bincount(places.ravel(), rows.ravel(), size * len(rows)).astype(float, copy=False).reshape(len(rows), size)
+    )

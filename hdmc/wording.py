@@ -6,6 +6,8 @@ import math
 def number(value: float | None, places: int = 4) -> str:
     if value is None or math.isnan(value):
         return ""
+    if math.isinf(value):
+        return str(value)
     if abs(value) >= 1e5 or 0 < abs(value) < 10.0**-places:
         return f"{value:.1e}"
     return f"{value + 0.0:.{places}f}"

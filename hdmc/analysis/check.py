@@ -68,7 +68,11 @@ def _figure(row: Row) -> str:
 
 def _edits(results: StoredResults, digests: dict[str, int], table_text: TableText) -> Iterator[Finding]:
     rows = {row_name(row): row for row in results.summary}
-    edited = [name for name in digests | rows if name not in rows or digests.get(name) != row_digest(rows[name])]
+    edited = [
+        name
+        for name in digests | rows
+        if name not in rows or digests.get(name) != row_digest(rows[name], results.plan.format)
+    ]
     for name in edited:
         figure = _figure(rows[name]) if name in rows else name
         yield Finding("edited table", figure, "this row of summary.csv is not as the run wrote it")
@@ -124,7 +128,7 @@ class _Check:
         if not (folder / "manifest.json").exists():
             raise InputError(f"{folder}: the run is unfinished, so there is nothing to check; run the study to its end")
         self.old, self.full = Plan.read(folder / "manifest.json"), full
-        self.results = StoredResults(folder, self.old, read_summary(folder / "summary.csv"))
+        self.results = StoredResults(folder, self.old, read_summary(folder / "summary.csv", self.old.format))
         self.reference, self.checked = read_json(folder / "reference.json"), Checked(self.old.name)
         if not all(isinstance(self.reference.get(part), dict) for part in ("rows", "fits")):
             raise InputError(f"{folder / 'reference.json'}: damaged; restore it, or run the study again")

@@ -65,7 +65,7 @@ def _changes(ours: dict[str, Any], theirs: dict[str, Any], labels: set[str]) -> 
     """Seeds, replications, sample sizes, standard errors and further estimators may differ."""
 
     def essence(panel: dict[str, Any], present: set[str]) -> dict[str, Any]:
-        spare = ("se", "bootstrap", "tests", "level")
+        spare = ("se", "bootstrap", "tests", "level", "interval", "calibration")
         options = {
             e["label"]: {k: v for k, v in e.items() if k not in spare}
             for e in panel["estimators"]

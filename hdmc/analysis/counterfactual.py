@@ -56,8 +56,7 @@ def _fitted(study: Study, design: Design, label: str, data: Path | None, n: int 
         form, sample, _ = load_data(study, design, data)
     else:
         form, sample = design.form, study.sample(n, 0, design) if n else design.model.expected(design.values, _LIMIT_N)
-    quiet = replace(method, estimator=method.estimator.changed(se="none"))
-    found = fit_sample(study, design, quiet, form, sample, Pool(1), tests=False)
+    found = fit_sample(study, design, method, form, sample, Pool(1), None)
     if found.status == "failed":
         raise HdmcError(f"{label} {found.warnings[0]}")
     values = (

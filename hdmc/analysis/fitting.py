@@ -1,29 +1,43 @@
 """A study's estimators on a real panel."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hdmc.analysis.rows import FitRow, columns_of
+from hdmc.analysis.doubts import doubts, first_step_doubts
+from hdmc.analysis.rows import FitRow, SetColumns, columns_of, set_columns
 from hdmc.config.study import Design, Method, Study
-from hdmc.engine.pools import Pool
-from hdmc.engine.worker import Prepared, packed, reason, unpacked
-from hdmc.errors import InputError, warn
-from hdmc.estimators.base import Fit
-from hdmc.estimators.errors import bootstrap_draw, with_bootstrap
-from hdmc.estimators.testing import NULLS, Testing
+from hdmc.engine.pools import Pool, WorkerLost
+from hdmc.engine.prepared import BOOTSTRAP, Prepared, reason
+from hdmc.engine.worker import packed, unpacked
+from hdmc.errors import InputError, suggest, warn
+from hdmc.estimators.base import Fit, Intervals
+from hdmc.estimators.errors import Draw
+from hdmc.estimators.likelihood_fitter import LikelihoodFitter, Request
+from hdmc.estimators.testing import NULLS, Calibration, Testing, p_value_name
 from hdmc.files.panel_reader import read_panel
+from hdmc.inference.sets import Interval, critical_z, wald_set
 from hdmc.model.base import Model
 from hdmc.model.released import panel_rules_of
 from hdmc.samples.base import Counts, Panel, Sample
 
-FIT_COLUMNS = columns_of(FitRow)
-#: A bounded parameter is weakly identified if its 95% interval is longer than this share of its range.
-_WEAK = 0.5
+FIT_COLUMNS = (
+    "estimator",
+    "parameter",
+    "estimate",
+    "se",
+    "objective",
+    "status",
+    "at_bound",
+    "se_kind",
+    *columns_of(SetColumns),
+)
 
 
 @dataclass
@@ -36,6 +50,7 @@ class Fitted:
     se_kind: str = "none"
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    intervals: Intervals = field(default_factory=Intervals)
 
     def rows(self) -> list[FitRow]:
         return [
@@ -48,6 +63,7 @@ class Fitted:
                 status=self.status,
                 at_bound=name in self.fit.at_bound,
                 se_kind=self.se_kind,
+                **set_columns(self.fit.sets.get(name, ()), self.intervals.interval or "none"),
             )
             for name in self.outputs
         ]
@@ -66,17 +82,16 @@ class PanelFit:
 
 def _bootstrap_batch(
     study: bytes | Study, panel_label: str, label: str, panel: Panel, draws: range
-) -> tuple[int, list[Any]]:
+) -> tuple[int, list[Draw]]:
     found = unpacked(study) if isinstance(study, bytes) else study
     design = found.design(panel_label)
     method = design.method(label)
-    method = replace(method, estimator=method.estimator.changed(se="none", tests=[]))
     each = Prepared(method, method.model(panel_rules_of(design.form).widened_model(panel)))
     with threadpool_limits(1), np.errstate(all="ignore"):
-        return draws.start, [bootstrap_draw(each.fit, each.model, panel, found.stream(design, 0, b, 1)) for b in draws]
+        return draws.start, [each.panel_draw(panel, found.stream(design, 0, b, BOOTSTRAP)) for b in draws]
 
 
-def _bootstrap(study: Study, design: Design, method: Method, panel: Panel, pool: Pool) -> list[Any]:
+def _bootstrap(study: Study, design: Design, method: Method, panel: Panel, pool: Pool) -> list[Draw]:
     count, sent = method.estimator.bootstrap, study if pool.in_parent else packed(study)
     size = -(-count // (2 * pool.size))
     batches = ((sent, design.label, method.label, panel, range(k, min(k + size, count))) for k in range(0, count, size))
@@ -86,83 +101,81 @@ def _bootstrap(study: Study, design: Design, method: Method, panel: Panel, pool:
         ]
 
 
-def _doubts(found: Fitted) -> list[str]:
-    fit, doubts = found.fit, []
-    for parameter in found.model.parameters:
-        name, width = parameter.name, parameter.upper - parameter.lower
-        estimate, se = fit.estimates.get(name, math.nan), fit.se.get(name)
-        if parameter.inert and name in found.outputs:
-            doubts.append(f"{name} is not identified: it cancels from every choice probability")
-        if name in fit.at_bound:
-            doubts.append(f"{name} is at a bound, {estimate:.4g}, where its standard error is only a rough guide")
-        if se is None or name not in found.outputs:
-            continue
-        if math.isnan(se):
-            doubts.append(f"{name} is not identified at the estimate: the likelihood is flat in it")
-        elif 3.92 * se > _WEAK * width or se > 10 * max(abs(estimate), 1):
-            doubts.append(
-                f"{name} is weakly identified: its standard error is {se:.3g}"
-                + f", in a range of {width:.3g}" * (width < math.inf)
-            )
-    return doubts + ["the search did not converge; raise 'starts' or 'max_evaluations'"] * (not fit.converged)
-
-
-def _tests(method: Method, model: Model, sample: Sample) -> list[str]:
-    """The papers' tests that apply, where the config asks for none."""
+def _with_defaults(method: Method, model: Model, sample: Sample) -> Method:
+    """A fit to data has standard errors, confidence sets and the tests that apply, unless the options say otherwise."""
     estimator = method.estimator
-    if not isinstance(estimator, Testing) or estimator.tests or estimator.chaotic:
-        return []
-    sparse = isinstance(sample, Counts) and np.median(sample.choices.min(axis=1)[sample.choices.any(axis=1)]) < 5
-    tests = [test for test in estimator.testable(model) if test != "overidentification" or not sparse]
-    testing = estimator.changed(tests=tests, se="none")
-    if not tests or any(not remark.notice for remark in testing.review(model)):
-        return []
-    try:
-        found = testing.prepare(model)(sample).estimates
-    except Exception as error:
-        return [f"the tests failed: {reason(error)}"]
-    values = {test: found[next(iter(testing.verdict(test, 1.0)))] for test in tests}
-    return [f"test that {NULLS[test]}: p = {p:.3g}" for test, p in values.items() if not math.isnan(p)]
+    if estimator.se == "auto":
+        small = isinstance(sample, Counts) and sample.choices.size + sample.moves.size < 5000
+        estimator = estimator.changed(se=next(iter(estimator.own_errors), "delta" if small else "bootstrap"))
+    usual = "none" if estimator.se == "none" else "bootstrap"
+    if isinstance(estimator, Testing):
+        usual = "profile"
+        if not estimator.tests and not estimator.chaotic:
+            estimator = estimator.changed(tests=estimator.testable(model))
+    intervals = method.intervals.model_copy(update={"interval": method.intervals.interval or usual})
+    return replace(method, estimator=estimator, intervals=intervals)
+
+
+def _test_lines(fit: Fit, fitter: LikelihoodFitter) -> Iterator[str]:
+    for test in fitter.options.tests:
+        p, simulated = fit.estimates[p_value_name(test)], fitter.calibrations.get(test)
+        if math.isnan(p):
+            continue
+        line = f"test that {NULLS[test]}: p = {p:.3g}"
+        if simulated and simulated.draws:
+            line += f" ({simulated.as_extreme} of {simulated.draws} samples simulated under it are as extreme)"
+        yield line
 
 
 def fit_sample(
-    study: Study, design: Design, method: Method, form: Model, sample: Sample, pool: Pool, tests: bool = True
+    study: Study, design: Design, method: Method, form: Model, sample: Sample, pool: Pool, request: Request | None
 ) -> Fitted:
-    model, estimator = method.model(form), method.estimator
-    if estimator.se == "auto":
-        general = (
-            "delta" if isinstance(sample, Counts) and sample.choices.size + sample.moves.size < 5000 else "bootstrap"
-        )
-        estimator = estimator.changed(se=next(iter(estimator.own_errors), general))
-    each = Prepared(replace(method, estimator=estimator), model)
+    """With no request, the estimates alone."""
+    model = method.model(form)
+    outputs = method.estimator.outputs(model)
+    if request:
+        method = _with_defaults(method, model, sample)
+    else:
+        method = replace(method, estimator=method.estimator.changed(se="none"), intervals=Intervals(interval="none"))
+    each, notes = Prepared(method, model, request), method.notes(model)
+    streams = partial(study.stream, design, 0, 0)
     try:
         with threadpool_limits(1), np.errstate(all="ignore"):
-            fit = each.fit(sample)
-            if estimator.se == "delta" and not fit.se:
-                fit = each.with_errors(sample, None)
-            notes = method.notes(model) + (_tests(method, model, sample) if tests else [])
+            fit = each.fit(sample, streams, lambda: _bootstrap(study, design, method, sample.panel, pool))
+    except WorkerLost:
+        raise
     except Exception as error:
-        return Fitted(method.label, model, each.outputs, "failed", Fit({}), warnings=[f"failed: {reason(error)}"])
-    if estimator.se == "bootstrap":
-        fit = with_bootstrap(fit, _bootstrap(study, design, method, sample.panel, pool))
+        return Fitted(method.label, model, outputs, "failed", Fit({}), warnings=[f"failed: {reason(error)}"])
+    misfit = math.nan
+    if isinstance(each.fitter, LikelihoodFitter):
+        notes, misfit = [*notes, *_test_lines(fit, each.fitter)], each.fitter.misfit
+        unasked = set(each.outputs) - set(outputs)
+        fit.estimates = {name: value for name, value in fit.estimates.items() if name not in unasked}
+    if each.interval == "wald":
+        z = critical_z(each.level)
+        fit.sets = {name: wald_set(value, fit.se.get(name, math.nan), z) for name, value in fit.estimates.items()}
+    notes += [f"{note}: {count}" for note, count in fit.notes.items() if note not in fit.remarks]
     status = "converged" if fit.converged else "not_converged"
-    found = Fitted(
-        method.label,
-        model,
-        each.outputs,
-        status,
-        fit,
-        estimator.se,
-        notes + [f"{k}: {v}" for k, v in fit.notes.items()],
-    )
-    found.warnings = _doubts(found)
-    return found
+    warnings = [*doubts(fit, model, outputs, misfit), *first_step_doubts(model, sample)]
+    return Fitted(method.label, model, outputs, status, fit, each.se_kind, notes, warnings, method.intervals)
 
 
 def load_data(study: Study, design: Design, data: str | Path) -> tuple[Model, Sample, list[str]]:
     panel, notes = read_panel(Path(data), design.model, study.config.data)
     form = panel_rules_of(design.form).widened_model(panel)
     return form, form.collect(panel), notes + panel_rules_of(form).notes(panel)
+
+
+def _with_flags(method: Method, changes: dict[str, Any], interval: str | None, calibration: str | None) -> Method:
+    estimator, intervals = method.estimator.changed(**changes), method.intervals
+    if calibration and isinstance(estimator, Testing):
+        estimator = estimator.changed(calibration=calibration)
+    if interval == "profile" and not isinstance(estimator, Testing):
+        warn(f"{method.label} has no likelihood to profile, so its intervals are from the bootstrap")
+        interval = "bootstrap"
+    if interval:
+        intervals = intervals.model_copy(update={"interval": interval})
+    return replace(method, estimator=estimator, intervals=intervals)
 
 
 def fit_panel(
@@ -173,16 +186,29 @@ def fit_panel(
     se: str | None = None,
     bootstrap: int | None = None,
     jobs: int | None = None,
+    interval: str | None = None,
+    calibration: str | None = None,
+    curves: bool = False,
 ) -> PanelFit:
-    """Fit every estimator of the study to a data file. `se` and `bootstrap` override the estimators' options."""
+    """Fit every estimator of the study to a data file.
+
+    `se`, `bootstrap`, `interval` and `calibration` override the estimators' options. With `curves`, each fit also has
+    the profiles of its discount factors, for plotting.
+    """
     design = study.design(panel)
+    for flag, value, known in (("interval", interval, Interval), ("calibration", calibration, Calibration)):
+        if value is not None and value not in get_args(known):
+            raise InputError(f"{flag}: there is no '{value}'; {suggest(value, get_args(known))}")
+    if interval == "profile" and not any(isinstance(method.estimator, Testing) for method in design.methods):
+        raise InputError("--interval profile: no estimator of this study has a likelihood; use 'bootstrap'")
     changes = {key: value for key, value in {"se": se, "bootstrap": bootstrap}.items() if value}
-    methods = [replace(method, estimator=method.estimator.changed(**changes)) for method in design.methods]
+    methods = [_with_flags(method, changes, interval, calibration) for method in design.methods]
     for method in methods:
         if method.estimator.se not in (kinds := method.estimator.error_kinds(method.model(design.form))):
             raise InputError(f"--se {se}: {method.label} has no such errors; use one of: {', '.join(kinds)}")
     form, sample, notes = load_data(study, design, data)
-    fits = [fit_sample(study, design, method, form, sample, Pool(jobs)) for method in methods]
+    request = Request(curves=curves, thorough=True, simulated_tests=("present-bias", "naivety"))
+    fits = [fit_sample(study, design, method, form, sample, Pool(jobs), request) for method in methods]
     for found in fits:
         for doubt in found.warnings:
             warn(f"{found.label}: {doubt}")

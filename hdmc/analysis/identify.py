@@ -1,8 +1,11 @@
-"""What a design can identify, and how well at each sample size, by calculation alone."""
+"""What a design can identify, and how well at each sample size, without simulating."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from hdmc.analysis.conditions import conditions_of
 from hdmc.analysis.rows import IdentifyRow, columns_of
@@ -10,10 +13,21 @@ from hdmc.config.paper import Condition
 from hdmc.config.study import Design, Study
 from hdmc.engine.precision import Precision, precision, precision_of
 from hdmc.errors import ConvergenceError, InputError, suggest
+from hdmc.estimators.base import Estimator
+from hdmc.estimators.likelihood_fitter import LikelihoodFitter
+from hdmc.estimators.mle import Mle
+from hdmc.estimators.options import Structural
+from hdmc.inference.equivalence import WEIGHT, Elsewhere, other_points
+from hdmc.inference.sets import critical_z
+from hdmc.model.base import Model
 from hdmc.model.variant import Variant
 from hdmc.wording import size
 
 IDENTIFY_COLUMNS = columns_of(IdentifyRow)
+
+#: The fall in the log-likelihood that a 5% test of one parameter rejects.
+CUTOFF = critical_z(0.05) ** 2 / 2
+MOST_POINTS_SHOWN = 5
 
 
 @dataclass
@@ -25,13 +39,25 @@ class Identification:
     conditions: list[Condition]
     sizes: list[int]
     targets: Mapping[str, float]  # the sd wanted, by parameter or '*'
+    starts: int  # of the search for other points
+    elsewhere: list[Elsewhere] | None  # None if there was no search
+
+    @property
+    def equivalents(self) -> list[Elsewhere]:
+        return [point for point in self.elsewhere or () if not point.loss]
+
+    def equivalent(self, name: str) -> float:
+        """Its value at the first other point with the same choices, or at the first where it differs."""
+        points = sorted(self.equivalents, key=lambda point: name not in point.differing)
+        return points[0].values.get(name, math.nan) if points else math.nan
 
     def needed(self, name: str) -> int | None:
         unit, target = self.precision.unit_sd[name], self.targets.get(name, self.targets.get("*"))
-        return math.ceil(min((unit / target), 1e150) ** 2) if target and not math.isnan(unit) else None
+        return math.ceil(min((unit / target), 1e150) ** 2) if target and self.identified(name) else None
 
     def identified(self, name: str) -> bool:
-        return not math.isnan(self.precision.unit_sd[name])
+        twin = any(name in point.differing for point in self.equivalents)
+        return not twin and not math.isnan(self.precision.unit_sd[name])
 
     def rows(self) -> list[IdentifyRow]:
         return [
@@ -43,6 +69,7 @@ class Identification:
                 sd_bound=unit / math.sqrt(n),
                 n_needed=self.needed(name),
                 estimator=self.label,
+                equivalent=self.equivalent(name),
             )
             for n in self.sizes
             for name, unit in self.precision.unit_sd.items()
@@ -60,23 +87,93 @@ class Identification:
                     f"{parameter.name} is hopeless at N = {size(max(self.sizes))}: "
                     f"its bound, {bound:.3g}, exceeds its whole range."
                 )
-        return found
+        return found + list(self._search_findings())
+
+    def _search_findings(self) -> Iterator[str]:
+        if self.elsewhere is None:
+            why = " The histories are too many for exact probabilities." if self.starts else ""
+            yield f"No search was made for distant points with the same choices, so 'identified' is local.{why}"
+            return
+        for point in self.elsewhere[:MOST_POINTS_SHOWN]:
+            values = ", ".join(f"{name} = {value:.6g}" for name, value in point.values.items())
+            if point.loss:
+                n = size(int(float(f"{CUTOFF / point.loss:.2g}")))
+                yield f"Nearly the same choices come from {values}; to reject that takes N of about {n} or more."
+            else:
+                yield f"Not identified globally: the same choices come from {values}."
+        outcome = f"{len(self.equivalents)} other point(s)" if self.equivalents else "no distant point"
+        yield (
+            f"A search from {self.starts} starts and along each parameter found {outcome} with the same choices. "
+            "A search is evidence and not proof."
+        )
 
 
-def _basis(design: Design, label: str | None, all_free: bool) -> tuple[str, list[str], Precision]:
+class _Basis(NamedTuple):
+    """What is assumed."""
+
+    label: str
+    assumed: list[str]
+    precision: Precision
+    model: Model
+    estimator: Estimator | None
+
+
+def _basis(design: Design, label: str | None, all_free: bool) -> _Basis:
     """The first estimator whose model contains the design, or else the design's own model."""
     exact = design.model.expected(design.values, 1.0)
     for method in [design.method(label)] if label else [] if all_free else design.methods:
         if found := precision_of(design, method.estimator, exact):
             model = method.model(design.form)
-            return method.label, method.fixed_note() + model.assumptions(), found
+            return _Basis(method.label, method.fixed_note() + model.assumptions(), found, model, method.estimator)
         if label:
             raise InputError(f"the model of '{label}' does not contain the design, so no bound applies; choose another")
-    model = design.form.variant(Variant())
-    for candidate in (model, design.model):
+    for candidate in (design.form.variant(Variant()), design.model):
         if found := precision(design, candidate, {}, exact):
-            return "", candidate.assumptions(), found
+            return _Basis("", candidate.assumptions(), found, candidate, None)
     raise ConvergenceError("the information cannot be computed at these parameters; try less extreme ones")
+
+
+def _elsewhere(design: Design, basis: _Basis, starts: int, least_n: int) -> list[Elsewhere] | None:
+    """Other points whose choices a sample of `least_n` cannot tell from the true ones, within the bounds."""
+    model, truth, options = basis.model, design.truth, Mle(starts=starts)
+    if basis.estimator:
+        options = options.changed(fixed=basis.estimator.held())
+    if isinstance(basis.estimator, Structural):
+        options = options.changed(bounds=basis.estimator.bounds, ordered=basis.estimator.ordered)
+    if not options.free(model):
+        return []
+    fitter = LikelihoodFitter(options, model)
+    fitter.sample = design.model.expected(design.values, WEIGHT)
+    fitter.load(fitter.sample)
+    space, given = fitter.space, np.array([truth[name] for name in fitter.space.free])
+    with np.errstate(all="ignore"):
+        found = other_points(space, fitter.likelihood, fitter.relabelled, given, CUTOFF / least_n)
+    if found is None:
+        return None
+    here = model.derived(space.values(fitter.relabelled(given)))
+    for point in found:
+        there = model.derived(space.fixed | point.values)
+        point.values.update(there)
+        point.differing.extend(name for name in there if abs(there[name] - here[name]) > 1e-3)
+    return found
+
+
+def _identification(
+    design: Design, basis: _Basis, sizes: list[int], targets: Mapping[str, float], starts: int | None
+) -> Identification:
+    if starts is None:
+        starts = 60 if design.model.states.size <= 300 else 6
+    return Identification(
+        design=design,
+        label=basis.label,
+        assumed=basis.assumed,
+        precision=basis.precision,
+        conditions=conditions_of(design.model, design.values),
+        sizes=sizes,
+        targets=targets,
+        starts=starts,
+        elsewhere=_elsewhere(design, basis, starts, min(sizes)) if starts else None,
+    )
 
 
 def identify(
@@ -85,15 +182,12 @@ def identify(
     targets: Mapping[str, float] | None = None,
     estimator: str | None = None,
     all_free: bool = False,
+    starts: int | None = None,
 ) -> list[Identification]:
     study.require_truth(sizes=not sizes)
     found = [
-        Identification(
-            design,
-            *_basis(design, estimator, all_free),
-            conditions_of(design.model, design.values),
-            sizes or design.sample_sizes,
-            targets or {},
+        _identification(
+            design, _basis(design, estimator, all_free), sizes or design.sample_sizes, targets or {}, starts
         )
         for design in study.designs
     ]

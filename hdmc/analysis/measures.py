@@ -11,10 +11,11 @@ from typing import cast
 
 import numpy as np
 
-from hdmc.analysis.rows import KEYS, EstimateRow, Measures, SummaryRow, columns_of
-from hdmc.arrays import Floats
-from hdmc.engine.plan import AT_BOUND, OBJECTIVE, STATUS, STATUSES, Cell
+from hdmc.analysis.rows import KEYS, EstimateRow, Measures, SetColumns, SummaryRow, columns_of, set_columns
+from hdmc.arrays import Floats, Ints
+from hdmc.engine.plan import AT_BOUND, OBJECTIVE, STATUS, STATUSES, Cell, EstimatorPlan
 from hdmc.engine.store import Chunk
+from hdmc.inference.sets import ROUNDING, Pieces, critical_z
 
 TABLE_COLUMNS = (
     *KEYS,
@@ -33,8 +34,24 @@ MEASURE_COLUMNS = (
     *("bias", "rmse", "mean_se", "coverage", "mcse_mean", "mcse_median", "mcse_sd", "mcse_rmse", "mcse_mean_se"),
     *("mcse_coverage", "with_se", "sd_bound", "kurtosis", "q05", "q25", "q75", "q95"),
 )
-SUMMARY_COLUMNS = (*TABLE_COLUMNS, *MEASURE_COLUMNS, "notes")
-EXPORT_COLUMNS = (*KEYS[:4], "replication", "parameter", "estimate", "se", "objective", "status", "at_bound", "notes")
+INTERVAL_COLUMNS = ("interval", "median_length", "with_interval")
+#: By the version of the format.
+SUMMARY_COLUMNS = {
+    1: (*TABLE_COLUMNS, *MEASURE_COLUMNS, "notes"),
+    2: (*TABLE_COLUMNS, *MEASURE_COLUMNS, "notes", *INTERVAL_COLUMNS),
+}
+EXPORT_COLUMNS: tuple[str, ...] = (
+    *KEYS[:4],
+    "replication",
+    "parameter",
+    "estimate",
+    "se",
+    "objective",
+    "status",
+    "at_bound",
+    "notes",
+)
+EXPORT_COLUMNS += columns_of(SetColumns)
 
 
 def log_sd_variance(kurtosis: float, count: int) -> float:
@@ -73,10 +90,30 @@ def measures(estimates: Floats, errors: Floats, true: float | None) -> Measures:
             "rmse": math.sqrt(square),
             "mcse_rmse": error / (2 * math.sqrt(square) or 1),
         }
-        if found["with_se"]:
-            covered = float(np.mean((abs(x - true) <= 1.959964 * se)[np.isfinite(se)]))
-            found |= {"coverage": covered, "mcse_coverage": math.sqrt(covered * (1 - covered) / found["with_se"])}
     return found
+
+
+def set_measures(lower: Floats, upper: Floats, owner: Ints, true: float | None) -> Measures:
+    """From the pieces of the replications' sets. `owner` says whose each is."""
+    _, owner = np.unique(owner, return_inverse=True)
+    lengths = np.bincount(owner, upper - lower)
+    found: Measures = {"with_interval": len(lengths)}
+    if len(lengths):
+        found["median_length"] = float(np.median(lengths))
+    if len(lengths) and true is not None:
+        covered = float(np.mean(np.bincount(owner, (lower - ROUNDING <= true) & (true <= upper + ROUNDING)) > 0))
+        found |= {"coverage": covered, "mcse_coverage": math.sqrt(covered * (1 - covered) / len(lengths))}
+    return found
+
+
+def _pieces(chunk: Chunk, k: int, estimator: EstimatorPlan, fits: Floats, j: int) -> tuple[Floats, Floats, Ints]:
+    """The lower and upper ends of one output's pieces, and their replications."""
+    if estimator.interval == "wald":
+        estimate, half = fits[:, j], critical_z(estimator.level) * fits[:, len(estimator.parameters) + j]
+        has = np.isfinite(estimate) & (half >= 0)
+        return estimate[has] - half[has], estimate[has] + half[has], chunk.replications[has]
+    own = chunk.sets[(chunk.sets[:, 1] == k) & (chunk.sets[:, 2] == j)]
+    return own[:, 3], own[:, 4], own[:, 0].astype(int)
 
 
 def summarise(study: str, cell: Cell, chunk: Chunk) -> Iterator[SummaryRow]:
@@ -87,6 +124,7 @@ def summarise(study: str, cell: Cell, chunk: Chunk) -> Iterator[SummaryRow]:
         for j, parameter in enumerate(estimator.parameters):
             with np.errstate(all="ignore"):
                 found = missing | measures(fits[:, j], fits[:, size + j], parameter.true)
+                found |= set_measures(*_pieces(chunk, k, estimator, fits, j), parameter.true)
             yield SummaryRow(
                 study=study,
                 panel=cell.panel,
@@ -101,6 +139,7 @@ def summarise(study: str, cell: Cell, chunk: Chunk) -> Iterator[SummaryRow]:
                 identified=parameter.identified,
                 sd_bound=(parameter.unit_sd or math.nan) / math.sqrt(cell.n),
                 notes=" | ".join(f"{count} x {note.replace('|', '/')}" for note, count in notes.most_common(8)),
+                interval=estimator.interval if found["with_interval"] else "none",
                 **found,
             )
 
@@ -111,6 +150,11 @@ def every_estimate(study: str, cell: Cell, chunk: Chunk) -> Iterator[EstimateRow
         for r, k, found in chunk.notes
     }
     for k, (estimator, block) in enumerate(cell.blocks()):
+        sets: dict[tuple[int, int], Pieces] = {}
+        for j in range(len(estimator.parameters)):
+            lower, upper, owner = (each.tolist() for each in _pieces(chunk, k, estimator, chunk.fits[:, block], j))
+            for low, high, r in zip(lower, upper, owner, strict=True):
+                sets[r, j] = (*sets.get((r, j), ()), (low, high))
         for replication, numbers in zip(chunk.replications.tolist(), chunk.fits[:, block], strict=True):
             fit = numbers.tolist()
             for j, parameter in enumerate(estimator.parameters):
@@ -127,4 +171,5 @@ def every_estimate(study: str, cell: Cell, chunk: Chunk) -> Iterator[EstimateRow
                     status=STATUSES[int(fit[STATUS])],
                     at_bound=bool(fit[AT_BOUND]),
                     notes=notes.get((replication, k), ""),
+                    **set_columns(sets.get((replication, j), ()), estimator.interval),
                 )

@@ -21,12 +21,12 @@ from hdmc.files.text import read_text
 if TYPE_CHECKING:
     import pandas as pd
 
-_TEXTS = ("study", "panel", "estimator", "parameter", "notes")
-_WHOLE = ("n", "replications", "failed", "not_converged", "at_bound", "used", "with_se")
+_TEXTS = ("study", "panel", "estimator", "parameter", "notes", "interval")
+_WHOLE = ("n", "replications", "failed", "not_converged", "at_bound", "used", "with_se", "with_interval")
 
 
-def row_digest(row: Row) -> int:
-    return zlib.crc32(csv_text(SUMMARY_COLUMNS, [row]).encode())
+def row_digest(row: Row, version: int) -> int:
+    return zlib.crc32(csv_text(SUMMARY_COLUMNS[version], [row]).encode())
 
 
 def row_name(row: Row) -> str:
@@ -41,11 +41,18 @@ def _value(column: str, text: str) -> Any:
     )
 
 
-def read_summary(path: Path) -> list[SummaryRow]:
+def _summary_row(texts: dict[str, str], version: int) -> SummaryRow:
+    row = {column: _value(column, texts[column]) for column in SUMMARY_COLUMNS[version]}
+    if version == 1:  # its intervals were Wald's, and their lengths were not kept
+        interval = "wald" if row["with_se"] else "none"
+        row |= {"interval": interval, "median_length": math.nan, "with_interval": row["with_se"]}
+    return cast(SummaryRow, row)
+
+
+def read_summary(path: Path, version: int) -> list[SummaryRow]:
     reader = csv.DictReader(io.StringIO(read_text(path, 2**31)))
     try:
-        rows = [cast(SummaryRow, {column: _value(column, row[column]) for column in SUMMARY_COLUMNS}) for row in reader]
-        if rows:
+        if rows := [_summary_row(texts, version) for texts in reader]:
             return rows
     except (KeyError, ValueError, TypeError, AttributeError, csv.Error):
         pass
@@ -75,7 +82,7 @@ class StoredResults:
                 return found
         if not manifest:
             raise InputError(f"{folder}: no results here; make them with `hdmc run`, or join shards with `hdmc merge`")
-        return cls(folder, manifest, read_summary(folder / "summary.csv"))
+        return cls(folder, manifest, read_summary(folder / "summary.csv", manifest.format))
 
     @property
     def name(self) -> str:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, TypedDict, TypeVar
 
+from hdmc.inference.sets import Pieces, enclosure, pieces_text
+
 #: Any of them, for code that picks columns by name.
 Row = Mapping[str, Any]
 AnyRow = TypeVar("AnyRow", bound=Row)
@@ -44,6 +46,8 @@ class Measures(TypedDict, total=False):
     mcse_rmse: float
     mcse_mean_se: float
     mcse_coverage: float
+    with_interval: int
+    median_length: float
 
 
 class SummaryRow(Subject, Measures):
@@ -57,9 +61,24 @@ class SummaryRow(Subject, Measures):
     identified: bool
     sd_bound: float
     notes: str
+    interval: str
 
 
-class EstimateRow(Subject):
+class SetColumns(TypedDict):
+    """A confidence set. `lower` and `upper` enclose its `pieces`, which are listed if there are several."""
+
+    lower: float
+    upper: float
+    interval: str  # the method
+    pieces: str
+
+
+def set_columns(pieces: Pieces, interval: str) -> SetColumns:
+    lower, upper = enclosure(pieces)
+    return SetColumns(lower=lower, upper=upper, interval=interval if pieces else "none", pieces=pieces_text(pieces))
+
+
+class EstimateRow(Subject, SetColumns):
     replication: int
     estimate: float
     se: float
@@ -81,7 +100,7 @@ class VerdictRow(Subject):
     cause: str
 
 
-class FitRow(TypedDict):
+class FitRow(SetColumns):
     estimator: str
     parameter: str
     estimate: float
@@ -100,6 +119,7 @@ class IdentifyRow(TypedDict):
     sd_bound: float
     n_needed: int | None
     estimator: str
+    equivalent: float
 
 
 class SolutionRow(TypedDict):

@@ -9,11 +9,16 @@ from hdmc.analysis.results import StoredResults, row_digest, row_name
 from hdmc.display.sheets import render
 from hdmc.display.tables import table_sheets
 from hdmc.engine.folders import FILES, manifest_of, store_of
-from hdmc.engine.json_files import FORMAT, json_text
+from hdmc.engine.json_files import json_text
 from hdmc.engine.plan import REFERENCE_REPLICATIONS, Plan, Provenance
 from hdmc.errors import warn
 from hdmc.files.output import csv_text, write_text
 from hdmc.files.text import read_text
+
+
+def stored_table(results: StoredResults) -> str:
+    """The text of table.md."""
+    return render(table_sheets(results.plan, results.summary, cautions=results.plan.format > 1), "markdown")
 
 
 class Results(StoredResults):
@@ -28,14 +33,18 @@ class Results(StoredResults):
         store, first = store_of(self.folder), REFERENCE_REPLICATIONS
         fits = {cell.name: store.load(cell, first).fits.tolist() for cell in self.plan.cells}
         reference = {
-            "format": FORMAT,
-            "rows": {row_name(row): row_digest(row) for row in self.summary},
+            "format": self.plan.format,
+            "rows": {row_name(row): row_digest(row, self.plan.format) for row in self.summary},
             "fits": {
                 name: [[float(f"{x:.12g}") if math.isfinite(x) else None for x in row] for row in rows]
                 for name, rows in fits.items()
             },
         }
-        texts = [csv_text(SUMMARY_COLUMNS, self.summary), self.table("markdown"), json_text(reference) + "\n"]
+        texts = [
+            csv_text(SUMMARY_COLUMNS[self.plan.format], self.summary),
+            stored_table(self),
+            json_text(reference) + "\n",
+        ]
         paths = [self.folder / name for name in FILES]
         changed = [
             (path, text)
@@ -45,7 +54,7 @@ class Results(StoredResults):
         manifest = manifest_of(self.folder)
         for path, text in changed:
             write_text(path, text)
-        if changed or manifest is None or manifest.config != self.plan.config:
+        if changed or manifest is None or (manifest.config, manifest.format) != (self.plan.config, self.plan.format):
             manifest = replace(self.plan, provenance=provenance)
             write_text(paths[-1], json_text(manifest.data) + "\n")
         self.plan = manifest

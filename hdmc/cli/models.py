@@ -101,6 +101,11 @@ def _numbers_by_name(ctx: click.Context, param: click.Parameter, texts: tuple[st
     "--estimator", metavar="LABEL", help="Assume what this estimator does.  [default: the first that is right]"
 )
 @click.option("--all-free", is_flag=True, help="Take no parameter as known.")
+@click.option(
+    "--starts",
+    type=Count(0, 10_000),
+    help="Of the search for other points with the same choices; 0 for none.  [default: 60, or 6 past 300 states]",
+)
 @study_options
 @format_option
 def identify(
@@ -109,16 +114,17 @@ def identify(
     targets: dict[str, float],
     estimator: str | None,
     all_free: bool,
+    starts: int | None,
     settings: tuple[str, ...],
     plugins: tuple[str, ...],
     form: str,
 ) -> None:
-    """Rank conditions, and the precision that each sample size allows."""
+    """Local and global identification, rank conditions, and the precision that each sample size allows."""
     from hdmc.analysis import identify as analysis
     from hdmc.display.identification import condition_sheet, identification_sheets
 
     loaded = load(study, settings, plugins)
-    found = analysis.identify(loaded, list(sizes), targets, estimator, all_free)
+    found = analysis.identify(loaded, list(sizes), targets, estimator, all_free, starts)
     rows = (row for each in found for row in each.rows())
     show(
         form,
@@ -181,6 +187,22 @@ def simulate(
     metavar="DRAWS",
     help="Use a bootstrap over individuals, with this many draws.",
 )
+@click.option(
+    "--interval",
+    type=click.Choice(["wald", "profile", "bootstrap", "none"]),
+    help="[default: profile where there is a likelihood, or else bootstrap]",
+)
+@click.option(
+    "--calibration",
+    type=click.Choice(["asymptotic", "bootstrap"]),
+    help="Of the tests.  [default: bootstrap for present bias and naivety]",
+)
+@click.option(
+    "--plot",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE",
+    help="Draw the discount factors' profiles: .png, .pdf or .svg.",
+)
 @study_options
 @panel_option
 @jobs_option
@@ -190,6 +212,9 @@ def fit(
     data: Path,
     se: str | None,
     bootstrap: int | None,
+    interval: str | None,
+    calibration: str | None,
+    plot: Path | None,
     settings: tuple[str, ...],
     plugins: tuple[str, ...],
     panel: str | None,
@@ -200,12 +225,34 @@ def fit(
     from hdmc.analysis.fitting import FIT_COLUMNS, fit_panel
     from hdmc.display.fits import fit_sheets
 
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--plot {plot}: the format goes by the name; end it in .png, .pdf or .svg")
     se = se or ("bootstrap" if bootstrap else None)
-    found = fit_panel(load(study, settings, plugins), data, panel=panel, se=se, bootstrap=bootstrap, jobs=jobs)
+    found = fit_panel(
+        load(study, settings, plugins),
+        data,
+        panel=panel,
+        se=se,
+        bootstrap=bootstrap,
+        jobs=jobs,
+        interval=interval,
+        calibration=calibration,
+        curves=bool(plot),
+    )
     show(form, FIT_COLUMNS, found.rows(), lambda: fit_sheets(found, data.name))
     aside(form, [*found.notes, *(f"{each.label}: {note}" for each in found.fits for note in each.notes)])
     if all(each.status == "failed" for each in found.fits):
         raise HdmcError("no estimator had an answer")
+    if plot:
+        from hdmc.display.figures import encoded
+        from hdmc.display.profiles import profile_figure
+        from hdmc.files.output import replacing
+
+        if not (fits := [(each.label, each.fit, each.intervals.level) for each in found.fits if each.fit.curves]):
+            raise InputError(f"--plot {plot}: no likelihood has a free discount factor to draw; free one")
+        with replacing(plot) as path:
+            path.write_bytes(encoded(profile_figure(fits), plot.suffix[1:].lower()))
+        click.echo(f"wrote {plot}", err=True)
 
 
 @click.command()

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 import click
 
 from hdmc.cli.options import (
+    aside,
     format_option,
     jobs_option,
     plugin_option,
@@ -39,8 +40,9 @@ def _opened(paths: Sequence[str]) -> list["Results"]:
 
 
 def show_tables(every: Sequence["Results"], form: str, measures: bool) -> None:
-    from hdmc.analysis.measures import MEASURE_COLUMNS, TABLE_COLUMNS
-    from hdmc.display.tables import table_sheets
+    from hdmc.analysis.cautions import cautions_on
+    from hdmc.analysis.measures import INTERVAL_COLUMNS, MEASURE_COLUMNS, TABLE_COLUMNS
+    from hdmc.display.tables import heading, table_sheets
 
     def rows(results: "Results") -> list[dict[str, object]]:
         assumed = {
@@ -48,12 +50,21 @@ def show_tables(every: Sequence["Results"], form: str, measures: bool) -> None:
         }
         return [{**row, "assumptions": assumed.get((row["panel"], row["estimator"]), "")} for row in results.summary]
 
-    columns = (*TABLE_COLUMNS, *(MEASURE_COLUMNS if measures else ()), "assumptions", "notes")
+    columns = (*TABLE_COLUMNS, *(MEASURE_COLUMNS if measures else ()), "assumptions", "notes", *INTERVAL_COLUMNS)
     show(
         form,
         columns,
         (row for each in every for row in rows(each)),
         lambda: [sheet for each in every for sheet in table_sheets(each.plan, each.summary, measures)],
+    )
+    aside(
+        form,
+        (
+            f"{heading(each.name, '', panel.label)}: {caution}"
+            for each in every
+            for panel in each.plan.panels
+            for caution in cautions_on(panel, each.summary)
+        ),
     )
 
 
@@ -112,9 +123,9 @@ def check(
 ) -> None:
     """Recompute results and test them against what is stored."""
     from hdmc.analysis import check as checks
+    from hdmc.api.results import stored_table
     from hdmc.display.scoreboard import scoreboard_page, written_page
-    from hdmc.display.sheets import Sheet, render
-    from hdmc.display.tables import table_sheets
+    from hdmc.display.sheets import Sheet
     from hdmc.engine.folders import study_folders
     from hdmc.engine.pools import Pool
 
@@ -122,7 +133,7 @@ def check(
     found = checks.check(
         study_folders(paths),
         Pool(jobs),
-        lambda each: render(table_sheets(each.plan, each.summary), "markdown"),
+        stored_table,
         full,
         not quiet,
     )
@@ -168,7 +179,7 @@ def export(paths: tuple[str, ...], output: Path | None, form: str) -> None:
         if form == "csv":
             return write_csv(file, EXPORT_COLUMNS, rows)
         body = [[number(row[c]) if isinstance(row[c], float) else str(row[c]) for c in EXPORT_COLUMNS] for row in rows]
-        file.write(render([Sheet("Estimates", [list(EXPORT_COLUMNS)], body, left=(0, 1, 3, 5, 9, 11))], form))
+        file.write(render([Sheet("Estimates", [list(EXPORT_COLUMNS)], body, left=(0, 1, 3, 5, 9, 11, 14, 15))], form))
 
     if output is None:
         return write(sys.stdout)
@@ -185,6 +196,9 @@ def export(paths: tuple[str, ...], output: Path | None, form: str) -> None:
     "--figures", type=click.Path(file_okay=False, path_type=Path), metavar="DIR", help="Also save each figure here."
 )
 @click.option("--figure-format", type=click.Choice(["pdf", "png"]), default="pdf", show_default=True)
+@click.option(
+    "--profiles", is_flag=True, help="Draw the discount factors' profiles also where the intervals are not profiles."
+)
 @jobs_option
 @plugin_option
 def report(
@@ -192,6 +206,7 @@ def report(
     output: Path,
     figures: Path | None,
     figure_format: str,
+    profiles: bool,
     jobs: int | None,
     plugins: tuple[str, ...],
 ) -> None:
@@ -201,5 +216,7 @@ def report(
     from hdmc.files.output import write_text
 
     use_plugins(plugins)
-    write_text(output, page(_opened(paths), (figures.absolute(), figure_format) if figures else None, Pool(jobs)))
+    write_text(
+        output, page(_opened(paths), (figures.absolute(), figure_format) if figures else None, Pool(jobs), profiles)
+    )
     click.echo(f"wrote {output}", err=True)

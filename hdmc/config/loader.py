@@ -14,7 +14,8 @@ from hdmc.config.schema import Config, Overrides
 from hdmc.config.study import Design, Method, Study
 from hdmc.config.validation import validate
 from hdmc.errors import InputError, Key, SettingsError, suggest
-from hdmc.estimators.base import ESTIMATORS, NEEDS, Estimator
+from hdmc.estimators.base import ESTIMATORS, NEEDS, Estimator, Intervals
+from hdmc.estimators.testing import Testing
 from hdmc.files.text import read_text
 from hdmc.model.base import Model
 from hdmc.model.markov.model import MarkovModel
@@ -146,8 +147,8 @@ class _Reader:
         usable = self._add(("parameters",), _review_values(design, given)) & self._add(
             (), _review_size(model, design.sample_sizes)
         )
-        for k, stated in enumerate(entries):
-            if stated and (method := self._method((*place, k), stated, design, usable)):
+        for k, entry in enumerate(entries):
+            if entry and (method := self._method((*place, k), *entry, design, usable)):
                 if method.label in (other.label for other in design.methods):
                     self.remarks.append(
                         Remark((*place, k), f"the label '{method.label}' is used twice; add 'label: ...'")
@@ -155,7 +156,7 @@ class _Reader:
                 design.methods.append(method)
         return design
 
-    def _estimator(self, place: Key, entry: Any) -> Estimator | None:
+    def _estimator(self, place: Key, entry: Any) -> tuple[Estimator, Intervals] | None:
         options = dict(entry) if isinstance(entry, dict) else {"name": entry}
         name = options.pop("name", None)
         if not isinstance(name, str) or name not in ESTIMATORS:
@@ -164,9 +165,21 @@ class _Reader:
             )
             self.remarks.append(Remark((*place, "name") if isinstance(entry, dict) and name else place, message))
             return None
-        return validate(ESTIMATORS[name], options, place, self.remarks)
+        cls = ESTIMATORS[name]
+        general = {
+            key: options.pop(key) for key in Intervals.model_fields if key in options and key not in cls.model_fields
+        }
+        stated = validate(cls, options, place, self.remarks, also=list(Intervals.model_fields))
+        if isinstance(stated, Testing):
+            general["level"] = stated.level
+        intervals = validate(Intervals, general, place, self.remarks)
+        if intervals and intervals.interval == "profile" and not issubclass(cls, Testing):
+            self.remarks.append(Remark((*place, "interval"), f"{name} has no likelihood to profile; use 'bootstrap'"))
+        return (stated, intervals) if stated and intervals else None
 
-    def _method(self, place: Key, stated: Estimator, design: Design, usable: bool) -> Method | None:
+    def _method(
+        self, place: Key, stated: Estimator, intervals: Intervals, design: Design, usable: bool
+    ) -> Method | None:
         asked = stated.asks()
         simple = not usable or all(name in design.values for _, name in asked)
         known = {"beta": 1.0, "beta_tilde": 1.0} | design.values if simple else design.truth
@@ -180,7 +193,7 @@ class _Reader:
             self.remarks.append(Remark((*place, option), f"'{name}' has no value to take; {fault}"))
         if absent or not usable:
             return None
-        method = Method(stated.label or stated.name, stated, stated.told(known))
+        method = Method(stated.label or stated.name, stated, stated.told(known), intervals)
         try:
             model = method.model(design.model.form(None))
         except SettingsError as error:

@@ -12,7 +12,7 @@ from hdmc.config.dgp import Dgp
 from hdmc.config.plugins import Plugin
 from hdmc.config.schema import Config
 from hdmc.errors import InputError, suggest
-from hdmc.estimators.base import Estimator
+from hdmc.estimators.base import Estimator, Intervals
 from hdmc.model.base import Model
 from hdmc.model.sampling import Sampler
 from hdmc.samples.base import Panel, Sample
@@ -26,6 +26,7 @@ class Method:
     label: str
     stated: Estimator
     estimator: Estimator
+    intervals: Intervals = field(default_factory=Intervals)
 
     def model(self, form: Model) -> Model:
         return form.variant(self.estimator.variant(form))
@@ -93,7 +94,10 @@ class Design:
 
     def resolved(self) -> dict[str, Any]:
         estimators = [
-            {"name": m.stated.name, **m.stated.model_dump(exclude_defaults=True), "label": m.label}
+            {"name": m.stated.name}
+            | m.stated.model_dump(exclude_defaults=True)
+            | m.intervals.model_dump(exclude_defaults=True)
+            | {"label": m.label}
             for m in self.methods
         ]
         design = self.dgp.model_dump()

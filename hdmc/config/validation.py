@@ -2,7 +2,7 @@
 
 import re
 import typing
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -39,10 +39,10 @@ def _in_data(data: Any, location: tuple[Any, ...]) -> Key:
     return tuple(key)
 
 
-def _remark(cls: type[BaseModel], data: Any, error: Any) -> Remark:
+def _remark(cls: type[BaseModel], data: Any, error: Any, also: Sequence[str]) -> Remark:
     key, kind, given = _in_data(data, error["loc"]), error["type"], error["input"]
     if kind == "extra_forbidden":
-        return Remark(key, f"unknown key; {suggest(key[-1], _keys_beside(cls, error['loc']))}")
+        return Remark(key, f"unknown key; {suggest(key[-1], [*_keys_beside(cls, error['loc']), *also])}")
     if kind == "missing":
         return Remark(
             key, f"'{error['loc'][-1]}' is missing; add it" if isinstance(error["loc"][-1], str) else "too few values"
@@ -74,12 +74,17 @@ def _without(data: Any, key: Key) -> Any:
     return {name: value for name, value in data.items() if name != key[0]}
 
 
-def validate(cls: type[M], data: dict[str, Any], place: Key, remarks: list[Remark]) -> M | None:
-    """Add every fault to `remarks`. What is valid is still returned if possible, so that later checks can run too."""
+def validate(
+    cls: type[M], data: dict[str, Any], place: Key, remarks: list[Remark], also: Sequence[str] = ()
+) -> M | None:
+    """Add every fault to `remarks`. What is valid is still returned if possible, so that later checks can run too.
+
+    `also` are keys that the caller takes out of the data, and that an unknown key may have been meant for.
+    """
     try:
         return cls.model_validate(data)
     except ValidationError as failure:
-        found = [_remark(cls, data, error) for error in failure.errors()[:1000]]
+        found = [_remark(cls, data, error, also) for error in failure.errors()[:1000]]
     # Each branch of a union complains. The one that got furthest into the value is the one that was meant.
     parents = {remark.key[:k] for remark in found for k in range(len(remark.key))}
     kept: dict[Key, list[str]] = {}

@@ -2,23 +2,37 @@
 
 import math
 
-from hdmc.analysis.fitting import PanelFit
+from hdmc.analysis.fitting import Fitted, PanelFit
 from hdmc.display.sheets import Sheet
+from hdmc.inference.sets import Pieces
 from hdmc.wording import number
 
 
+def _set_text(pieces: Pieces) -> str:
+    return " and ".join(f"[{number(low)}, {number(high)}]" for low, high in pieces)
+
+
+def _sheet(found: Fitted, data: str) -> Sheet:
+    interval, rows = found.intervals.interval or "none", found.rows()
+    columns = {
+        "parameter": [row["parameter"] for row in rows],
+        "estimate": [number(row["estimate"]) for row in rows],
+        "se": [number(row["se"]) for row in rows],
+    }
+    if interval != "none":
+        title = f"{100 * (1 - found.intervals.level):g}% set ({interval})"
+        columns[title] = [_set_text(found.fit.sets.get(row["parameter"], ())) for row in rows]
+    columns[""] = ["at a bound" if row["at_bound"] else "" for row in rows]
+    facts = [found.status.replace("_", " "), f"standard errors: {found.se_kind}"]
+    if not math.isnan(found.fit.objective):
+        facts.insert(1, f"objective {found.fit.objective:.10g}")
+    body = [list(row) for row in zip(*columns.values(), strict=True)]
+    notes = ["; ".join(facts), *found.notes, *found.warnings]
+    return Sheet(f"{found.label} on {data}", [list(columns)], body, notes, left=(0, 3, 4))
+
+
 def fit_sheets(found: PanelFit, data: str) -> list[Sheet]:
-    sheets = []
-    for each in found.fits:
-        body = [
-            [row["parameter"], number(row["estimate"]), number(row["se"]), "at a bound" if row["at_bound"] else ""]
-            for row in each.rows()
-        ]
-        facts = [each.status.replace("_", " "), f"standard errors: {each.se_kind}"]
-        if not math.isnan(each.fit.objective):
-            facts.insert(1, f"objective {each.fit.objective:.10g}")
-        notes = ["; ".join(facts), *each.notes, *each.warnings]
-        sheets.append(Sheet(f"{each.label} on {data}", [["parameter", "estimate", "se", ""]], body, notes, left=(0, 3)))
+    sheets = [_sheet(each, data) for each in found.fits]
     sheets[-1].notes.append(f"Data: {len(found.panel):,} rows of {found.panel.individuals:,} individuals")
     sheets[-1].notes += [f"Data: {note}" for note in found.notes]
     return sheets

@@ -31,6 +31,8 @@ def identification_sheets(found: Identification, study: str) -> list[Sheet]:
         "true": [number(found.design.truth.get(name)) for name in unit_sd],
         "identified": ["yes" if found.identified(name) else "no" for name in unit_sd],
     }
+    if found.equivalents:
+        columns["equivalent"] = [number(found.equivalent(name)) for name in unit_sd]
     for n in found.sizes:
         columns[f"N = {size(n)}"] = [number(unit / math.sqrt(n)) for unit in unit_sd.values()]
     if found.targets:

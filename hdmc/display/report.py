@@ -9,16 +9,20 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from hdmc.analysis.compare import Comparison, comparisons_of
+from hdmc.analysis.profiles import Example, example_profiles
 from hdmc.analysis.results import StoredResults
 from hdmc.analysis.rows import Row
 from hdmc.config.plugins import registered_papers
 from hdmc.display.figures import encoded, estimate_figures
+from hdmc.display.profiles import profile_figure
 from hdmc.display.scoreboard import cause_lines, scoreboard
 from hdmc.display.sheets import Sheet, render
-from hdmc.display.tables import table_sheets
+from hdmc.display.tables import heading, table_sheets
 from hdmc.display.verdicts import verdict_sheets
 from hdmc.engine.pools import Pool
+from hdmc.errors import HdmcError, warn
 from hdmc.files.output import replacing
+from hdmc.wording import size
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: white; }
@@ -34,7 +38,7 @@ td:first-child { white-space: nowrap; } .left { text-align: left; } .right { tex
 .notes, figcaption { font-size: 13px; color: #444; } figure { margin: 1rem 0; } img { max-width: 100%; }
 summary { cursor: pointer; margin-top: .8rem; font-weight: 600; }
 """
-_CAPTION = "distributions with the truth marked, sd against N, and coverage where there are standard errors."
+_CAPTION = "distributions with the truth marked, sd against N, and coverage where there are intervals."
 _HEAD = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
 
 
@@ -60,8 +64,20 @@ def _provenance(results: StoredResults) -> Sheet:
     return Sheet("Provenance", [["", ""]], rows, left=(0, 1))
 
 
+def _examples(results: StoredResults, every: bool) -> list[Example]:
+    try:
+        return example_profiles(results.plan, every)
+    except HdmcError as error:
+        warn(f"{results.name}: no profiles are drawn: {error}")
+        return []
+
+
 def _section(
-    k: int, results: StoredResults, comparison: Comparison | None, saved: tuple[Path, str] | None
+    k: int,
+    results: StoredResults,
+    comparison: Comparison | None,
+    saved: tuple[Path, str] | None,
+    examples: list[Example],
 ) -> tuple[int, str]:
     sheets = table_sheets(results.plan, results.summary, measures=True)
     parts = [f'<h2 id="study{k}">{escape(results.name)}</h2>', render(sheets[::2], "html")]
@@ -71,12 +87,21 @@ def _section(
     for name, figure in estimate_figures(results.summary, comparison.rows if comparison else ()):
         caption = f"{results.name}, {name}: {_CAPTION}"
         parts.append(_image(figure, f"{results.name}-{name}", caption, saved))
+    for panel, n, truth, fits in examples:
+        caption = f"{heading(results.name, '', panel)}: profile likelihoods in the first replication at N = {size(n)}."
+        name = "-".join(filter(None, [results.name, panel, "profiles"]))
+        parts.append(_image(profile_figure(fits, truth), name, caption, saved))
     parts.append(f"<details><summary>Bias, RMSE and coverage</summary>{render(sheets[1::2], 'html')}</details>")
     return k, "\n".join([*parts, render([_provenance(results)], "html")])
 
 
-def report(every: Sequence[StoredResults], saved: tuple[Path, str] | None = None, pool: Pool | None = None) -> str:
-    """`saved` is a folder for the figures, and their format."""
+def report(
+    every: Sequence[StoredResults],
+    saved: tuple[Path, str] | None = None,
+    pool: Pool | None = None,
+    profiles: bool = False,
+) -> str:
+    """`saved` is a folder for the figures, and their format. `profiles` draws those of every likelihood."""
     comparisons = comparisons_of(every)
     links = [f'<a href="#study{k}">{escape(results.name)}</a>' for k, results in enumerate(every)]
     parts = []
@@ -84,7 +109,10 @@ def report(every: Sequence[StoredResults], saved: tuple[Path, str] | None = None
         causes = [[each.results.name, line] for each in comparisons for line in cause_lines(each)]
         why = Sheet("Why figures differ", [["study", "cause"]], causes, left=(0, 1))
         parts.append(render([scoreboard(comparisons), why] if causes else [scoreboard(comparisons)], "html"))
-    work = [(k, each, next((c for c in comparisons if c.results is each), None), saved) for k, each in enumerate(every)]
+    work = [
+        (k, each, next((c for c in comparisons if c.results is each), None), saved, _examples(each, profiles))
+        for k, each in enumerate(every)
+    ]
     with (pool if pool and len(work) > 3 else Pool(1)).open() as mapper:
         parts += [section for _, section in sorted(mapper(_section, work))]
     dgps = {results.plan.config["dgp"] for results in every}

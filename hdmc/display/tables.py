@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from hdmc.analysis.rows import Row, grouped
+from hdmc.analysis.cautions import cautions_on
+from hdmc.analysis.rows import Row, SummaryRow, grouped
 from hdmc.display.sheets import Sheet
 from hdmc.engine.plan import PanelPlan, Plan
 from hdmc.wording import number, size
@@ -87,7 +88,7 @@ def _notes(panel: PanelPlan, rows: Sequence[Row], wanted: int) -> Iterator[str]:
             yield f"{estimator.label}, {count:,} {'fit' if count == 1 else 'fits'}: {note}."
 
 
-def _measures(rows: Sequence[Row]) -> Sheet:
+def _measures(panel: PanelPlan, rows: Sequence[Row]) -> Sheet:
     names = {
         "median": "median",
         "sd": "sd",
@@ -109,17 +110,21 @@ def _measures(rows: Sequence[Row]) -> Sheet:
             size(row["n"]),
             *(cell(row, name) for name in names),
             number(row["sd_bound"]),
+            row["interval"],
+            number(row["median_length"]),
         ]
         for found in grouped(rows, "estimator", "parameter").values()
         for row in found
     ]
-    notes = [
-        "Monte Carlo standard errors in parentheses. Coverage is of 95% Wald intervals, among the fits that have one."
-    ]
-    return Sheet("Measures", [["estimator", "parameter", "N", *names.values(), "sd bound"]], body, notes, left=(0, 1))
+    levels = " or ".join(dict.fromkeys(f"{100 * (1 - each.level):g}%" for each in panel.estimators))
+    note = f"Monte Carlo standard errors in parentheses. Coverage is of {levels} sets, among the fits that have one."
+    header = ["estimator", "parameter", "N", *names.values(), "sd bound", "interval", "median length"]
+    return Sheet("Measures", [header], body, [note], left=(0, 1, len(header) - 2))
 
 
-def table_sheets(plan: Plan, summary: Sequence[Row], measures: bool = False) -> list[Sheet]:
+def table_sheets(
+    plan: Plan, summary: Sequence[SummaryRow], measures: bool = False, cautions: bool = True
+) -> list[Sheet]:
     sheets, layout = [], {"by-size": _by_size, "stacked": _stacked}.get(plan.config["layout"], _by_parameter)
     plain = layout is _by_parameter
     for panel in plan.panels:
@@ -129,8 +134,10 @@ def table_sheets(plan: Plan, summary: Sequence[Row], measures: bool = False) -> 
         header, body = layout(rows)
         notes = ["Means, with standard deviations in parentheses."] if plain else []
         notes += _notes(panel, rows, plan.replications)
+        if cautions:
+            notes += [f"Warning: {caution}" for caution in cautions_on(panel, rows)]
         title = heading(plan.name, plan.config["title"], panel.label)
         sheets.append(Sheet(title, header, body, notes, left=(0,) if plain else (0, 1)))
         if measures:
-            sheets.append(_measures(rows))
+            sheets.append(_measures(panel, rows))
     return sheets

@@ -7,7 +7,7 @@ from typing import Any
 from hdmc.errors import InputError
 
 #: The version of the manifest, the reference, the summary and the store. See docs/results.md.
-FORMAT = 1
+FORMAT = 2
 
 
 def damaged(path: Path) -> InputError:

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypedDict
 
 from hdmc.engine.json_files import FORMAT, damaged, read_json
 from hdmc.errors import Key, dotted
+from hdmc.inference.sets import Interval
 
 REFERENCE_REPLICATIONS = 3
 STATUSES = ("converged", "not_converged", "failed")
@@ -33,6 +34,11 @@ class EstimatorPlan:
     chaotic: bool  # a rounding error changes every estimate visibly
     rugged: bool = False  # it changes which maximum a few fits reach
     started_at_truth: bool
+    interval: Interval = "wald"
+    level: float = 0.05
+    has_likelihood: bool = False
+    corrected: bool = False  # what format 1 stored of it is wrong, and is computed again
+    true_nulls: list[str] = field(default_factory=list)  # the outputs that are rejections of a true hypothesis
     parameters: list[ParameterPlan]
 
 
@@ -68,6 +74,10 @@ class Cell:
     def name(self) -> str:
         return f"p{self.position}-n{self.n}"
 
+    @property
+    def corrected(self) -> bool:
+        return any(estimator.corrected for estimator in self.estimators)
+
     def blocks(self) -> Iterator[tuple[EstimatorPlan, slice]]:
         end = 0
         for estimator in self.estimators:
@@ -86,6 +96,13 @@ def _panel_from(data: dict[str, Any]) -> PanelPlan:
     ]
     members: dict[str, Any] = data | {"estimators": estimators}
     return PanelPlan(**members)
+
+
+def _with_likelihoods_marked(panel: PanelPlan, config: dict[str, Any]) -> PanelPlan:
+    """Format 1 did not say which estimators have a likelihood. These three had one."""
+    stated = config["panels"][panel.label] if config.get("panels") else config
+    marked = {each["label"] for each in stated["estimators"] if each["name"] in ("mle", "npl", "pml")}
+    return replace(panel, estimators=[replace(each, has_likelihood=each.label in marked) for each in panel.estimators])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +124,8 @@ class Plan:
                 plugins=data["plugins"],
                 panels=[_panel_from(panel) for panel in data["panels"]],
             )
+            if plan.format == 1:
+                plan = replace(plan, panels=[_with_likelihoods_marked(panel, plan.config) for panel in plan.panels])
             if plan.name and plan.replications and all(cell.width for cell in plan.cells):
                 return plan
         except (KeyError, TypeError, ValueError):

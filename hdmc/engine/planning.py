@@ -7,7 +7,11 @@ import numpy as np
 from hdmc.config.study import Design, Method, Study
 from hdmc.engine.plan import REFERENCE_REPLICATIONS, EstimatorPlan, PanelPlan, ParameterPlan, Plan
 from hdmc.engine.precision import precision_of
+from hdmc.estimators.base import Estimator
 from hdmc.estimators.options import Structural
+from hdmc.estimators.testing import Testing, rejection_name
+from hdmc.model.base import Model
+from hdmc.model.markov.model import MarkovModel
 from hdmc.model.released import search_settings_of
 from hdmc.samples.base import Sample
 
@@ -20,6 +24,23 @@ def signature(*arrays: np.ndarray) -> float:
 
 def draw_signature(sample: Sample) -> float:
     return signature(*sample.statistics()) / sample.n
+
+
+def _corrected(estimator: Estimator, model: Model) -> bool:
+    """Format 1 left out the first step's error, trusted the delta method with any estimator, and had a weaker search
+    in mixtures and a wrong test of overidentification."""
+    if not isinstance(estimator, Testing):
+        return estimator.se == "delta"
+    first_step = isinstance(model, MarkovModel) and model.estimate_transitions
+    inferred = bool(estimator.tests) or estimator.se not in ("none", "bootstrap")
+    return (first_step and inferred) or "overidentification" in estimator.tests or search_settings_of(model).multimodal
+
+
+def _true_nulls(estimator: Estimator, model: Model, design: Design) -> list[str]:
+    """For an estimator whose model contains the design."""
+    if not isinstance(estimator, Testing):
+        return []
+    return [rejection_name(test) for test in estimator.tests if estimator.null_holds(test, model, design.truth)]
 
 
 def _estimator(design: Design, method: Method, exact: Sample) -> EstimatorPlan:
@@ -40,6 +61,11 @@ def _estimator(design: Design, method: Method, exact: Sample) -> EstimatorPlan:
         chaotic=method.estimator.chaotic,
         rugged=search_settings_of(model).multimodal and isinstance(method.estimator, Structural),
         started_at_truth=bool(method.started_at_truth),
+        interval=method.intervals.interval or "wald",
+        level=method.intervals.level,
+        has_likelihood=isinstance(method.estimator, Testing),
+        corrected=_corrected(method.estimator, model),
+        true_nulls=_true_nulls(method.estimator, model, design) if found else [],
         parameters=parameters,
     )
 

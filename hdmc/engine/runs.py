@@ -53,6 +53,15 @@ def _warn_of_flat(plan: Plan) -> None:
         warn(f"{plan.name}: not identified: {', '.join(dict.fromkeys(lost))} (see `hdmc identify`)")
 
 
+def _warn_of_corrections(stored: Plan | None, plan: Plan) -> None:
+    labels = dict.fromkeys(each.label for panel in plan.panels for each in panel.estimators if each.corrected)
+    if stored and stored.format == 1 and labels:
+        warn(
+            f"{plan.name}: the inference or the search of {', '.join(labels)} has been corrected since these results "
+            "were stored, so their replications are computed again, on the same draws"
+        )
+
+
 def run_studies(
     studies: Sequence["Study"],
     out: Path,
@@ -82,6 +91,7 @@ def run_studies(
             if overwrite:
                 store.clear() if shard else discard(folder)
             earlier = None if shard else store.plan()
+            _warn_of_corrections(store.plan(), plan)
             store.begin(
                 earlier if earlier and earlier.replications > plan.replications and manifest_of(folder) else plan
             )

@@ -20,7 +20,7 @@ R = TypeVar("R")
 
 def _merge(folder: Path, shards: list[Path], overwrite: bool, finish: Finish[R]) -> R:
     plans = [Plan.read(path / "plan.json") for path in shards]
-    plan, store = max(plans, key=lambda each: each.replications), store_of(folder)
+    plan, store = max(plans, key=lambda each: (each.replications, each.format)), store_of(folder)
     for path, other in zip(shards, plans, strict=True):
         if changes := plans[0].changes(other):
             raise InputError(

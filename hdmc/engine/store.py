@@ -5,7 +5,7 @@ import shutil
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +24,8 @@ class Chunk:
     replications: Ints
     fits: Floats  # (replication, the cell's columns)
     notes: list[tuple[int, int, dict[str, int]]]  # the replication, the estimator's position, and what was irregular
+    #: (piece, 5): the replication, the estimator's and the output's positions, and the ends. Wald sets are not stored.
+    sets: Floats = field(default_factory=lambda: np.zeros((0, 5)))
 
 
 def joined(chunks: list[Chunk], width: int, limit: int) -> Chunk:
@@ -32,7 +34,14 @@ def joined(chunks: list[Chunk], width: int, limit: int) -> Chunk:
     replications, first = np.unique(every, return_index=True)
     fits = np.concatenate([np.zeros((0, width)), *(chunk.fits for chunk in chunks)])[first[replications < limit]]
     notes = {(r, k): found for chunk in chunks for r, k, found in chunk.notes if r < limit}
-    return Chunk(replications[replications < limit], fits, [(*key, notes[key]) for key in sorted(notes)])
+    sets: list[Floats] = [np.zeros((0, 5))]
+    seen: set[int] = set()
+    for chunk in (chunk for chunk in chunks if len(chunk.sets)):
+        new = [r for r in chunk.replications.tolist() if r < limit and r not in seen]
+        sets.append(chunk.sets[np.isin(chunk.sets[:, 0], new)])
+        seen.update(new)
+    listed = [(*key, notes[key]) for key in sorted(notes)]
+    return Chunk(replications[replications < limit], fits, listed, np.concatenate(sets))
 
 
 class Store:
@@ -80,6 +89,7 @@ class Store:
                 file,
                 replications=numbers,
                 fits=chunk.fits,
+                sets=chunk.sets,
                 notes=np.frombuffer(json.dumps(chunk.notes).encode(), np.uint8),
             )
 
@@ -89,6 +99,10 @@ class Store:
             try:
                 with path.open("rb") as file, np.load(file) as found:
                     chunk = Chunk(found["replications"], found["fits"], json.loads(found["notes"].tobytes()))
+                    if "sets" in found:
+                        chunk.sets = found["sets"].reshape(-1, 5)
+                    elif cell.corrected:  # a file of format 1
+                        continue
                 if chunk.fits.shape != (len(chunk.replications), cell.width):
                     raise ValueError
             except (

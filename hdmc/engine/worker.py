@@ -2,27 +2,24 @@
 
 import ctypes
 import faulthandler
+import itertools
 import pickle
 import sys
 import threading
 import time
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hdmc.arrays import Ints
 from hdmc.config.loader import load_study
-from hdmc.config.study import Design, Method, Study
-from hdmc.engine.plan import STATUSES
+from hdmc.config.study import Design, Study
+from hdmc.engine.prepared import Prepared, Record, reason
 from hdmc.engine.store import Chunk
 from hdmc.errors import HdmcError
-from hdmc.estimators.base import Fit, Fitter
-from hdmc.estimators.errors import bootstrap_draw, delta_method, with_bootstrap
 from hdmc.kernels import jit
-from hdmc.model.base import Model
-from hdmc.model.likelihood import Notes
-from hdmc.samples.base import Sample
 
 #: Seconds past the time limit after which a worker that Python cannot interrupt is ended.
 _GRACE = 60.0
@@ -49,53 +46,6 @@ def unpacked(study: bytes) -> Study:
     return found
 
 
-class Prepared:
-    """An estimator with its working space."""
-
-    def __init__(self, method: Method, model: Model) -> None:
-        self.estimator, self.model, self.outputs = method.estimator, model, method.estimator.outputs(model)
-        self.inert = {parameter.name for parameter in model.parameters if parameter.inert}
-        self._fitter: Fitter | None = None
-
-    def fit(self, sample: Sample) -> Fit:
-        self._fitter = self._fitter or self.estimator.prepare(self.model)
-        fit = self._fitter(sample)
-        if not isinstance(fit, Fit):
-            raise TypeError(f"fit returned {type(fit).__name__}; return hdmc.Fit({{name: estimate}})")
-        return fit
-
-    def with_errors(self, sample: Sample, rng: np.random.Generator | None) -> Fit:
-        fit, kind = self.fit(sample), self.estimator.se
-        if kind == "bootstrap" and rng:
-            return with_bootstrap(
-                fit, [bootstrap_draw(self.fit, self.model, sample.panel, rng) for _ in range(self.estimator.bootstrap)]
-            )
-        if kind == "delta" and kind not in self.estimator.own_errors:
-            fit.se = delta_method(self.fit, sample, fit)
-        return fit
-
-    def row(self, fit: Fit) -> tuple[list[float], Notes]:
-        estimates = [float(fit.estimates.get(name, np.nan)) for name in self.outputs]
-        missing = sum(
-            not abs(value) < np.inf
-            for name, value in zip(self.outputs, estimates, strict=True)
-            if name not in self.inert
-        )
-        if missing == len(self.outputs) - len(self.inert.intersection(self.outputs)):
-            return self.failure("no finite estimate")
-        errors = [float(fit.se.get(name, np.nan)) for name in self.outputs]
-        notes = {str(k): int(v) for k, v in fit.notes.items()} | ({"missing estimates": missing} if missing else {})
-        return [*estimates, *errors, float(fit.objective), float(not fit.converged), float(bool(fit.at_bound))], notes
-
-    def failure(self, reason: str) -> tuple[list[float], Notes]:
-        return [np.nan] * (2 * len(self.outputs) + 1) + [float(STATUSES.index("failed")), 0.0], {f"failed: {reason}": 1}
-
-
-def reason(error: BaseException) -> str:
-    text = " ".join(str(error).split())[:200]
-    return text if isinstance(error, HdmcError) else f"{type(error).__name__}: {text}"
-
-
 def _prepare(design: Design) -> list[Prepared]:
     return [Prepared(method, method.model(design.form)) for method in design.methods]
 
@@ -106,7 +56,7 @@ class _Shift(threading.Thread):
     def __init__(self, task: Task, study: Study, kit: list[Prepared], first: int) -> None:
         super().__init__(daemon=True)
         self.task, self.study, self.kit, self.first = task, study, kit, first
-        self.rows: list[tuple[list[float], Notes]] = []
+        self.rows: list[Record] = []
         self.error: BaseException | None = None
         self.abandoned = False
 
@@ -120,11 +70,9 @@ class _Shift(threading.Thread):
                     replication, each = int(task.replications[item // len(self.kit)]), self.kit[item % len(self.kit)]
                     if sample is None or each is self.kit[0]:
                         sample = self.study.sample(task.n, replication, design)
-                    rng = (
-                        self.study.stream(design, task.n, replication, 1) if each.estimator.se == "bootstrap" else None
-                    )
+                    streams = partial(self.study.stream, design, task.n, replication)
                     try:
-                        self.rows.append(each.row(each.with_errors(sample, rng)))
+                        self.rows.append(each.record(each.fit(sample, streams)))
                     except (Exception, SystemExit) as error:
                         self.rows.append(each.failure(reason(error)))
         except BaseException as error:
@@ -148,6 +96,15 @@ class _Shift(threading.Thread):
         ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(self.ident or 0), ctypes.py_object(SystemExit))
 
 
+def _chunk(replications: Ints, records: list[Record], estimators: int) -> Chunk:
+    places = itertools.product(replications.tolist(), range(estimators))
+    placed = list(zip(places, records, strict=False))
+    fits = np.array([value for _, record in placed for value in record.numbers]).reshape(len(replications), -1)
+    notes = [(r, k, record.notes) for (r, k), record in placed if record.notes]
+    sets = [(*place, *piece) for place, record in placed for piece in record.sets]
+    return Chunk(replications, fits, notes, np.array(sets, float).reshape(-1, 5))
+
+
 _local = threading.local()
 
 
@@ -155,7 +112,7 @@ def run_task(task: Task) -> tuple[Chunk, float]:
     """The fits, and the seconds that they took."""
     if getattr(_local, "packed", None) != task.study:
         _local.study, _local.kits, _local.packed = unpacked(task.study), {}, task.study
-    study, rows = _local.study, list[tuple[list[float], Notes]]()
+    study, rows = _local.study, list[Record]()
     design, limit = study.designs[task.position], study.config.time_limit
     with threadpool_limits(1):
         kit = _local.kits.pop(task.position, None) or _prepare(design)
@@ -176,8 +133,5 @@ def run_task(task: Task) -> tuple[Chunk, float]:
                 kit = _prepare(design)
             elif shift.error:
                 raise shift.error
-    _local.kits[task.position], numbers = kit, task.replications.tolist()
-    rows = rows[: len(numbers) * len(kit)]
-    fits = np.array([value for row, _ in rows for value in row]).reshape(len(numbers), -1)
-    notes = [(numbers[item // len(kit)], item % len(kit), found) for item, (_, found) in enumerate(rows) if found]
-    return Chunk(task.replications, fits, notes), time.perf_counter() - started
+    _local.kits[task.position] = kit
+    return _chunk(task.replications, rows, len(kit)), time.perf_counter() - started

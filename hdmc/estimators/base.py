@@ -9,11 +9,13 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from hdmc.arrays import Values
+from hdmc.inference.profile import Curve
+from hdmc.inference.sets import Interval, Pieces
 from hdmc.model.base import Model
 from hdmc.model.likelihood import Notes
 from hdmc.model.variant import Variant
 from hdmc.samples.base import Sample
-from hdmc.settings import Registry, Remark, Settings, Text, Whole
+from hdmc.settings import Number, Registry, Remark, Settings, Text, Whole
 
 #: What an estimator may need of a model, and how a refusal words it.
 NEEDS = {
@@ -43,9 +45,23 @@ class Fit:
     converged: bool = True
     at_bound: tuple[str, ...] = ()
     notes: Notes = field(default_factory=dict)  # counts of what was irregular, by a few words
+    #: hdmc fills in the rest. `remarks` spell out some of the notes, for a user who fits one sample.
+    sets: dict[str, Pieces] = field(default_factory=dict, kw_only=True)
+    curves: dict[str, Curve] = field(default_factory=dict, kw_only=True)
+    remarks: dict[str, str] = field(default_factory=dict, kw_only=True)
 
 
 Fitter = Callable[[Sample], Fit]
+
+
+class Intervals(Settings):
+    """The options that say which confidence sets an estimator's fits get.
+
+    They are not an `Estimator`'s own fields, so that a plug-in may have others of the same names.
+    """
+
+    interval: Interval | None = None  # wald in a run; in a fit to data, profile or else bootstrap
+    level: Number = Field(0.05, gt=0, lt=1)
 
 
 class Estimator(Settings):

@@ -1,44 +1,85 @@
-"""Standard errors that work for any estimator."""
+"""Standard errors and intervals that work for any estimator."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from hdmc.estimators.base import Fit, Fitter
-from hdmc.model.base import Model
+from hdmc.inference.sets import percentile_set
 from hdmc.samples.base import Counts, Panel, Sample
 
+Draw = dict[str, float] | None  # the estimates on one resample; None if the fit failed
 
-def delta_method(fitter: Fitter, sample: Sample, fit: Fit) -> dict[str, float]:
-    """Var = sum over cells of count * (d estimate / d count)^2, for an estimator that is a function of frequencies."""
+
+class Watched:
+    """A copy of a sample that notices whether an estimator asks for its panel."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.panel_read = False
+
+        def deal() -> Panel:
+            self.panel_read = True
+            return sample.panel
+
+        self.sample = replace(sample, deal=deal)
+
+
+def delta_method(fitter: Fitter, sample: Sample, fit: Fit) -> dict[str, float] | None:
+    """Var = sum over cells of count * (d estimate / d count)^2, for a smooth function of conditional frequencies.
+
+    None for an estimator that is seen not to be one: it reads the panel, the counts do not move it, or the numbers
+    of visits do, which are correlated over time.
+    """
     assert isinstance(sample, Counts)
-    centre, variance = np.array(list(fit.estimates.values())), np.zeros(len(fit.estimates))
+    watched = Watched(sample)
+    fitter(watched.sample)
+    if watched.panel_read:
+        return None
+    centre = np.array(list(fit.estimates.values()))
+    variance, by_visits = np.zeros(len(centre)), np.zeros((*sample.choices[:, 0].shape, len(centre)))
     for part in ("choices", "moves"):
         counts = getattr(sample, part)
         for cell in np.flatnonzero(counts):
             moved = counts.copy()
             moved.flat[cell] *= 1 + 1e-5
             other = fitter(replace(sample, **{part: moved})).estimates
-            variance += (
-                (np.array([other.get(name, np.nan) for name in fit.estimates]) - centre) / 1e-5
-            ) ** 2 / counts.flat[cell]
+            slope = (np.array([other.get(name, np.nan) for name in fit.estimates]) - centre) / 1e-5
+            variance += slope**2 / counts.flat[cell]
+            if part == "choices":
+                period, _, state = np.unravel_index(cell, counts.shape)
+                by_visits[period, state] += slope
+    of_visits = (by_visits**2 / np.maximum(sample.choices.sum(axis=1), 1e-300)[..., None]).sum(axis=(0, 1))
+    if (of_visits > 0.1 * variance).any() or not variance.any():
+        return None
     return dict(zip(fit.estimates, np.sqrt(variance).tolist(), strict=True))
 
 
-def bootstrap_draw(fitter: Fitter, model: Model, panel: Panel, rng: np.random.Generator) -> dict[str, float] | None:
-    """The estimates on a resample of whole individuals, first step included; None if the fit fails."""
+def bootstrap_draw(fitter: Fitter, resample: Callable[[], Sample]) -> Draw:
     try:
-        return fitter(model.collect(panel.resample(rng))).estimates
+        return fitter(resample()).estimates
     except Exception:
         return None
 
 
-def with_bootstrap(fit: Fit, draws: Sequence[dict[str, float] | None]) -> Fit:
-    se = {}
-    for name in fit.estimates:
-        values = [draw[name] for draw in draws if draw and math.isfinite(draw.get(name, math.nan))]
-        se[name] = float(np.std(values, ddof=1)) if len(values) > 1 else math.nan
-    failed = sum(draw is None for draw in draws)
-    return replace(fit, se=se, notes=fit.notes | ({"failed bootstrap draws": failed} if failed else {}))
+def _finite_draws(fit: Fit, draws: Sequence[Draw]) -> dict[str, list[float]]:
+    if failed := sum(draw is None for draw in draws):
+        fit.notes = fit.notes | {"failed bootstrap draws": failed}
+    return {
+        name: [draw[name] for draw in draws if draw and math.isfinite(draw.get(name, math.nan))]
+        for name in fit.estimates
+    }
+
+
+def add_bootstrap_errors(fit: Fit, draws: Sequence[Draw]) -> None:
+    fit.se = {
+        name: float(np.std(values, ddof=1)) if len(values) > 1 else math.nan
+        for name, values in _finite_draws(fit, draws).items()
+    }
+
+
+def add_percentile_sets(fit: Fit, draws: Sequence[Draw], level: float) -> None:
+    fit.sets = {name: percentile_set(values, level) for name, values in _finite_draws(fit, draws).items()}
+    if (sum(draw is not None for draw in draws) + 1) * level < 2:
+        fit.notes = fit.notes | {"too few bootstrap draws for the level, so the intervals are too short": 1}

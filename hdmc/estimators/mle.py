@@ -6,84 +6,18 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from hdmc.arrays import Floats
 from hdmc.errors import EstimationError
-from hdmc.estimators.base import Fit, Fitter, register_estimator
-from hdmc.estimators.testing import Test, Testing
-from hdmc.inference.information import derived_sd, invert
-from hdmc.inference.ratio import chi_squared_tail, ratio_p_value
+from hdmc.estimators.base import Fitter, register_estimator
+from hdmc.estimators.likelihood_fitter import LikelihoodFitter
+from hdmc.estimators.testing import Testing
 from hdmc.kernels import nelder_mead
 from hdmc.model.base import Model
-from hdmc.samples.base import Counts, Sample
+from hdmc.search.space import Summit
 from hdmc.settings import Number, Remark
 
 
-class LikelihoodFitter:
-    """Search, label, and add standard errors and tests."""
-
-    def __init__(self, options: Testing, model: Model) -> None:
-        self.options, self.model, self.space = options, model, options.space(model)
-        self.likelihood = model.likelihood(self.space.free, self.space.fixed)
-        self.labels_types, self.nulls = "hidden-types" in model.features, {}
-        for test in options.tests:
-            if test != "overidentification":
-                null, restricted, weights, on_boundary = options.null(test, model)
-                self.nulls[test] = type(self)(null, restricted), weights, on_boundary
-
-    def search(self, sample: Sample) -> tuple[Floats, float, bool]:
-        return self.space.best(self.likelihood.fisher_scoring)
-
-    def maximum(self, sample: Sample) -> float:
-        self.likelihood.load(sample)
-        return self.search(sample)[1] if self.space.free else self.likelihood.at(np.zeros(0))[0]
-
-    def __call__(self, sample: Sample) -> Fit:
-        model, space = self.model, self.space
-        notes = self.likelihood.load(sample)
-        x, objective, converged = self.search(sample)
-        values = space.values(x)
-        if self.labels_types:
-            values = dict(model.fitted(sample).relabel(values, space.fixed))
-            x = np.array([values[name] for name in space.free])
-        derived = model.derived(values, sample)
-        fit = Fit(
-            {name: values[name] for name in space.free} | derived, {}, objective, converged, space.at_bound(x), notes
-        )
-        if self.options.se not in ("none", "bootstrap"):
-            self._add_errors(fit, x, sample)
-        for test in self.options.tests:
-            fit.estimates |= self.options.verdict(test, self._p_value(test, sample, objective))
-        return fit
-
-    def _add_errors(self, fit: Fit, x: Floats, sample: Sample) -> None:
-        se, likelihood, free = self.options.se, self.likelihood, self.space.free
-        inverse = invert(likelihood.outer_product(x, False) if se == "opg" else likelihood.at(x)[2])
-        if se == "sandwich":
-            bread = invert(likelihood.curvature(x, self.space.lower, self.space.upper))
-            inverse = bread._replace(covariance=bread.covariance @ likelihood.outer_product(x, True) @ bread.covariance)
-        errors = inverse.sd().tolist()
-        if len(fit.estimates) > len(free):
-            errors += derived_sd(lambda v: self.model.derived(v, sample), self.space.values(x), free, inverse).tolist()
-        fit.se = dict(zip(fit.estimates, errors, strict=True))
-        if len(inverse.flat):
-            fit.notes["flat directions at the estimate"] = len(inverse.flat)
-
-    def _p_value(self, test: Test, sample: Sample, objective: float) -> float:
-        if test in self.nulls:
-            null, weights, on_boundary = self.nulls[test]
-            return ratio_p_value(
-                2 * (objective - null.maximum(sample)), 1 if test == "naivety" else len(weights), on_boundary
-            )
-        assert isinstance(sample, Counts)  # against free choice probabilities in every period and state
-        visits = sample.choices.sum(axis=1, keepdims=True)
-        seen = sample.choices > 0
-        saturated = sample.choices[seen] @ np.log((sample.choices / np.maximum(visits, 1e-300))[seen])
-        degrees = np.count_nonzero(visits) * (sample.choices.shape[1] - 1) - len(self.space.free)
-        return chi_squared_tail(2 * (saturated - objective), int(degrees)) if degrees > 0 else np.nan
-
-
 class _NelderMeadFitter(LikelihoodFitter):
-    def search(self, sample: Sample) -> tuple[Floats, float, bool]:
+    def search(self) -> Summit:
         assert isinstance(self.options, Mle)
         lower, upper, ends = self.space.lower, self.space.upper, []
         boxed = np.isfinite(upper - lower)
@@ -96,7 +30,7 @@ class _NelderMeadFitter(LikelihoodFitter):
             )
             self.likelihood.simplex_search(simplex, lower, upper)
             nelder_mead.from_logits(simplex.points[0], lower, upper, x)
-            ends.append((x, -float(simplex.values[0]), bool(simplex.numbers[nelder_mead.CONVERGED])))
+            ends.append(Summit(x, -float(simplex.values[0]), bool(simplex.numbers[nelder_mead.CONVERGED])))
         best = max(ends, key=lambda end: end[1])
         if not np.isfinite(best[1]):
             raise EstimationError("the model has no solution near the start")

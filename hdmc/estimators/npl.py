@@ -6,19 +6,21 @@ from pydantic import Field
 from hdmc.arrays import Floats
 from hdmc.estimators.base import Fitter, register_estimator
 from hdmc.estimators.frequencies import frequencies
-from hdmc.estimators.mle import LikelihoodFitter
+from hdmc.estimators.likelihood_fitter import LikelihoodFitter
 from hdmc.estimators.testing import Testing
 from hdmc.kernels import ascent, stationary
 from hdmc.model.base import Model
 from hdmc.model.markov.likelihoods import CountLikelihood
-from hdmc.samples.base import Counts, Sample
+from hdmc.samples.base import Counts
+from hdmc.search.space import Summit
 from hdmc.settings import Whole
 
 
 class _NplFitter(LikelihoodFitter):
     """At the fixed point the pseudo-likelihood and its score are the likelihood's, so the errors are the same too."""
 
-    def search(self, sample: Sample) -> tuple[Floats, float, bool]:
+    def search(self) -> Summit:
+        sample = self.sample
         assert isinstance(sample, Counts) and isinstance(self.likelihood, CountLikelihood)
         assert isinstance(self.options, Npl)
         p, only, rounds = frequencies(sample.choices[0], sample.n)[0], self.likelihood.solvers[0], self.options.rounds

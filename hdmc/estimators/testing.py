@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
+from hdmc.arrays import Values
 from hdmc.estimators.options import Structural
 from hdmc.model.base import Model
 from hdmc.model.markov.model import MarkovModel
 from hdmc.settings import Number, OneOrMore, Remark
 
 Test = Literal["present-bias", "naivety", "overidentification"]
+Calibration = Literal["asymptotic", "bootstrap"]
 NULLS: dict[Test, str] = {
     "present-bias": "beta = 1",
     "naivety": "beta_tilde = beta",
@@ -19,11 +21,27 @@ NULLS: dict[Test, str] = {
 }
 
 
+def p_value_name(test: Test) -> str:
+    return "p_" + test.replace("-", "_")
+
+
+def rejection_name(test: Test) -> str:
+    return "reject_" + test.replace("-", "_")
+
+
+class Null(NamedTuple):
+    estimator: "Testing"
+    model: Model
+    restrictions: list[dict[str, float]]  # each one's weights on the parameters
+    on_boundary: bool
+
+
 class Testing(Structural):
-    """An estimator that reports p_<test> and reject_<test>, whose mean over replications is the rejection rate."""
+    """An estimator with a likelihood. It reports p_<test> and reject_<test>, whose mean is the rejection rate."""
 
     tests: Annotated[list[Test], OneOrMore] = []
     level: Number = Field(0.05, gt=0, lt=1)
+    calibration: Calibration | None = None  # asymptotic, but for present bias and naivety in a fit to data
 
     def testable(self, model: Model) -> list[Test]:
         if "one-type" not in model.features:
@@ -48,22 +66,29 @@ class Testing(Structural):
         return super().outputs(model) + [name for test in self.tests for name in self.verdict(test, 1.0)]
 
     def verdict(self, test: Test, p: float) -> dict[str, float]:
-        stem = test.replace("-", "_")
-        return {f"p_{stem}": p, f"reject_{stem}": math.nan if math.isnan(p) else float(p < self.level)}
+        return {p_value_name(test): p, rejection_name(test): math.nan if math.isnan(p) else float(p < self.level)}
 
-    def null(self, test: Test, model: Model) -> tuple["Testing", Model, dict[str, float], bool]:
-        """The restricted estimator and model, the restrictions' weights on parameters, and: is the null on a bound?"""
+    def null_holds(self, test: Test, model: Model, values: Values) -> bool:
+        """At values of this model's parameters."""
+        if test == "present-bias":
+            return all(values[name] == 1 for name in self._biases(model))
+        return test == "overidentification" or values["beta"] == values["beta_tilde"]
+
+    def null(self, test: Test, model: Model) -> Null:
         plain = self.changed(tests=[], se="none")
         if test == "naivety":
             aware = plain.changed(agent="sophisticated")
-            return (
-                aware,
-                model.variant(aware.variant(model).only("agent")),
-                {"beta": -1.0, "beta_tilde": 1.0},
-                self.ordered,
-            )
+            restricted = model.variant(aware.variant(model).only("agent"))
+            return Null(aware, restricted, [{"beta": -1.0, "beta_tilde": 1.0}], self.ordered)
         # With the order imposed, beta = 1 forces beta_tilde = 1. Its score is 0 there, so it adds no degree of freedom.
         biases = self._biases(model)
-        held = dict.fromkeys(biases + ["beta_tilde"] * (self.ordered and "beta_tilde" in model.names), 1.0)
+        held = dict.fromkeys(biases, 1.0)
+        if self.ordered:
+            held |= {beta_tilde: 1.0 for _, beta_tilde in model.bias_pairs}
         on_boundary = all(self.limits(model, name)[1] == 1 for name in biases)
-        return plain.changed(fixed=held | self.fixed), model, dict.fromkeys(biases, 1.0), on_boundary
+        return Null(plain.changed(fixed=held | self.fixed), model, [{name: 1.0} for name in biases], on_boundary)
+
+    @property
+    def stated_search(self) -> bool:
+        """Do the options prescribe a search, whose end is then the estimate even if a higher maximum is known?"""
+        return self.starts == 1 or self.max_evaluations is not None or self.chaotic

@@ -1,5 +1,6 @@
 """From an information matrix to variances, and to the directions in which a likelihood is flat."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -25,15 +26,20 @@ class Inverse(NamedTuple):
         moves = abs(gradients @ self.flat.T).sum(axis=1) > 1e-4 * abs(gradients).sum(axis=1)
         return np.where(moves, np.nan, np.sqrt(abs(variance)))
 
+    def with_noise(self, noise: Floats, covariance: Floats | None = None) -> "Inverse":
+        """Allowing for a first step's noise (parameter, source) in the score, after Murphy and Topel (1985)."""
+        moved = self.covariance @ noise
+        return self._replace(covariance=(self.covariance if covariance is None else covariance) + moved @ moved.T)
 
-def invert(information: Floats) -> Inverse:
+
+def invert(information: Floats, flat_below: float = FLAT) -> Inverse:
     diagonal = information.diagonal()
     scale = np.where(diagonal > 1e-22 * diagonal.max(initial=0), diagonal, np.inf) ** -0.5
     values, vectors = np.linalg.eigh(information * scale * scale[:, None])
-    if values[0] > FLAT:
+    if values[0] > flat_below:
         vectors *= scale[:, None]
         return Inverse((vectors / values) @ vectors.T, vectors[:0], scale > 0)
-    steep = values > FLAT
+    steep = values > flat_below
     kept = vectors[:, steep] * scale[:, None]
     null = np.where(abs(vectors[:, ~steep]) > 1e-5, vectors[:, ~steep], 0.0)
     flat = (null * np.where(scale > 0, scale, 1.0)[:, None]).T
@@ -51,3 +57,10 @@ def derived_sd(
     centre = np.array(list(derive(values).values()))
     moved = np.array([list(derive({**values, name: values[name] - 1e-7}).values()) for name in free])
     return inverse.sd_of((centre - moved).T / 1e-7)
+
+
+def variance_ratio(true: Floats, naive: Floats, gradients: Floats) -> float:
+    """For restrictions with these gradients (restriction, parameter): the mean ratio of two covariances."""
+    ratio = np.linalg.pinv(gradients @ naive @ gradients.T) @ gradients @ true @ gradients.T
+    found = float(ratio.trace()) / len(gradients)
+    return found if 0 < found < math.inf else 1.0

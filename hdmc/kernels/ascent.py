@@ -21,10 +21,10 @@ from hdmc.kernels.jit import inlined, inner, kernel
 from hdmc.kernels.linalg import copy, dot, fill
 from hdmc.kernels.quadratic import Region, Scratch, best_step, empty_scratch
 
-TRIAL, SCORE, X, _GRADIENT, _STEP, _SCALE, _GAP, _CHANGE, BEST = range(9)
+TRIAL, SCORE, X, GRADIENT, _STEP, _SCALE, _GAP, _CHANGE, BEST = range(9)
 INFORMATION, _HELD_INFORMATION, _SECANT, _CURVATURE = range(4)
 OBJECTIVE, CONVERGED, EVALUATIONS, LIMIT, BEST_OBJECTIVE, BEST_CONVERGED, _PATIENCE = range(7)
-_DAMPING, _PREDICTED, _CORRECTING, _USE_SECANT, _GROWTH = range(7, 12)
+_DAMPING, _PREDICTED, _CORRECTING, _USE_SECANT, _GROWTH, ENDED = range(7, 13)
 
 #: The search ends when the next step would gain less than this, plus the rounding error of the objective.
 TOLERANCE = 1e-9
@@ -38,12 +38,14 @@ class Search(NamedTuple):
     numbers: Floats
     region: Region
     scratch: Scratch
+    ends: Floats  # (start, parameter + 2): where each start ended, its objective, and whether it converged
 
 
-def empty_search(region: Region, limit: int, patience: float) -> Search:
+def empty_search(region: Region, limit: int, patience: float, starts: int = 1) -> Search:
     """A start is given up when `patience` times its undamped forecast would not take it past the best so far."""
     size = len(region.lower)
-    search = Search(np.zeros((9, size)), np.zeros((4, size, size)), np.zeros(12), region, empty_scratch(region))
+    vectors, matrices, ends = np.zeros((9, size)), np.zeros((4, size, size)), np.zeros((starts, size + 2))
+    search = Search(vectors, matrices, np.zeros(13), region, empty_scratch(region), ends)
     search.numbers[[LIMIT, _PATIENCE]] = limit, patience
     return search
 
@@ -62,7 +64,12 @@ def begin(search: Search, start: Floats) -> None:
 @kernel
 def keep_best(search: Search) -> None:
     """After a start has run its course, keep it if it is the best. A converged one wins a tie."""
-    numbers = search.numbers
+    numbers, size = search.numbers, search.vectors.shape[1]
+    end = search.ends[int(numbers[ENDED]) % len(search.ends)]
+    for j in range(size):
+        end[j] = search.vectors[X, j]
+    end[size], end[size + 1] = numbers[OBJECTIVE], numbers[CONVERGED]
+    numbers[ENDED] += 1
     margin = (1e-6 + 1e-13 * abs(numbers[OBJECTIVE])) * (0.1 + numbers[BEST_CONVERGED] - numbers[CONVERGED])
     if numbers[OBJECTIVE] > numbers[BEST_OBJECTIVE] + margin:
         numbers[BEST_OBJECTIVE], numbers[BEST_CONVERGED] = numbers[OBJECTIVE], numbers[CONVERGED]
@@ -84,10 +91,10 @@ def _learn_secant(vectors: Floats, matrices: Floats, gain: float) -> bool:
     size = len(step)
     for j in range(size):
         step[j] = vectors[TRIAL, j] - vectors[X, j]
-        change[j] = vectors[_GRADIENT, j] - vectors[SCORE, j]
+        change[j] = vectors[GRADIENT, j] - vectors[SCORE, j]
     for j in range(size):
         gap[j] = change[j] - 0.5 * (dot(matrices[INFORMATION, j], step) + dot(matrices[_HELD_INFORMATION, j], step))
-    plain = dot(vectors[_GRADIENT], step) - 0.5 * _form(matrices[_HELD_INFORMATION], step)
+    plain = dot(vectors[GRADIENT], step) - 0.5 * _form(matrices[_HELD_INFORMATION], step)
     extra, bend = _form(secant, step), dot(change, step)
     helped = abs(plain - 0.5 * extra - gain) <= abs(plain - gain)
     if bend > 0.0:
@@ -133,7 +140,7 @@ def _accept(search: Search, objective: float) -> None:
     size, largest = vectors.shape[1], 1e-300
     search.numbers[OBJECTIVE], search.numbers[_GROWTH] = objective, 4.0
     for j in range(size):
-        vectors[X, j], vectors[_GRADIENT, j] = vectors[TRIAL, j], vectors[SCORE, j]
+        vectors[X, j], vectors[GRADIENT, j] = vectors[TRIAL, j], vectors[SCORE, j]
         copy(matrices[_HELD_INFORMATION, j], matrices[INFORMATION, j])
         largest = max(largest, matrices[INFORMATION, j, j])
     for j in range(size):
@@ -175,7 +182,7 @@ def advance(search: Search, objective: float) -> bool:
     tolerance = TOLERANCE + 4e-15 * abs(numbers[OBJECTIVE])
     may_relax = usable and gain > 0.0
     while numbers[_DAMPING] < 1e12:
-        forecast = _propose(search, vectors[X], vectors[_GRADIENT], matrices[_HELD_INFORMATION], numbers[_USE_SECANT])
+        forecast = _propose(search, vectors[X], vectors[GRADIENT], matrices[_HELD_INFORMATION], numbers[_USE_SECANT])
         if forecast < 0.0:
             if not numbers[_USE_SECANT]:
                 numbers[_DAMPING] *= 10.0

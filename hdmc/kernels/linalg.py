@@ -111,6 +111,22 @@ def lu_solve(matrix: Floats, shape: Ints, right: Floats) -> None:
 
 
 @inner
+def lu_solve_transposed(matrix: Floats, shape: Ints, right: Floats) -> None:
+    """As `lu_solve`, for the transpose of the matrix that was factored."""
+    n = len(matrix)
+    for i in range(n):
+        right[i] /= matrix[i, i]
+        for k in range(uintp(i + 1), uintp(shape[END, i])):
+            right[k] -= matrix[i, k] * right[i]
+    for i in range(n - 1, -1, -1):
+        for k in range(uintp(i)):
+            right[k] -= matrix[i, k] * right[i]
+    for i in range(n - 1, -1, -1):
+        other = shape[PIVOT, i]
+        right[i], right[other] = right[other], right[i]
+
+
+@inner
 def cholesky(matrix: Floats, n: np.int64) -> bool:
     """Factor the leading n rows' lower triangle in place, with reciprocals on the diagonal; False unless definite."""
     for i in range(uintp(n)):

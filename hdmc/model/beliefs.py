@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
-from hdmc.arrays import Floats, Ints
+from hdmc.arrays import Floats, Ints, sums_by
 from hdmc.kernels.solver import Beliefs
 from hdmc.model.transitions import Transitions
 
@@ -91,3 +91,8 @@ class BeliefMap:
         pool = np.concatenate((probability, self._constants))
         base = pool[self._cell[0]] * pool[self._cell[1]]
         return Beliefs(self._start, self._target, base, self._term, self._sign * pool[self._term_cell])
+
+    def by_cell(self, by_entry: Floats, cells: int) -> Floats:
+        """Derivatives in the logs of the entries (quantity, entry) as derivatives in the logs of the cells."""
+        size = cells + len(self._constants)
+        return (sums_by(self._cell[0], by_entry, size) + sums_by(self._cell[1], by_entry, size))[:, :cells]

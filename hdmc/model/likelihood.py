@@ -1,7 +1,7 @@
 """What every log-likelihood offers to a search."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -39,6 +39,17 @@ class Likelihood(ABC):
     def outer_product(self, x: Floats, by_individual: bool) -> Floats:
         """The outer product of the scores. Where individuals are the observations, `evaluate` already gives it."""
         return self.at(x)[2]
+
+    def first_step_noise(self, x: Floats, outer_product: bool = False) -> Floats:
+        """N (parameter, source), such that N N' is the covariance that a first step's error gives to the score.
+
+        With `outer_product`, the sample's products of scores stand for their expectations.
+        """
+        return np.zeros((len(x), 0))
+
+    def simulator(self, x: Floats) -> Callable[[np.random.Generator], Sample] | None:
+        """Draws samples like the one loaded, with the choices that x gives. None leaves that to the model's sampler."""
+        return None
 
     def curvature(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
         """Minus the Hessian, from differences of the score within the bounds; if not definite, the information."""

@@ -19,7 +19,9 @@ class SearchSettings:
     patience: float = USUAL_PATIENCE
     #: Has the likelihood so many maxima that rounding can change which one a search reaches?
     multimodal: bool = False
+    #: Should every fit also look for other maxima along the range of each discount factor?
+    scan: bool = True
 
 
 #: On the plateaus of a mixture's likelihood a forecast says nothing, so no start is given up.
-MIXTURE = SearchSettings(patience=math.inf, multimodal=True)
+MIXTURE = SearchSettings(patience=math.inf, multimodal=True, scan=False)

@@ -11,7 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from hdmc.arrays import Bools, Floats, Ints
+from hdmc.arrays import Bools, Floats, Ints, sums_by
+from hdmc.samples.flows import redrawn, right_aligned
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,24 +106,48 @@ class Transitions:
     def uniform(self) -> Floats:
         return 1.0 / np.bincount(self.group)[self.group]
 
-    def estimate(self, moves: Floats) -> tuple[Floats, int]:
-        """The cells' frequencies, and the number of groups never visited. Those get equal probabilities."""
+    def _tally(self, moves: Floats) -> tuple[Floats, Floats]:
+        """Moves by cell and by group."""
         moves, size = moves * self.counted, len(self.group)
         counts = np.bincount(self.cell[0], moves, size) + np.bincount(self.cell[1], moves, size)
         counts[0] = 1.0
-        totals = np.bincount(self.group, counts)
+        return counts.astype(float), np.bincount(self.group, counts).astype(float)
+
+    def estimate(self, moves: Floats) -> tuple[Floats, int]:
+        """The cells' frequencies, and the number of groups never visited. Those get equal probabilities."""
+        counts, totals = self._tally(moves)
         unvisited = len(totals) - np.count_nonzero(totals)
         if not unvisited:
             return counts / totals[self.group], 0
         visits = totals[self.group]
         return np.divide(counts, visits, out=self.uniform.copy(), where=visits > 0), int(unvisited)
 
-    def count(self, row: Ints, target: Ints, weights: Floats | None = None) -> tuple[Floats, float]:
-        """Moves by entry, and the number that no entry allows."""
+    def noise(self, moves: Floats, probability: Floats, slopes: Floats) -> Floats:
+        """N (quantity, cell), such that N N' is the covariance that the frequencies' error gives to some quantities.
+
+        `slopes` are their derivatives in the log of each cell. A group never visited counts as visited once.
+        """
+        visits = np.maximum(self._tally(moves)[1], 1.0)[self.group]
+        centred = slopes - probability * sums_by(self.group, slopes, len(self.group))[:, self.group]
+        return centred / np.sqrt(np.where(probability > 0, probability * visits, np.inf))
+
+    def redrawn(self, moves: Floats, probability: Floats, rng: np.random.Generator) -> Floats:
+        """As many moves from each row, drawn with these probabilities of the cells."""
+        slots = right_aligned(np.diff(self.start))
+        slots = slots[slots[:, -1] >= 0]
+        drawn = redrawn(np.append(moves, 0.0)[slots].sum(axis=1), np.append(self.values(probability), 0.0)[slots], rng)
+        return drawn[slots >= 0]
+
+    def entry_of(self, row: Ints, target: Ints) -> Ints:
+        """The entry of each move; one past the last for a move that none allows."""
         keys, wanted = np.append(self.row * self.states + self.target, -1), row.astype(np.int64) * self.states + target
         entry = np.searchsorted(keys[:-1], wanted)
         entry[keys[entry] != wanted] = len(keys) - 1
-        moves = np.bincount(entry, weights, len(keys)).astype(float)
+        return entry
+
+    def count(self, row: Ints, target: Ints, weights: Floats | None = None) -> tuple[Floats, float]:
+        """Moves by entry, and the number that no entry allows."""
+        moves = np.bincount(self.entry_of(row, target), weights, len(self.row) + 1).astype(float)
         return moves[:-1], float(moves[-1])
 
     def widened(self, row: Ints, target: Ints) -> "Transitions":

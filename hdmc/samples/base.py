@@ -61,6 +61,8 @@ def _no_panel() -> Panel:
 class Sample:
     n: float  # individuals
     deal: Callable[[], Panel] = _no_panel
+    #: A bootstrap draw of the individuals, where one can be had without their panel.
+    resampler: "Callable[[np.random.Generator], Sample] | None" = None
 
     @cached_property
     def panel(self) -> Panel:

@@ -1,7 +1,7 @@
 """Draw counts directly, at a cost that does not grow with the number of individuals."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -24,6 +24,11 @@ def on_grid(probabilities: Floats) -> Floats:
     """
     totals = probabilities.cumsum(axis=-1)
     return np.diff(np.round(totals / totals[..., -1:] * 2.0**42), prepend=0.0) / 2.0**42
+
+
+def redrawn(totals: Floats, probabilities: Floats, rng: np.random.Generator) -> Floats:
+    """Multinomial counts (..., outcome) with these totals (...)."""
+    return rng.multinomial(np.rint(totals).astype(np.int64), on_grid(probabilities)).astype(float)
 
 
 def right_aligned(lengths: Ints) -> Ints:
@@ -66,8 +71,16 @@ class Flows:
         moves = np.bincount(self.entry.ravel(), sum(flows[:-1], np.zeros(len(cell))), self.entries + 1)[:-1]
         sample = Counts(n=n, choices=choices.reshape(self.shape), moves=moves.astype(float))
         if rng is not None:
-            sample.deal = partial(self._deal, flows, rng)
+            sample.deal, sample.resampler = partial(self._deal, flows, rng), partial(self._resample, flows)
         return sample
+
+    def _resample(self, flows: list[Ints], rng: np.random.Generator) -> Counts:
+        """A sample from the chain of the observed frequencies, from which `_deal` too draws its individuals."""
+        seen = np.array(flows).reshape(self.periods, *self.action.shape)
+        visits = seen.sum(axis=2, keepdims=True)
+        chances = np.where(visits > 0, seen / np.maximum(visits, 1), 1 / seen.shape[2])
+        n = visits[0].sum()
+        return replace(self, initial=visits[0, :, 0] / n, chances=chances).counts(n, rng)
 
     def _deal(self, flows: list[Ints], rng: np.random.Generator) -> Panel:
         """Hand each period's outcomes at random to the individuals in each state, as the Markov property allows."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from hdmc.arrays import Floats, Ints
 from hdmc.samples.base import Panel
-from hdmc.samples.flows import in_proportion, on_grid
+from hdmc.samples.flows import in_proportion, on_grid, redrawn
 
 #: Expectations are exact for chains with at most this many histories.
 MOST_PATHS = 300_000
@@ -86,3 +86,9 @@ def panel_of(cells: Ints, weights: Floats, states: int, rng: np.random.Generator
     ids, period = np.nonzero(table >= 0)
     action, state = np.divmod(table[ids, period], states)
     return Panel(ids, period, state, action)
+
+
+def resampled(cells: Ints, weights: Floats, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    """The histories in a bootstrap draw of the individuals, and their counts."""
+    counts = redrawn(weights.sum(), weights, rng)
+    return cells[counts > 0], counts[counts > 0]

@@ -1,7 +1,8 @@
 """The region that a search covers, and the points that it starts from. Neither depends on the truth."""
 
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,14 @@ from hdmc.model.base import Model
 from hdmc.model.search_settings import SearchSettings
 
 Maximiser = Callable[[ascent.Search, Floats], None]
+
+
+class Summit(NamedTuple):
+    """Where a search ended."""
+
+    x: Floats
+    objective: float
+    converged: bool
 
 
 def spread_points(count: int, size: int) -> Floats:
@@ -38,7 +47,7 @@ class Space:
         ordered: bool = False,
         max_evaluations: int = 1000,
     ) -> None:
-        self.free = list(bounds)
+        self.free, self.settings = list(bounds), settings
         self.parameters = [model.parameters[model.names.index(name)] for name in self.free]
         self.fixed = {p.name: held.get(p.name, p.start) for p in model.parameters if p.name not in self.free}
         self.lower, self.upper = np.array(list(bounds.values()), float).reshape(-1, 2).T.copy()
@@ -56,8 +65,9 @@ class Space:
         for group, room in self._simplexes:  # the sum implies this bound, and stating both makes corners degenerate
             upper[group] = np.where(upper[group] >= room, np.inf, upper[group])
         self.region = Region(self.lower, upper, np.array(rows).reshape(len(rows), len(unit)), np.array(limits, float))
+        self.ends: list[Summit] = []  # of the usual starts, in the last search from them
         self.starts = self._starts(settings)
-        self.search = ascent.empty_search(self.region, max_evaluations, settings.patience)
+        self.search = ascent.empty_search(self.region, max_evaluations, settings.patience, len(self.starts))
 
     def _positions(self, names: Sequence[str]) -> list[int]:
         return [self.free.index(name) for name in names if name in self.free]
@@ -80,36 +90,77 @@ class Space:
         x = point.clip(self.lower, self.upper)
         for group, room in self._simplexes:
             above, spare = x[group] - self.lower[group], room - self.lower[group].sum()
-            if above.sum() > spare:
-                x[group] = self.lower[group] + above * spare / above.sum()
+            if above.sum() > max(spare, 0.0):
+                x[group] = self.lower[group] + above * max(spare, 0.0) / above.sum()
         for beta, beta_tilde in self._pairs:
             x[beta_tilde] = min(max(x[beta], x[beta_tilde]), self.upper[beta_tilde])
             x[beta] = min(x[beta], x[beta_tilde])
         return x
 
-    def best(self, maximise: Maximiser) -> tuple[Floats, float, bool]:
+    def range_of(self, j: int) -> tuple[float, float]:
+        """The values that a parameter can take within all the limits."""
+        low, high = float(self.lower[j]), float(self.upper[j])
+        for group, room in self._simplexes:
+            if j in group:
+                high = min(high, room - float(self.lower[group].sum()) + low)
+        for beta, beta_tilde in self._pairs:
+            if j == beta:
+                high = min(high, float(self.upper[beta_tilde]))
+            elif j == beta_tilde:
+                low = max(low, float(self.lower[beta]))
+        return low, high
+
+    @contextlib.contextmanager
+    def holding(self, j: int, value: float) -> Iterator[None]:
+        """For the time of a block, one parameter has this value alone."""
+        before = self.lower[j], self.upper[j], self.region.upper[j]
+        self.lower[j] = self.upper[j] = self.region.upper[j] = value
+        try:
+            yield
+        finally:
+            self.lower[j], self.upper[j], self.region.upper[j] = before
+
+    @contextlib.contextmanager
+    def limited(self, evaluations: int) -> Iterator[None]:
+        """For the time of a block, each start has this many evaluations."""
+        numbers = self.search.numbers
+        before, numbers[ascent.LIMIT] = numbers[ascent.LIMIT], evaluations
+        try:
+            yield
+        finally:
+            numbers[ascent.LIMIT] = before
+
+    def best(self, maximise: Maximiser, starts: Floats | None = None) -> Summit:
         """The best point reached from the starts, its objective, and whether that search converged."""
-        found = self._reached(maximise, self.starts)
+        found = self.reached(maximise, self.starts if starts is None else starts)
+        if starts is None:
+            ends = self.search.ends[: len(self.starts)].copy()
+            self.ends = [Summit(end[:-2], float(end[-2]), bool(end[-1])) for end in ends]
         # The score in beta_tilde is 0 at 1 whatever the data. So a search that lands there has to be tried again from
         # inside, and one that only creeps up to it is finished there.
         for target, needed in ((0.8, 1.0), (1.0, -1.0)):
             x, objective, _ = found
-            if stuck := [j for j in self._expected_biases if x[j] > 0.999 and x[j] != target]:
+            if stuck := [j for j in self._expected_biases if target != x[j] > 0.999 and self.lower[j] < self.upper[j]]:
                 again = x.copy()
                 again[stuck] = target
                 with contextlib.suppress(EstimationError):
-                    other = self._reached(maximise, self.inside(again)[None])
+                    other = self.reached(maximise, self.inside(again)[None])
                     found = other if other[1] - objective > needed * (1e-6 + 1e-13 * abs(objective)) else found
         return found
 
-    def _reached(self, maximise: Maximiser, starts: Floats) -> tuple[Floats, float, bool]:
+    def may_be_stuck(self, x: Floats) -> bool:
+        """Is a beta_tilde at 1, where `best` has second thoughts?"""
+        return any(x[j] > 0.999 for j in self._expected_biases)
+
+    def reached(self, maximise: Maximiser, starts: Floats) -> Summit:
+        """As `best`, with no second thoughts."""
         numbers = self.search.numbers
-        numbers[ascent.BEST_OBJECTIVE], numbers[ascent.BEST_CONVERGED] = -np.inf, 0.0
+        numbers[ascent.BEST_OBJECTIVE], numbers[ascent.BEST_CONVERGED], numbers[ascent.ENDED] = -np.inf, 0.0, 0.0
         maximise(self.search, starts)
         if numbers[ascent.BEST_OBJECTIVE] == -np.inf:
             raise EstimationError("the model has no solution, or the sample has probability 0, at every start")
         best = self.search.vectors[ascent.BEST].copy()
-        return best, float(numbers[ascent.BEST_OBJECTIVE]), bool(numbers[ascent.BEST_CONVERGED])
+        return Summit(best, float(numbers[ascent.BEST_OBJECTIVE]), bool(numbers[ascent.BEST_CONVERGED]))
 
     def values(self, x: Floats) -> dict[str, float]:
         return self.fixed | dict(zip(self.free, x.tolist(), strict=True))

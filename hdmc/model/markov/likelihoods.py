@@ -1,20 +1,25 @@
 """The likelihoods of a Markov model: of counts for one type, and of histories for a mixture."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hdmc.arrays import Floats, Values
+from hdmc.arrays import Floats, Values, sums_by
 from hdmc.kernels import ascent, counts, nelder_mead, solver
-from hdmc.model.agents import AgentType, share_name
-from hdmc.model.beliefs import BeliefMap
+from hdmc.model.agents import share_name
 from hdmc.model.likelihood import Likelihood, Notes
-from hdmc.model.markov.sampling import used_cells
+from hdmc.model.markov.sampling import observed_moves, used_cells
+from hdmc.model.markov.type_solver import TypeSolver
 from hdmc.samples.base import Counts, Paths, Sample
+from hdmc.samples.flows import redrawn
 
 if TYPE_CHECKING:
     from hdmc.model.markov.model import MarkovModel
+
+
+#: The scores of choices and of moves are uncorrelated. Past this many rows, their products are taken to sum to 0.
+MOST_PAIRED_ROWS = 1_000_000
 
 
 def empty_cells(counts: Floats) -> Notes:
@@ -24,32 +29,6 @@ def empty_cells(counts: Floats) -> Notes:
     visited = counts.any(axis=-2, keepdims=True)
     found = {"empty cells": int((visited & (counts == 0)).sum()), "unvisited states": int((~visited).sum())}
     return {name: count for name, count in found.items() if count}
-
-
-class TypeSolver:
-    """One type's primitives in the compiled solver's form, with its working space."""
-
-    def __init__(self, model: "MarkovModel", kind: AgentType, owner: Likelihood, periods: int, first: int) -> None:
-        shape = (len(model.actions), model.states.size)
-        u, du = np.zeros(shape), np.zeros((*shape, len(owner.free)))
-        for name, regressor in model.regressors.items():
-            base, slope = owner.affine(kind.named(name))
-            u += base * regressor
-            du[..., slope != 0] += regressor[..., None]
-        terms = [*map(kind.term, ("beta", "beta_tilde", "delta")), model.shock_mean]
-        factors, dfactors = (np.array(part, float) for part in zip(*map(owner.affine, terms), strict=True))
-        stated = kind.beliefs or (None,) * shape[0]
-        self._beliefs = BeliefMap(model.transitions, stated, model.free_rows, kind.belief_suffix, owner.affine)
-        beliefs = self._beliefs.at(model.transitions.probability)
-        self.form = solver.Form(u, du, factors, dfactors, beliefs, model.horizon or 0, first if model.horizon else 0)
-        self.out = solver.empty_solution(self.form, periods if model.horizon else 1)
-
-    def believe(self, probability: Floats) -> None:
-        """Take other probabilities for the transitions."""
-        self.form = self.form._replace(beliefs=self._beliefs.at(probability))
-
-    def solve(self, x: Floats) -> bool:
-        return (solver.solve_finite if self.form.horizon else solver.solve_stationary)(self.form, x, self.out, True)
 
 
 class MarkovLikelihood(Likelihood):
@@ -65,10 +44,14 @@ class MarkovLikelihood(Likelihood):
         self.sample = sample
         if not self.model.estimate_transitions:
             return {}
-        probability, unvisited = self.model.transitions.estimate(sample.moves)
+        self.probability, unvisited = self.model.transitions.estimate(sample.moves)
         for each in self.solvers:
-            each.believe(probability)
+            each.believe(self.probability)
         return {"unvisited rows of transitions": unvisited} if unvisited else {}
+
+    def noise_of(self, slopes: Floats) -> Floats:
+        """The first step's noise in quantities with these derivatives (quantity, cell) in the logs of its cells."""
+        return self.model.transitions.noise(self.sample.moves, self.probability, slopes)
 
     def run(self, search: ascent.Search, starts: Floats) -> None:
         super().fisher_scoring(search, starts)
@@ -141,6 +124,42 @@ class CountLikelihood(MarkovLikelihood):
             total += sums.T @ sums
         return total
 
+    def first_step_noise(self, x: Floats, outer_product: bool = False) -> Floats:
+        if not self.model.estimate_transitions:
+            return super().first_step_noise(x)
+        only = self.solvers[0]
+        only.solve(x)
+        weights = self.counts if outer_product else self.counts.sum(axis=1, keepdims=True) * only.out.p
+        slopes = only.choice_slopes(weights * only.out.score.transpose(3, 0, 1, 2))
+        if outer_product and self.sample.n * self.model.periods <= MOST_PAIRED_ROWS:
+            slopes += self._products_with_moves()
+        return self.noise_of(slopes)
+
+    def _products_with_moves(self) -> Floats:
+        """The sum over rows of the choice's score times the score of the move that led to it, as in Rust (1987)."""
+        panel, transitions = self.sample.panel, self.model.transitions
+        used, cell = used_cells(self.model, panel)
+        entry = np.full(len(panel), len(transitions.row))
+        entry[np.flatnonzero(panel.continues) + 1] = transitions.entry_of(*observed_moves(self.model, panel))
+        score = self.solvers[0].out.score.reshape(-1, len(self.free))[cell].T
+        by_entry = sums_by(entry[used], score, len(transitions.row) + 1)[:, :-1] * transitions.counted
+        first, second = (sums_by(cells, by_entry, len(self.probability)) for cells in transitions.cell)
+        return first + second
+
+    def simulator(self, x: Floats) -> Callable[[np.random.Generator], Sample]:
+        """Each period and state keeps its number of visits, so the design's first states and length play no part."""
+        self.at(x)
+        model, sample, visits = self.model, self.sample, self.counts.sum(axis=1)
+        p = np.where(visits[..., None] > 0, self.solvers[0].out.p.transpose(0, 2, 1), 1.0)
+        probability = self.probability if model.estimate_transitions else None
+
+        def draw(rng: np.random.Generator) -> Sample:
+            choices = np.ascontiguousarray(redrawn(visits, p, rng).transpose(0, 2, 1))
+            moves = sample.moves if probability is None else model.transitions.redrawn(sample.moves, probability, rng)
+            return Counts(n=sample.n, choices=choices, moves=moves)
+
+        return draw
+
 
 class MixtureLikelihood(MarkovLikelihood):
     """sum over individuals of log sum_k share_k prod_t P_k(a_t | x_t), given each individual's first state."""
@@ -174,9 +193,20 @@ class MixtureLikelihood(MarkovLikelihood):
         mixed, prior = shares @ density, shares @ self.entry
         with np.errstate(all="ignore"):
             score = (density / mixed - self.entry / prior).T @ self.dshares
+            self.posterior, self.scores = shares[:, None] * density / mixed, score
             for k, each in enumerate(self.solvers):
                 own = self.visits @ each.out.score.reshape(each.out.p.size, len(x))
-                score += (shares[k] * density[k] / mixed)[:, None] * own
+                score += self.posterior[k][:, None] * own
             gradient[:] = self.weights @ score
             information[:] = score.T @ (score * self.weights[:, None])
             return float(self.weights @ (top + np.log(mixed / prior)))
+
+    def first_step_noise(self, x: Floats, outer_product: bool = False) -> Floats:
+        if not self.model.estimate_transitions:
+            return super().first_step_noise(x)
+        self.at(x)
+        slopes = np.zeros((len(x), len(self.probability)))
+        for each, posterior in zip(self.solvers, self.posterior, strict=True):
+            weights = self.visits.T @ (self.scores * (self.weights * posterior)[:, None])
+            slopes += each.choice_slopes(weights.T.reshape(len(x), *each.out.p.shape))
+        return self.noise_of(slopes)

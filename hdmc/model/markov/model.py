@@ -14,9 +14,10 @@ from hdmc.model.base import Model
 from hdmc.model.beliefs import MOST_BELIEF_ROWS, belief_name, belief_rows, factors
 from hdmc.model.likelihood import Likelihood
 from hdmc.model.markov import sampling
-from hdmc.model.markov.likelihoods import CountLikelihood, MixtureLikelihood, TypeSolver
+from hdmc.model.markov.likelihoods import CountLikelihood, MixtureLikelihood
 from hdmc.model.markov.panels import MarkovRules
 from hdmc.model.markov.parameters import belief_simplexes, parameters_of, share_names
+from hdmc.model.markov.type_solver import TypeSolver
 from hdmc.model.markov.variants import variant_of
 from hdmc.model.panel_rules import PanelRules
 from hdmc.model.parameters import Parameter

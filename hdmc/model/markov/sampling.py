@@ -11,7 +11,7 @@ from hdmc.model.agents import type_shares
 from hdmc.model.sampling import Sampler
 from hdmc.samples.base import Counts, Panel, Paths, Sample
 from hdmc.samples.flows import Flows, right_aligned
-from hdmc.samples.histories import HiddenChain, panel_of, paths_of
+from hdmc.samples.histories import HiddenChain, panel_of, paths_of, resampled
 
 if TYPE_CHECKING:
     from hdmc.model.markov.model import MarkovModel
@@ -59,12 +59,13 @@ def sampler(model: "MarkovModel", values: Values) -> Sampler:
         return _flows(model, _observed_probabilities(model, values)[0], model.initial[0]).counts
     chain = hidden_chain(model, values)
 
-    def draw(n: int, rng: np.random.Generator) -> Sample:
-        sample = _paths(model, *chain.grow(n, rng))
-        sample.deal = partial(panel_of, sample.cells, sample.weights, model.states.size, rng)
+    def drawn(cells: Ints, weights: Floats, rng: np.random.Generator) -> Sample:
+        sample = _paths(model, cells, weights)
+        sample.deal = partial(panel_of, cells, weights, model.states.size, rng)
+        sample.resampler = lambda again: drawn(*resampled(cells, weights, again), again)
         return sample
 
-    return draw
+    return lambda n, rng: drawn(*chain.grow(n, rng), rng)
 
 
 def expected(model: "MarkovModel", values: Values, n: float) -> Sample:

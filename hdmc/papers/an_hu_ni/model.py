@@ -28,7 +28,7 @@ from hdmc.model.states import StateSpace
 from hdmc.papers.an_hu_ni.kernels import chain_of_type, forward, logit_transitions
 from hdmc.samples.base import Panel, Paths, Sample
 from hdmc.samples.flows import on_grid
-from hdmc.samples.histories import MOST_PATHS, HiddenChain, panel_of, paths_of
+from hdmc.samples.histories import MOST_PATHS, HiddenChain, panel_of, paths_of, resampled
 from hdmc.settings import MOST_ROWS
 
 GAMMA, ALPHA, ETA = ([f"{name}{k}" for k in range(size)] for name, size in (("gamma", 3), ("alpha", 7), ("eta", 5)))
@@ -67,7 +67,7 @@ class HiddenStateModel(Model):
 
     @property
     def search_settings(self) -> SearchSettings:
-        return SearchSettings(starts=24, patience=1e4, multimodal=True)
+        return SearchSettings(starts=24, patience=1e4, multimodal=True, scan=False)
 
     @property
     def largest_sample(self) -> int:
@@ -125,18 +125,21 @@ class HiddenStateModel(Model):
     def _paths(cells: Ints, weights: Floats) -> Paths:
         return Paths(n=float(weights.sum()), cells=cells, weights=weights, moves=np.zeros(0))
 
+    def _drawn(self, cells: Ints, weights: Floats, rng: np.random.Generator) -> Paths:
+        sample = self._paths(cells, weights)
+        sample.deal = partial(panel_of, cells, weights, 2, rng)
+        sample.resampler = lambda again: self._drawn(*resampled(cells, weights, again), again)
+        return sample
+
     def sampler(self, values: Values) -> Sampler:
         chain = self.chain(values)
         every = chain.grow(1.0, None) if chain.histories() <= MOST_PATHS else None
 
         def draw(n: int, rng: np.random.Generator) -> Sample:
             if every is None:
-                sample = self._paths(*chain.grow(n, rng))
-            else:
-                counts = rng.multinomial(n, on_grid(every[1]))
-                sample = self._paths(every[0][counts > 0], counts[counts > 0].astype(float))
-            sample.deal = partial(panel_of, sample.cells, sample.weights, 2, rng)
-            return sample
+                return self._drawn(*chain.grow(n, rng), rng)
+            counts = rng.multinomial(n, on_grid(every[1]))
+            return self._drawn(every[0][counts > 0], counts[counts > 0].astype(float), rng)
 
         return draw
 

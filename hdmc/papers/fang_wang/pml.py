@@ -6,27 +6,33 @@ projects them, the model is solved at the projection, and (27) scores the result
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import Literal
+import math
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from hdmc.arrays import Floats, Values
+from hdmc.arrays import Floats
 from hdmc.errors import EstimationError
 from hdmc.estimators.base import Fit, Fitter, register_estimator
 from hdmc.estimators.frequencies import frequencies, logit, logit_information
+from hdmc.estimators.likelihood_fitter import LikelihoodFitter, Request
 from hdmc.estimators.testing import Testing
-from hdmc.inference.information import invert
-from hdmc.inference.ratio import chi_squared_tail, ratio_p_value
-from hdmc.kernels import ascent, solver
+from hdmc.inference.information import Inverse, invert
+from hdmc.inference.maxima import Maxima
+from hdmc.inference.overidentification import LEAST_VARIANCE, Adequacy
+from hdmc.inference.profile import Curve
+from hdmc.inference.ratio import chi_squared_tail
+from hdmc.inference.sets import Pieces
+from hdmc.kernels import solver
 from hdmc.model.base import Model
-from hdmc.model.likelihood import Notes
-from hdmc.model.markov.likelihoods import CountLikelihood, TypeSolver
+from hdmc.model.likelihood import Likelihood, Notes
 from hdmc.model.markov.model import MarkovModel
-from hdmc.papers.fang_wang import kernels
+from hdmc.papers.fang_wang.pseudo import Pseudo, WithUtilities
 from hdmc.samples.base import Counts, Sample
-from hdmc.search.space import spread_points
+from hdmc.search.conditional import Coordinate
+from hdmc.search.space import Space, Summit, spread_points
 from hdmc.settings import Remark, Whole
 
 MOST_CELLS = 500
@@ -34,54 +40,24 @@ MOST_CELLS = 500
 _PROBES = 3
 
 
-class _Pseudo(CountLikelihood):
-    """(27). Free names that are not the model's stand for changes in the log odds, one for each cell."""
+class _Influence(NamedTuple):
+    """How each independent source of error, at one standard deviation, moves the results: (result, source)."""
 
-    def __init__(self, model: MarkovModel, free: Sequence[str], fixed: Values, basis: Floats) -> None:
-        super().__init__(model, free, {**fixed, **dict.fromkeys(model.regressors, 0.0)})
-        self.solvers.append(TypeSolver(model, model.types[0], self, 1, 0))
-        self.restricted, self.inverse = self.solvers
-        self.inverse.out.flags[solver.INVERT] = 1
-        slopes, factors = np.zeros(self.inverse.form.du.shape), sum(name in model.names for name in free)
-        if len(free) > factors:
-            slopes[1:, :, factors:] = np.eye(len(basis)).reshape(slopes[1:, :, factors:].shape)
-        self.restriction = kernels.Restriction(slopes, basis, np.zeros((basis.shape[1], 1 + len(free))))
-
-    def take(self, sample: Sample, odds: Floats) -> Notes:
-        self.inverse.form.u[:] = odds
-        return self.load(sample)
-
-    def _arguments(
-        self,
-    ) -> tuple[solver.Form, solver.Solution, solver.Form, solver.Solution, kernels.Restriction, Floats]:
-        return (
-            self.inverse.form,
-            self.inverse.out,
-            self.restricted.form,
-            self.restricted.out,
-            self.restriction,
-            self.counts,
-        )
-
-    def evaluate(self, x: Floats, gradient: Floats, information: Floats) -> float:
-        return kernels.pseudo_likelihood(*self._arguments(), x, gradient, information)
-
-    def run(self, search: ascent.Search, starts: Floats) -> None:
-        kernels.maximise_pseudo(*self._arguments(), search, starts)
-
-    def from_root(self, x: Floats, v: Floats) -> tuple[float, Floats, Floats]:
-        """As `at`, with the root of (25) that Newton's method reaches from V."""
-        self.inverse.out.v[solver.V], self.inverse.out.flags[[solver.WARM, solver.REUSE]] = v, 1
-        try:
-            return self.at(x)
-        finally:
-            self.inverse.out.flags[solver.REUSE] = 0
+    naive: Inverse  # of the pseudo-likelihood's information in the factors
+    u: Floats  # the unrestricted utilities
+    u_by_factors: Floats  # (utility, factor)
+    u_noise: Floats  # at fixed factors
+    factors: Floats
+    utilities: Floats  # the parameters
 
 
-class _PmlFitter:
-    def __init__(self, options: "Pml", model: MarkovModel) -> None:
-        self.options, self.model = options, model
-        self.space = options.space(model, [name for name in options.free(model) if name not in model.regressors])
+class _PmlFitter(LikelihoodFitter):
+    options: "Pml"
+    model: MarkovModel
+
+    def problem(self) -> tuple[Space, Likelihood]:
+        options, model = self.options, self.model
+        space = options.space(model, [name for name in options.free(model) if name not in model.regressors])
         regressors = np.column_stack([each[1:].ravel() for each in model.regressors.values()])
         span = regressors
         if options.restriction == "average":  # (26): over the states that share their regressors
@@ -91,73 +67,118 @@ class _PmlFitter:
         left, values, _ = np.linalg.svd(span, full_matrices=False)
         self.basis = np.ascontiguousarray(left[:, values > 1e-10 * values[0]])
         self.to_parameters = np.linalg.pinv(regressors)
-        self.pseudo = _Pseudo(model, self.space.free, self.space.fixed, self.basis)
-        self.wide = _Pseudo(
-            model, [*self.space.free, *(f"odds {k}" for k in range(len(span)))], self.space.fixed, self.basis
-        )
+        self.pseudo = Pseudo(model, space.free, space.fixed, self.basis)
+        self.wide = Pseudo(model, [*space.free, *(f"odds {k}" for k in range(len(span)))], space.fixed, self.basis)
         columns = [model.states.column(variable.name) for variable in model.states.variables]
         scaled = [(column - column.mean()) / (column.std() or 1.0) for column in columns]
         terms = itertools.combinations_with_replacement([np.ones(model.states.size), *scaled], options.degree)
         self.design = np.column_stack([np.prod(term, axis=0) for term in terms])
         self.probes = 20 * (spread_points(_PROBES, model.states.size) - 0.5)
-        self.nulls = {}
-        for test in options.tests:
-            if test != "overidentification":
-                null, restricted, weights, on_boundary = options.null(test, model)
-                self.nulls[test] = _PmlFitter(null, restricted), weights, on_boundary  # type: ignore[arg-type]
+        return space, self.pseudo
 
-    def maximum(self, sample: Counts) -> tuple[Floats, float, bool, Notes]:
-        counts, pseudo = sample.choices[0], self.pseudo
-        self.p, notes = (
-            logit(counts, self.design) if self.options.first_step == "logit" else frequencies(counts, sample.n)
-        )
+    def load(self, sample: Sample) -> Notes:
+        assert isinstance(sample, Counts)
+        counts, by_logit = sample.choices[0], self.options.first_step == "logit"
+        self.p, notes = logit(counts, self.design) if by_logit else frequencies(counts, sample.n)
         self.odds = np.log(self.p / self.p[0])
-        notes |= pseudo.take(sample, self.odds)
-        x, _, converged = self.space.best(pseudo.fisher_scoring) if self.space.free else (np.zeros(0), 0.0, True)
+        return notes | self.pseudo.take(sample, self.odds)
+
+    def maximise(self, sample: Sample, thorough: bool = False) -> None:
+        super().maximise(sample, thorough)
+        self._choose_root()
+
+    def _choose_root(self) -> None:
+        pseudo, (x, _, converged) = self.pseudo, self.estimate
         objective = pseudo.at(x)[0]
         self.root = pseudo.inverse.out.v[solver.V].copy()
         for probe in self.probes:
             value, v = pseudo.from_root(x, probe)[0], pseudo.inverse.out.v[solver.V]
             if np.isfinite(value) and abs(v - self.root).max() > 1e-5 * (1 + abs(v).max()):
-                notes["estimates at which (25) has several roots"] = 1
+                self.notes["estimates at which (25) has several roots"] = 1
                 if value > objective:
                     objective, self.root, converged = value, v.copy(), False
         if not np.isfinite(objective):
             raise EstimationError("(21) and (24) have no solution at the estimate")
-        return x, objective, converged, notes
+        self.estimate = Summit(x, objective, converged)
+        self._influence: _Influence | None = None
 
-    def __call__(self, sample: Sample) -> Fit:
-        assert isinstance(sample, Counts)
-        x, objective, converged, notes = self.maximum(sample)
-        size, wide = len(x), self.wide
-        wide.take(sample, self.odds)
+    @property
+    def influence(self) -> _Influence:
+        """Each count moves the factors through the score and through the first step, and so do the transitions."""
+        if self._influence:
+            return self._influence
+        x, wide = self.estimate.x, self.wide
+        wide.take(self.sample, self.odds)
+        size, counts = len(x), wide.counts[0]
         information = wide.from_root(np.append(x, np.zeros(len(self.basis))), self.root)[2]
-        u, du = wide.inverse.out.u[1:].ravel(), wide.inverse.form.du[1:].reshape(len(self.basis), -1)
-        names = [*self.space.free, *self.model.regressors]
-        estimates = dict(zip(names, np.append(x, self.to_parameters @ u).tolist(), strict=True))
-        fit = Fit(estimates, {}, objective, converged, self.space.at_bound(x), notes)
-        if self.options.se in ("none", "bootstrap") and not self.options.tests:
-            return fit
-        # Each count moves the factors through the score, and through the first step. Both are per standard deviation.
-        by_odds, inverse = self._first_step_influence(sample.choices[0]), invert(information[:size, :size])
-        score = wide.restricted.out.score[0, :, :, :size].reshape(-1, size).T * np.sqrt(sample.choices.ravel())
-        by_factors = inverse.covariance @ (score - information[:size, size:] @ by_odds)
-        by_utilities = self.to_parameters @ (du[:, :size] @ by_factors + du[:, size:] @ by_odds)
-        errors = np.linalg.norm(np.vstack((by_factors, by_utilities)), axis=1)
-        errors[:size][~inverse.identified] = np.nan
-        fit.se = dict(zip(names, errors.tolist(), strict=True)) if self.options.se != "none" else {}
-        for test in self.options.tests:
-            if test == "overidentification":
-                p = self._overidentification(u, du[:, :size], du[:, size:] @ by_odds)
-            else:  # a pseudo-likelihood ratio is chi-squared only after scaling by the ratio of the two variances
-                null, weights, on_boundary = self.nulls[test]
-                contrast = np.array([weights.get(name, 0.0) for name in self.space.free])
-                naive, true = contrast @ inverse.covariance @ contrast, np.sum((contrast @ by_factors) ** 2)
-                p = ratio_p_value(
-                    2 * (objective - null.maximum(sample)[1]) * (naive / true if true else 1), 1, on_boundary
-                )
-            fit.estimates |= self.options.verdict(test, p)
-        return fit
+        u, du = wide.inverse.out.u[1:].flatten(), wide.inverse.form.du[1:].reshape(len(self.basis), -1).copy()
+        by_odds, naive = self._first_step_influence(counts), invert(information[:size, :size])
+        score = wide.restricted.out.score[0, :, :, :size].reshape(-1, size).T * np.sqrt(counts.ravel())
+        if self.model.estimate_transitions:
+            in_u, in_score = wide.transition_noise(size)
+            by_odds, score = np.hstack((by_odds, np.linalg.solve(du[:, size:], in_u))), np.hstack((score, -in_score))
+        factors = naive.covariance @ (score - information[:size, size:] @ by_odds)
+        u_noise = du[:, size:] @ by_odds
+        utilities = self.to_parameters @ (du[:, :size] @ factors + u_noise)
+        self._influence = _Influence(naive, u, du[:, :size], u_noise, factors, utilities)
+        return self._influence
+
+    def estimates(self) -> dict[str, float]:
+        values = np.append(self.estimate.x, self.to_parameters @ self.influence.u)
+        return dict(zip([*self.space.free, *self.model.regressors], values.tolist(), strict=True))
+
+    def variances(self) -> tuple[Inverse, Inverse]:
+        naive, factors = self.influence.naive, self.influence.factors
+        return naive, naive._replace(covariance=factors @ factors.T)
+
+    def standard_errors(self, fit: Fit) -> dict[str, float]:
+        errors = np.append(self.variances()[1].sd(), np.linalg.norm(self.influence.utilities, axis=1))
+        return dict(zip(fit.estimates, errors.tolist(), strict=True))
+
+    def profiles(self, request: Request) -> tuple[dict[str, Pieces], dict[str, Curve]]:
+        assert self.maxima
+        factors = {name: Coordinate(self.space, self.pseudo, j) for j, name in enumerate(self.space.free)}
+        sets, curves = self.profile_sets(self.maxima, factors, self.variances(), request)
+        self.take_top()
+        self._choose_root()
+        influence, names = self.influence, list(self.model.regressors)
+        noise = self.to_parameters @ influence.u_noise
+        extended = WithUtilities(self.pseudo, names, self.to_parameters, noise @ noise.T)
+        space = self.options.space(self.model, extended.free)
+
+        def with_utilities(summit: Summit) -> Summit:
+            self.pseudo.at(summit.x)
+            return summit._replace(x=np.append(summit.x, extended.implied(summit.x)[0]))
+
+        maxima = Maxima(space, extended, self.relabelled, with_utilities(self.maxima.top), self.cutoff)
+        for other in self.maxima.others:
+            maxima.add(with_utilities(other))
+        both = np.vstack((influence.factors, influence.utilities))
+        variances = maxima.inverse, maxima.inverse._replace(covariance=both @ both.T)
+        utilities = {name: Coordinate(space, extended, space.free.index(name)) for name in names}
+        return sets | self.profile_sets(maxima, utilities, variances, request)[0], curves
+
+    def adequacy(self) -> Adequacy:
+        """Remark 9, as a Wald test: is u in the span of the restriction, after the best move of the factors?
+
+        It rests on the normality of every log odds, so it is not given where a cell is sparse.
+        """
+        counts, found = self.pseudo.counts[0], self.influence
+        if (
+            self.options.first_step == "logit"
+            or (counts.sum(axis=0) * self.wide.restricted.out.p[0]).min() < LEAST_VARIANCE
+        ):
+            return Adequacy(math.nan, math.nan)
+        moving = found.u_by_factors[:, np.linalg.norm(found.u_by_factors, axis=0) > 1e-10]  # beta_tilde at 1 does not
+        p_values = []
+        for absorbed in (np.column_stack((self.basis, moving)), self.basis):
+            left = np.linalg.svd(absorbed)[0][:, absorbed.shape[1] :]
+            if not left.size:
+                p_values.append(math.nan)
+                continue
+            solution, _, rank, _ = np.linalg.lstsq(left.T @ found.u_noise, left.T @ found.u, rcond=1e-9)
+            p_values.append(chi_squared_tail(float(np.sum(solution**2)), int(rank)) if rank else math.nan)
+        return Adequacy(*p_values)
 
     def _first_step_influence(self, counts: Floats) -> Floats:
         """(log odds, cell): the derivative in each count, times the count's square root."""
@@ -169,13 +190,6 @@ class _PmlFitter:
         scores = np.einsum("abs,si->aibs", surprise, self.design).reshape(-1, counts.size)
         inverse = np.linalg.pinv(logit_information(self.design, self.p, counts.sum(axis=0)))
         return np.kron(np.eye(actions - 1), self.design) @ inverse @ scores
-
-    def _overidentification(self, u: Floats, by_factors: Floats, noise: Floats) -> float:
-        """Remark 9, as a Wald test: is u in the span of the restriction, after the best move of the factors?"""
-        moving = by_factors[:, np.linalg.norm(by_factors, axis=0) > 1e-10]  # beta_tilde at 1 moves nothing
-        left = np.linalg.svd(np.column_stack((self.basis, moving)))[0][:, self.basis.shape[1] + moving.shape[1] :]
-        solution, _, rank, _ = np.linalg.lstsq(left.T @ noise, left.T @ u, rcond=1e-9) if left.size else (0, 0, 0, 0)
-        return chi_squared_tail(float(np.sum(solution**2)), int(rank)) if rank else np.nan
 
 
 @register_estimator

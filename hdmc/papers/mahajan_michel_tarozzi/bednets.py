@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -106,10 +106,10 @@ class BednetModel(Model):
     @property
     def search_settings(self) -> SearchSettings:
         if self.types != "hidden":
-            return SearchSettings(starts=1)
+            return SearchSettings(starts=1, scan=False)
         starts = 3 * self.betas + (2 if self.partial_sophistication else 0)
         if self.betas == 1:
-            return SearchSettings(starts=starts)
+            return SearchSettings(starts=starts, scan=False)
         # With two hidden betas the likelihood has a top for each order of the betas and each leading type.
         corners = [(0.8, 0.2, 0, -3), (0.2, 0.8, 2.5, -3), (0.05, 0.4, -2.5, 0), (0.5, 0.5, 0, 3), (0.5, 0.5, -2.5, -3)]
         names = ("beta_naive", "beta_sophisticated", "gamma1", "gamma2")
@@ -298,6 +298,7 @@ class BednetLikelihood(Likelihood):
 
     def load(self, sample: Sample) -> Notes:
         assert isinstance(sample, Households)
+        self.sample = sample
         held = sample.contract == np.arange(3)[:, None]
         rows = np.vstack(
             (sample.risk, held, held[1:] * sample.treated, held[1:] * sample.skipped, sample.signal, sample.weights)
@@ -314,3 +315,19 @@ class BednetLikelihood(Likelihood):
         return kernels.household_likelihood(
             self.blocks, self.kinds, self.model.prices, self.base, self.slope, x, self.work, gradient, information
         )
+
+    def simulator(self, x: Floats) -> Callable[[np.random.Generator], Sample] | None:
+        """Households keep their beliefs and types."""
+        if self.model.types == "hidden":
+            return None
+        sample, values = self.sample, self.fixed | dict(zip(self.free, x.tolist(), strict=True))
+        p = self.model.choices(values, sample.risk, sample.kind.clip(0))
+        occasions = np.where(sample.contract > 0, sample.treated + sample.skipped, 2).astype(int)
+
+        def draw(rng: np.random.Generator) -> Sample:
+            contract = (rng.random(len(occasions)) >= p[:2].cumsum(axis=0)).sum(axis=0)
+            offered = np.where(contract > 0, occasions, 0)
+            treated = rng.binomial(offered, np.where(contract == 1, p[3], p[4])).astype(float)
+            return replace(sample, contract=contract, treated=treated, skipped=offered - treated)
+
+        return draw

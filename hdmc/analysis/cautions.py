@@ -1,0 +1,66 @@
+"""Where a study's own results show that its intervals or tests cannot be believed."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from hdmc.analysis.rows import SummaryRow
+from hdmc.engine.plan import EstimatorPlan, PanelPlan
+from hdmc.wording import size
+
+#: A rate is clearly off if it is further from its level than this share of it, and than chance explains.
+MARGIN, CHANCE = 0.5, 0.005
+
+
+def _clearly_above(rate: float, count: int, level: float) -> bool:
+    """By the Chernoff bound on a binomial tail, which holds for few replications too."""
+    if not rate > level * (1 + MARGIN):
+        return False
+    divergence = rate * math.log(rate / level)
+    if rate < 1:
+        divergence += (1 - rate) * math.log((1 - rate) / (1 - level))
+    return math.exp(-count * divergence) < CHANCE
+
+
+def _coverage(estimator: EstimatorPlan, rows: Sequence[SummaryRow]) -> Iterator[str]:
+    low = [
+        row
+        for row in rows
+        if row["identified"] and _clearly_above(1 - row["coverage"], row["with_interval"], estimator.level)
+    ]
+    if not low:
+        return
+    worst = min(low, key=lambda row: row["coverage"])
+    kind = "Wald" if estimator.interval == "wald" else estimator.interval
+    text = (
+        f"{estimator.label}: the {100 * (1 - estimator.level):g}% {kind} intervals for "
+        f"{', '.join(dict.fromkeys(row['parameter'] for row in low))} cover too rarely, "
+        f"down to {worst['coverage']:.0%} at N = {size(worst['n'])}."
+    )
+    if estimator.has_likelihood and all(each.unit_sd is None for each in estimator.parameters):
+        yield f"{text} Its model does not contain the design, which no kind of interval mends."
+    elif estimator.interval == "wald":
+        yield f"{text} Use 'interval: {'profile' if estimator.has_likelihood else 'bootstrap'}'."
+    else:
+        yield text
+
+
+def _sizes(estimator: EstimatorPlan, rows: Sequence[SummaryRow]) -> Iterator[str]:
+    for name in estimator.true_nulls:
+        high = [
+            row
+            for row in rows
+            if row["parameter"] == name and _clearly_above(row["mean"], row["used"], estimator.level)
+        ]
+        if high:
+            worst = max(high, key=lambda row: row["mean"])
+            yield (
+                f"{estimator.label}: {name} is of a true hypothesis, yet it is {worst['mean']:.1%} at "
+                f"N = {size(worst['n'])} for a level of {100 * estimator.level:g}%. Use 'calibration: bootstrap'."
+            )
+
+
+def cautions_on(panel: PanelPlan, summary: Sequence[SummaryRow]) -> Iterator[str]:
+    for estimator in panel.estimators:
+        rows = [row for row in summary if (row["panel"], row["estimator"]) == (panel.label, estimator.label)]
+        yield from _coverage(estimator, rows)
+        yield from _sizes(estimator, rows)

@@ -1,0 +1,80 @@
+"""What a user should know before believing a fit to data."""
+
+import math
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from hdmc.estimators.base import Fit
+from hdmc.estimators.likelihood_fitter import NO_FINITE_ESTIMATE, SINGULAR
+from hdmc.inference.sets import length
+from hdmc.model.base import Model
+from hdmc.model.markov.model import MarkovModel
+from hdmc.model.parameters import Parameter
+from hdmc.samples.base import Counts, Paths, Sample
+
+#: A bounded parameter is weakly identified if its confidence set is longer than this share of its range.
+WEAK = 0.5
+#: The model is called rejected below this p-value.
+REJECTED = 0.01
+#: A row of transitions is thin if it rests on fewer moves than this. They are many past this share of the rows.
+FEW_MOVES, MANY_ROWS = 5, 0.1
+
+
+def _precision(fit: Fit, parameter: Parameter, rejected: bool) -> Iterator[str]:
+    name, width = parameter.name, parameter.upper - parameter.lower
+    estimate, se = fit.estimates.get(name, math.nan), fit.se.get(name)
+    if se is None or math.isinf(se):
+        return
+    if not math.isnan(se):
+        if max(3.92 * se, length(fit.sets.get(name, ()))) > WEAK * width or se > 10 * max(abs(estimate), 1):
+            within = f", in a range of {width:.3g}" if math.isfinite(width) else ""
+            yield f"{name} is weakly identified: its standard error is {se:.3g}{within}"
+    elif rejected:
+        return
+    elif SINGULAR in fit.notes:
+        yield f"{name} has no standard error: the information is singular at the estimate; use the profile's set"
+    else:
+        yield f"{name} is not identified at the estimate: the likelihood is flat in it"
+
+
+def doubts(fit: Fit, model: Model, outputs: Collection[str], misfit: float) -> Iterator[str]:
+    """`misfit` is the p-value of the hypothesis that some parameter value gives the data's choice probabilities."""
+    rejected = misfit < REJECTED
+    if rejected:
+        yield (
+            f"the model is rejected: no parameter value fits these choices (p = {misfit:.2g}). The estimates are only "
+            "the nearest that it comes, and their intervals assume that it is true; revise the model"
+        )
+    yield from fit.remarks.values()
+    for parameter in (each for each in model.parameters if each.name in outputs):
+        name = parameter.name
+        if parameter.inert:
+            yield f"{name} is not identified: it cancels from every choice probability"
+        if name in fit.at_bound:
+            yield f"{name} is at a bound, {fit.estimates[name]:.4g}, where its standard error is only a rough guide"
+        yield from _precision(fit, parameter, rejected)
+    if not fit.converged and not any(note.startswith(NO_FINITE_ESTIMATE) for note in fit.notes):
+        yield "the search did not converge; raise 'starts' or 'max_evaluations'"
+
+
+def first_step_doubts(model: Model, sample: Sample) -> Iterator[str]:
+    """On transitions estimated row by row. The rows that count are those of the states that the sample reaches."""
+    if not isinstance(model, MarkovModel) or not model.estimate_transitions or not isinstance(sample, Counts | Paths):
+        return
+    transitions, states = model.transitions, model.states.size
+    moves = np.bincount(transitions.row, sample.moves, len(model.actions) * states).reshape(-1, states)
+    reached = moves.any(axis=0) | (np.bincount(transitions.target, sample.moves, states) > 0)
+    reached = reached if reached.any() else ~reached
+    for a, block in enumerate(transitions.blocks):
+        if block.kind not in ("matrix", "unknown"):
+            continue
+        free = reached & ((np.bincount(block.state, minlength=states) > 1) | (block.kind == "unknown"))
+        thin, empty = (int(np.sum(free & (moves[a] < least))) for least in (FEW_MOVES, 1))
+        if thin > MANY_ROWS * reached.sum():
+            yield (
+                f"the transitions of '{model.actions[a]}' are estimated by frequencies, but {thin} of their "
+                f"{reached.sum()} rows rest on fewer than {FEW_MOVES} moves and {empty} on none. That can bias every "
+                "estimate, by more than the intervals allow. Give the action a 'transition', such as "
+                "{increments: [...], origin: 0}, whose few probabilities all states share, or use fewer states"
+            )

@@ -1,0 +1,42 @@
+"""The profiles of the discount factors in one replication of a stored study."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hdmc.arrays import Values
+from hdmc.config.loader import load_study
+from hdmc.engine.plan import Plan
+from hdmc.estimators.base import Fit
+from hdmc.estimators.likelihood_fitter import Request
+
+
+class Example(NamedTuple):
+    panel: str
+    n: int
+    truth: Values
+    fits: list[tuple[str, Fit, float]]  # with the estimator's label and level
+
+
+def example_profiles(plan: Plan, every: bool) -> list[Example]:
+    """The first replication at the largest N, for the estimators whose sets are profiles, or for `every` likelihood."""
+    wanted = {
+        (panel.label, each.label)
+        for panel in plan.panels
+        for each in panel.estimators
+        if each.interval == "profile" or (every and each.has_likelihood and not each.chaotic)
+    }
+    if not wanted:
+        return []
+    study, found = load_study(plan.config), []
+    for design in study.designs:
+        n, fits = max(design.sample_sizes), []
+        for method in (each for each in design.methods if (design.label, each.label) in wanted):
+            fitter = method.estimator.changed(se="none", tests=[]).prepare(method.model(design.form))
+            if any(parameter.factor for parameter in fitter.space.parameters):
+                with np.errstate(all="ignore"):
+                    fit = fitter.fit(study.sample(n, 0, design), Request(curves=True))
+                fits.append((method.label, fit, method.intervals.level))
+        if fits:
+            found.append(Example(design.label, n, design.truth, fits))
+    return found

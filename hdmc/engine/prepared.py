@@ -1,0 +1,110 @@
+"""An estimator at work: its fit to a sample, completed with the standard errors and sets that were asked for."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hdmc.config.study import Method
+from hdmc.engine.plan import STATUSES
+from hdmc.errors import HdmcError
+from hdmc.estimators.base import Fit, Fitter
+from hdmc.estimators.errors import Draw, add_bootstrap_errors, add_percentile_sets, bootstrap_draw, delta_method
+from hdmc.estimators.likelihood_fitter import LikelihoodFitter, Request
+from hdmc.estimators.testing import Testing
+from hdmc.model.base import Model
+from hdmc.model.likelihood import Notes
+from hdmc.samples.base import Panel, Sample
+
+#: What a random stream is for. The draw of the sample itself is 0.
+BOOTSTRAP, CALIBRATION = 1, 2
+Streams = Callable[[int], np.random.Generator]
+
+
+class Record(NamedTuple):
+    """One fit as it is stored."""
+
+    numbers: list[float]
+    notes: Notes
+    sets: list[tuple[int, float, float]]  # each piece: the output's position, and its ends
+
+
+def reason(error: BaseException) -> str:
+    text = " ".join(str(error).split())[:200]
+    return text if isinstance(error, HdmcError) else f"{type(error).__name__}: {text}"
+
+
+class Prepared:
+    """An estimator with its working space."""
+
+    def __init__(self, method: Method, model: Model, request: Request | None = None) -> None:
+        self.estimator, self.model, self.outputs = method.estimator, model, method.estimator.outputs(model)
+        self.interval, self.level = method.intervals.interval or "wald", method.intervals.level
+        self.request = replace(request or Request(), profile=self.interval == "profile")
+        self.inert = {parameter.name for parameter in model.parameters if parameter.inert}
+        self.se_kind: str = self.estimator.se  # of the last fit
+
+    @cached_property
+    def fitter(self) -> Fitter:
+        return self.estimator.prepare(self.model)
+
+    @cached_property
+    def plain(self) -> Fitter:
+        """For the estimates alone."""
+        if not isinstance(self.estimator, Testing):
+            return self.fitter
+        return self.estimator.changed(se="none", tests=[]).prepare(self.model)
+
+    def panel_draw(self, panel: Panel, rng: np.random.Generator) -> Draw:
+        """On a resample of whole individuals, first step included."""
+        return bootstrap_draw(self.plain, lambda: self.model.collect(panel.resample(rng)))
+
+    def _draws(self, sample: Sample, rng: np.random.Generator) -> list[Draw]:
+        count, resampler = self.estimator.bootstrap, sample.resampler
+        if resampler and self.estimator.se != "bootstrap":  # that option's draws from a seed are those of the panel
+            return [bootstrap_draw(self.plain, partial(resampler, rng)) for _ in range(count)]
+        return [self.panel_draw(sample.panel, rng) for _ in range(count)]
+
+    def fit(self, sample: Sample, streams: Streams, draws: Callable[[], list[Draw]] | None = None) -> Fit:
+        """`draws` makes the bootstrap's draws, if they are not to be made here."""
+        if isinstance(self.fitter, LikelihoodFitter):
+            fit = self.fitter.fit(sample, replace(self.request, stream=partial(streams, CALIBRATION)))
+        else:
+            fit = self.fitter(sample)
+        if not isinstance(fit, Fit):
+            raise TypeError(f"fit returned {type(fit).__name__}; return hdmc.Fit({{name: estimate}})")
+        self.se_kind = self.estimator.se
+        if self.se_kind == "delta" and "delta" not in self.estimator.own_errors:
+            if errors := delta_method(self.fitter, sample, fit):
+                fit.se = errors
+            else:
+                self.se_kind = "bootstrap"
+                fit.notes = fit.notes | {"the delta method does not apply, so the errors are from the bootstrap": 1}
+        if "bootstrap" in (self.se_kind, self.interval):
+            found = draws() if draws else self._draws(sample, streams(BOOTSTRAP))
+            if self.se_kind == "bootstrap":
+                add_bootstrap_errors(fit, found)
+            if self.interval == "bootstrap":
+                add_percentile_sets(fit, found, self.level)
+        return fit
+
+    def record(self, fit: Fit) -> Record:
+        estimates = [float(fit.estimates.get(name, np.nan)) for name in self.outputs]
+        estimated = [value for name, value in zip(self.outputs, estimates, strict=True) if name not in self.inert]
+        missing = sum(not math.isfinite(value) for value in estimated)
+        if missing == len(estimated):
+            return self.failure("no finite estimate")
+        errors = [float(fit.se.get(name, np.nan)) for name in self.outputs]
+        notes = {str(k): int(v) for k, v in fit.notes.items()} | ({"missing estimates": missing} if missing else {})
+        sets = (
+            [(j, *piece) for j, name in enumerate(self.outputs) for piece in fit.sets.get(name, ())] if fit.sets else []
+        )
+        ending = [float(fit.objective), float(not fit.converged), float(bool(fit.at_bound))]
+        return Record([*estimates, *errors, *ending], notes, sets)
+
+    def failure(self, reason: str) -> Record:
+        numbers = [np.nan] * (2 * len(self.outputs) + 1) + [float(STATUSES.index("failed")), 0.0]
+        return Record(numbers, {f"failed: {reason}": 1}, [])

@@ -1,0 +1,254 @@
+"""From a likelihood to a fit: its maxima, standard errors, confidence sets and tests."""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from hdmc.arrays import Floats
+from hdmc.estimators.base import Fit
+from hdmc.estimators.testing import Null, Test, Testing
+from hdmc.inference.calibration import Calibrated, calibrated
+from hdmc.inference.information import Inverse, derived_sd, invert, variance_ratio
+from hdmc.inference.maxima import Maxima
+from hdmc.inference.overidentification import Adequacy, adequacy
+from hdmc.inference.profile import Curve, profile_sets
+from hdmc.inference.ratio import ratio_p_value
+from hdmc.inference.runaway import runaway_parameters
+from hdmc.inference.sets import Pieces, critical_z
+from hdmc.model.base import Model
+from hdmc.model.likelihood import Likelihood, Notes
+from hdmc.model.markov.likelihoods import CountLikelihood
+from hdmc.samples.base import Sample
+from hdmc.search.conditional import Coordinate, Function, Target
+from hdmc.search.space import Space, Summit
+
+SECOND_MAXIMUM = "a second maximum that the data cannot reject"
+MISSED_MAXIMUM = "a higher maximum than the stated search found"
+NO_FINITE_ESTIMATE = "no finite estimate exists"
+FLAT_DIRECTIONS = "flat directions at the estimate"
+SINGULAR = "singular information at the estimate, where the likelihood is not flat"
+
+
+def _fixed_stream() -> np.random.Generator:
+    return np.random.default_rng(0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What is wanted of a fit beyond the estimator's options."""
+
+    profile: bool = False
+    curves: bool = False  # of the discount factors' profiles
+    thorough: bool = False  # test the fit, and look for other maxima along every parameter, as a profile always does
+    simulated_tests: Collection[Test] = ()  # besides those that the options ask for
+    stream: Callable[[], np.random.Generator] = _fixed_stream
+
+
+class LikelihoodFitter:
+    """After `maximise`, its attributes describe that sample."""
+
+    def __init__(self, options: Testing, model: Model) -> None:
+        self.options, self.model = options, model
+        self.space, self.likelihood = self.problem()
+        self.labels_types = "hidden-types" in model.features
+        self.nulls: dict[Test, Null] = {
+            test: options.null(test, model) for test in options.tests if test != "overidentification"
+        }
+        self.restricted = {test: type(self)(null.estimator, null.model) for test, null in self.nulls.items()}
+        self.cutoff = critical_z(options.level) ** 2 / 2
+
+    def problem(self) -> tuple[Space, Likelihood]:
+        space = self.options.space(self.model)
+        return space, self.model.likelihood(space.free, space.fixed)
+
+    def load(self, sample: Sample) -> Notes:
+        return self.likelihood.load(sample)
+
+    def search(self) -> Summit:
+        """The estimator's own way to a maximum."""
+        return self.space.best(self.likelihood.fisher_scoring)
+
+    def relabelled(self, x: Floats) -> Floats:
+        if not self.labels_types:
+            return x
+        values = self.model.fitted(self.sample).relabel(self.space.values(x), self.space.fixed)
+        return np.array([values[name] for name in self.space.free])
+
+    def maximise(self, sample: Sample, thorough: bool = False) -> None:
+        self.sample, self.notes, space = sample, self.load(sample), self.space
+        self.maxima: Maxima | None = None
+        if not space.free:
+            self.estimate = Summit(np.zeros(0), self.likelihood.at(np.zeros(0))[0], True)
+            return
+        found = self.search()
+        self.estimate = found._replace(x=self.relabelled(found.x))
+        if self.options.chaotic and not thorough:
+            return
+        self.maxima = Maxima(space, self.likelihood, self.relabelled, self.estimate, self.cutoff)
+        if thorough and self.options.stated_search:
+            self.maxima.climb_from(self.estimate.x)
+        if thorough or not self.options.stated_search:
+            for end in space.ends:
+                self.maxima.add(end)
+            for j, parameter in enumerate(space.parameters):
+                if thorough or (parameter.factor and space.settings.scan):
+                    self.maxima.scan(j)
+        self.take_top()
+
+    def take_top(self) -> None:
+        if self.maxima and not self.options.stated_search:
+            self.estimate = self.maxima.top
+
+    def __call__(self, sample: Sample) -> Fit:
+        return self.fit(sample, Request())
+
+    def fit(self, sample: Sample, request: Request) -> Fit:
+        self.maximise(sample, request.profile or request.curves or request.thorough)
+        sets, curves = self.profiles(request) if request.profile or request.curves else ({}, {})
+        x, objective, converged = self.estimate
+        fit = Fit(self.estimates(), {}, objective, converged, self.space.at_bound(x), self.notes, curves=curves)
+        if request.profile:
+            fit.sets = sets
+        if self.options.se not in ("none", "bootstrap"):
+            fit.se = self.standard_errors(fit)
+        if self.maxima:
+            self._note_maxima(fit, self.maxima)
+        self.misfit = float(np.fmin(*self.adequacy())) if request.thorough else math.nan
+        self._add_tests(fit, request)
+        return fit
+
+    def estimates(self) -> dict[str, float]:
+        values = self.space.values(self.estimate.x)
+        return {name: values[name] for name in self.space.free} | self.model.derived(values, self.sample)
+
+    def variances(self) -> tuple[Inverse, Inverse]:
+        """Of the estimate: as the likelihood's curvature implies, and with the first step's error."""
+        x = self.estimate.x
+        measured = self.maxima and self.maxima.top is self.estimate
+        naive = self.maxima.inverse if self.maxima and measured else invert(self.likelihood.at(x)[2])
+        noise = self.likelihood.first_step_noise(x)
+        return naive, naive.with_noise(noise) if noise.size else naive
+
+    def standard_errors(self, fit: Fit) -> dict[str, float]:
+        likelihood, space, x = self.likelihood, self.space, self.estimate.x
+        if self.options.se == "opg":
+            inverse = invert(likelihood.outer_product(x, False)).with_noise(likelihood.first_step_noise(x, True))
+        elif self.options.se == "sandwich":
+            bread = invert(likelihood.curvature(x, space.lower, space.upper))
+            sandwich = bread.covariance @ likelihood.outer_product(x, True) @ bread.covariance
+            inverse = bread.with_noise(likelihood.first_step_noise(x), sandwich)
+        else:
+            inverse = self.variances()[1]
+        errors = inverse.sd().tolist()
+        if len(fit.estimates) > len(x):
+            derive = partial(self.model.derived, sample=self.sample)
+            errors += derived_sd(derive, space.values(x), space.free, inverse).tolist()
+        if len(inverse.flat):
+            curved = not len(invert(likelihood.curvature(x, space.lower, space.upper), 1e-5).flat)
+            fit.notes[SINGULAR if curved else FLAT_DIRECTIONS] = len(inverse.flat)
+        return dict(zip(fit.estimates, errors, strict=True))
+
+    def _note_maxima(self, fit: Fit, maxima: Maxima) -> None:
+        def point(summit: Summit) -> str:
+            return ", ".join(f"{name} = {value:.4g}" for name, value in zip(self.space.free, summit.x, strict=True))
+
+        if (gain := maxima.top.objective - fit.objective) > 0.01:
+            fit.remarks[MISSED_MAXIMUM] = (
+                f"the stated search missed a maximum higher by {gain:.3g}, at {point(maxima.top)}"
+            )
+        if others := maxima.others:
+            fall = max(maxima.top.objective - others[0].objective, 0.0)
+            fit.remarks[SECOND_MAXIMUM] = (
+                f"there is {SECOND_MAXIMUM}, lower by {fall:.2f}, at {point(others[0])}; "
+                "standard errors describe the first alone, and the profile's sets hold both"
+            )
+        for j in runaway_parameters(maxima):
+            name, sign = self.space.free[j], "minus " if maxima.top.x[j] < self.space.starts[0, j] else ""
+            fit.converged = False
+            if fit.se:
+                fit.se[name] = math.inf
+            fit.remarks[f"{NO_FINITE_ESTIMATE} for {name}, which runs off to {sign}infinity"] = (
+                f"{NO_FINITE_ESTIMATE} for {name}: the likelihood keeps rising as it runs off to {sign}infinity, "
+                "as when an action is never chosen where a regressor acts. Report the profile's set, or fix it"
+            )
+        fit.notes |= dict.fromkeys(fit.remarks, 1)
+
+    def profiles(self, request: Request) -> tuple[dict[str, Pieces], dict[str, Curve]]:
+        assert self.maxima
+        space, likelihood, targets = self.space, self.likelihood, dict[str, Target]()
+
+        def derived(name: str, x: Floats) -> float:
+            return self.model.derived(space.values(x), self.sample)[name]
+
+        for name in self.estimates():
+            free = name in space.free
+            targets[name] = (
+                Coordinate(space, likelihood, space.free.index(name))
+                if free
+                else Function(space, likelihood, partial(derived, name))
+            )
+        found = self.profile_sets(self.maxima, targets, self.variances(), request)
+        self.take_top()
+        return found
+
+    def profile_sets(
+        self, maxima: Maxima, targets: Mapping[str, Target], variances: tuple[Inverse, Inverse], request: Request
+    ) -> tuple[dict[str, Pieces], dict[str, Curve]]:
+        naive, true = variances
+
+        def inflation(gradient: Floats) -> float:
+            return 1.0 if true is naive else variance_ratio(true.covariance, naive.covariance, gradient[None])
+
+        plotted = [p.name for p in maxima.space.parameters if p.factor and request.curves and p.name in targets]
+        sets, curves = profile_sets(maxima, targets, inflation, self.options.level, plotted)
+        return {p.name: ((p.lower, p.upper),) for p in self.model.parameters if p.inert} | sets, curves
+
+    def adequacy(self) -> Adequacy:
+        if not isinstance(self.likelihood, CountLikelihood):
+            return Adequacy(math.nan, math.nan)
+        return adequacy(self.likelihood, self.estimate.x, bool(self.space.at_bound(self.estimate.x)))
+
+    def p_value(self, test: Test) -> float:
+        """In large samples."""
+        if test == "overidentification":
+            return self.adequacy().p
+        null, restricted = self.nulls[test], self.restricted[test]
+        restricted.maximise(self.sample)
+        statistic = 2 * (self.estimate.objective - restricted.estimate.objective)
+        if statistic > 1e-7:
+            naive, true = self.variances()
+            weights = np.array([[each.get(name, 0.0) for name in self.space.free] for each in null.restrictions])
+            statistic /= 1.0 if true is naive else variance_ratio(true.covariance, naive.covariance, weights)
+        return ratio_p_value(statistic, len(null.restrictions), null.on_boundary)
+
+    def simulator(self) -> Callable[[np.random.Generator], Sample]:
+        """Draws samples like this one at its estimate."""
+        if found := self.likelihood.simulator(self.estimate.x):
+            return found
+        return partial(self.model.fitted(self.sample).sampler(self.space.values(self.estimate.x)), int(self.sample.n))
+
+    def _add_tests(self, fit: Fit, request: Request) -> None:
+        options = self.options
+        nominal = {test: self.p_value(test) for test in options.tests}
+        wanted = {"bootstrap": options.tests, "asymptotic": (), None: request.simulated_tests}[options.calibration]
+        simulators = {test: self.restricted.get(test, self).simulator() for test in nominal if test in wanted}
+        self.calibrations: dict[Test, Calibrated] = {}
+        for test, p in nominal.items():
+            if test in simulators:  # this replaces the sample, so it comes last
+                simulated = partial(self._simulated_p_value, test, simulators[test], request.stream())
+                found = self.calibrations[test] = calibrated(p, simulated, options.bootstrap)
+                p = found.p
+                if found.failed:
+                    fit.notes["failed fits under a test's null"] = found.failed
+            if test == "overidentification" and math.isnan(p):
+                fit.notes["too few well-filled cells for the overidentification test"] = 1
+            fit.estimates |= options.verdict(test, p)
+
+    def _simulated_p_value(
+        self, test: Test, draw: Callable[[np.random.Generator], Sample], rng: np.random.Generator
+    ) -> float:
+        self.maximise(draw(rng))
+        return self.p_value(test)

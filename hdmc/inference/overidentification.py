@@ -1,0 +1,77 @@
+"""Does a model of one type fit the choices in every period and state?
+
+With every cell well filled, known transitions and no parameter at a bound, this is the likelihood ratio against free
+choice probabilities. Otherwise that ratio is not chi-squared. Then neighbouring cells are pooled, the pools' residuals
+are weighted by their covariance, which includes the first step's, and what the parameters could absorb is taken out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hdmc.arrays import Floats, Ints
+from hdmc.inference.information import FLAT
+from hdmc.inference.ratio import chi_squared_tail
+from hdmc.model.markov.likelihoods import CountLikelihood
+
+#: A pool is filled when the count of each action has at least this variance.
+LEAST_VARIANCE = 5.0
+#: With a first step, each pool costs a reverse pass through the model.
+MOST_POOLS = 200
+
+
+class Adequacy(NamedTuple):
+    p: float  # of the overidentifying restrictions; NaN if there are none to test
+    p_anywhere: float  # a cautious one, which also sees a misfit that only parameters out of reach could absorb
+
+
+def _pools(variance: Floats, least: float) -> Ints:
+    """The first cell of each pool, from variances (cell, action). What is left over joins the last."""
+    firsts, total = [0], np.zeros(variance.shape[1])
+    for cell, each in enumerate(variance):
+        total += each
+        if total.min() >= least:
+            firsts.append(cell + 1)
+            total[:] = 0.0
+    return np.array(firsts[:-1], int)
+
+
+def _span(columns: Floats) -> Floats:
+    lengths = np.linalg.norm(columns, axis=0)
+    moving = lengths > 1e-11 * lengths.max(initial=0)
+    left, values, _ = np.linalg.svd(columns[:, moving] / lengths[moving], full_matrices=False)
+    return left[:, values > math.sqrt(FLAT)]
+
+
+def adequacy(likelihood: CountLikelihood, x: Floats, at_bound: bool) -> Adequacy:
+    objective, only, first_step = likelihood.at(x)[0], likelihood.solvers[0], likelihood.model.estimate_transitions
+    period, state = np.nonzero(likelihood.counts.sum(axis=1))
+    counts, p, score = (each[period, :, state] for each in (likelihood.counts, only.out.p, only.out.score))
+    expected = counts.sum(axis=1, keepdims=True) * p
+    variance = expected * (1 - p)
+    crowded = first_step and len(p) > MOST_POOLS
+    firsts = _pools(variance, max(LEAST_VARIANCE, variance.sum(axis=0).min() / MOST_POOLS if crowded else 0.0))
+    if not len(firsts):
+        return Adequacy(math.nan, math.nan)
+
+    # The first action's residual is minus the sum of the others'.
+    covariance = expected[:, 1:, None] * (np.eye(p.shape[1] - 1) - p[:, None, 1:])
+    whiten = np.linalg.inv(np.linalg.cholesky(np.add.reduceat(covariance, firsts)))
+    columns = np.concatenate(((counts - expected)[..., None], expected[..., None] * score), axis=2)[:, 1:]
+    columns = (whiten @ np.add.reduceat(columns, firsts)).reshape(-1, 1 + len(x))
+    if first_step:
+        pool = np.searchsorted(firsts, np.arange(len(p)), side="right") - 1
+        weights = np.zeros((len(firsts), p.shape[1] - 1, *only.out.p.shape))
+        weights[pool, :, period, 1:, state] = whiten[pool] * expected[:, None, 1:]
+        noise = likelihood.noise_of(only.choice_slopes(weights.reshape(-1, *only.out.p.shape)))
+        columns = np.linalg.solve(np.linalg.cholesky(np.eye(len(noise)) + noise @ noise.T), columns)
+    residual, span = columns[:, 0], _span(columns[:, 1:])
+    anywhere = chi_squared_tail(float(residual @ residual), len(residual))
+    if len(residual) <= len(x):
+        return Adequacy(math.nan, anywhere)
+    statistic = float(np.sum((residual - span @ (span.T @ residual)) ** 2))
+    if len(firsts) == len(p) and not first_step and not at_bound:
+        seen = counts > 0
+        statistic = 2 * (counts[seen] @ np.log((counts / counts.sum(axis=1, keepdims=True))[seen]) - objective)
+    return Adequacy(chi_squared_tail(statistic, len(residual) - span.shape[1]), anywhere)

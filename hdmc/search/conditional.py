@@ -1,0 +1,119 @@
+"""The highest likelihood at a given value of one parameter, or of a function of the parameters."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hdmc.arrays import Floats
+from hdmc.errors import EstimationError
+from hdmc.kernels import ascent
+from hdmc.model.likelihood import Likelihood, Notes
+from hdmc.samples.base import Sample
+from hdmc.search.space import Space, Summit
+
+
+class Point(NamedTuple):
+    """A point of a profile."""
+
+    value: float
+    objective: float  # -inf where the model has no solution
+    x: Floats
+    slope: float = math.nan  # of the likelihood in the parameter held
+
+
+class Target(ABC):
+    """What is held."""
+
+    lower, upper = -math.inf, math.inf
+
+    def __init__(self, space: Space, likelihood: Likelihood) -> None:
+        self.space, self.likelihood = space, likelihood
+
+    @abstractmethod
+    def at(self, x: Floats) -> float: ...
+
+    @abstractmethod
+    def gradient(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def maximum(self, value: float, starts: Sequence[Floats]) -> Point: ...
+
+    def _climb(self, likelihood: Likelihood, starts: Sequence[Floats]) -> Summit:
+        points = np.array([self.space.inside(start) for start in starts])
+        try:
+            search = self.space.reached if len(points) == 1 else self.space.best
+            return search(likelihood.fisher_scoring, points)
+        except EstimationError:
+            return Summit(points[0], -math.inf, False)
+
+
+class Coordinate(Target):
+    def __init__(self, space: Space, likelihood: Likelihood, j: int) -> None:
+        super().__init__(space, likelihood)
+        self.j, (self.lower, self.upper) = j, space.range_of(j)
+
+    def at(self, x: Floats) -> float:
+        return float(x[self.j])
+
+    def gradient(self, x: Floats) -> Floats:
+        return np.eye(len(x))[self.j]
+
+    def maximum(self, value: float, starts: Sequence[Floats]) -> Point:
+        with self.space.holding(self.j, value):
+            x, objective, _ = self._climb(self.likelihood, starts)
+        return Point(value, objective, x, float(self.space.search.vectors[ascent.GRADIENT, self.j]))
+
+
+class _Penalised(Likelihood):
+    """log L(x) - ((g(x) - value) / slack)^2 / 2. Its maximum is also the highest log L at its own value of g."""
+
+    def __init__(self, function: "Function", value: float) -> None:
+        super().__init__(function.likelihood.free, function.likelihood.fixed)
+        self.function, self.value = function, value
+
+    def load(self, sample: Sample) -> Notes:
+        return self.function.likelihood.load(sample)
+
+    def evaluate(self, x: Floats, gradient: Floats, information: Floats) -> float:
+        function = self.function
+        objective = function.likelihood.evaluate(x, gradient, information)
+        gap, slopes = (function.at(x) - self.value) / function.slack, function.gradient(x) / function.slack
+        gradient -= gap * slopes
+        information += slopes * slopes[:, None]
+        return objective - gap * gap / 2
+
+
+class Function(Target):
+    """It is held by a penalty. `slack` should be small beside the function's standard error."""
+
+    def __init__(self, space: Space, likelihood: Likelihood, function: Callable[[Floats], float]) -> None:
+        super().__init__(space, likelihood)
+        self.function, self.slack = function, 1.0
+        self._arguments = list(range(len(space.free)))
+        shifted = [space.inside(start + 0.0123) for start in space.starts[:3]]
+        self._arguments = np.flatnonzero(np.any([self.gradient(x) for x in shifted], axis=0)).tolist()
+
+    def at(self, x: Floats) -> float:
+        return self.function(x)
+
+    def gradient(self, x: Floats) -> Floats:
+        centre, slopes = self.function(x), np.zeros(len(x))
+        for j in self._arguments:
+            moved = x.copy()
+            moved[j] += 1e-7 if x[j] - 1e-7 < self.space.lower[j] else -1e-7
+            slopes[j] = (self.function(moved) - centre) / (moved[j] - x[j])
+        return slopes
+
+    def maximum(self, value: float, starts: Sequence[Floats]) -> Point:
+        x, objective, _ = self._climb(_Penalised(self, value), starts)
+        return Point(value, objective, x)
+
+
+def along(first: Point, second: Point, value: float) -> Floats:
+    """Where the line through two points of a profile has this value."""
+    if first.value == second.value:
+        return second.x
+    return second.x + (second.x - first.x) * ((value - second.value) / (second.value - first.value))
