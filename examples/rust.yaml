@@ -13,5 +13,5 @@ design:
       transition: {increments: [1682, 2555, 55], origin: 0}
 data: {id: bus_id, period: period, state: state, action: decision}
 estimators:
-  - {name: mle, fixed: {delta: 0.9999}, se: opg}
-  - {name: mle, label: present-bias, agent: sophisticated, fixed: {delta: 0.9999}, se: opg}
+  - {name: mle, fixed: {delta: 0.9999}, se: joint-opg}
+  - {name: mle, label: present-bias, agent: sophisticated, fixed: {delta: 0.9999}, se: joint-opg}

@@ -178,7 +178,7 @@ def simulate(
 @click.argument("data", type=click.Path(path_type=Path))
 @click.option(
     "--se",
-    type=click.Choice(["information", "opg", "sandwich", "delta", "bootstrap", "none"]),
+    type=click.Choice(["information", "opg", "joint-opg", "sandwich", "delta", "bootstrap", "none"]),
     help="[default: each estimator's own]",
 )
 @click.option(

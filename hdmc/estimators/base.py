@@ -32,7 +32,7 @@ NEEDS = {
     "correct-beliefs": "agents with correct beliefs",
 }
 
-StandardErrors = Literal["auto", "none", "information", "opg", "sandwich", "delta", "bootstrap"]
+StandardErrors = Literal["auto", "none", "information", "opg", "joint-opg", "sandwich", "delta", "bootstrap"]
 
 
 @dataclass

@@ -94,7 +94,9 @@ class LikelihoodFitter:
             for end in space.ends:
                 self.maxima.add(end)
             for j, parameter in enumerate(space.parameters):
-                if thorough or (parameter.factor and space.settings.scan):
+                # Starts can miss the narrow basins of a sharp likelihood. A weak one's are wide, and they find them.
+                sharp = self.maxima.sd[j] < (parameter.upper - parameter.lower) / 10
+                if thorough or (parameter.factor and sharp and space.settings.scan):
                     self.maxima.scan(j)
         self.take_top()
 
@@ -136,6 +138,9 @@ class LikelihoodFitter:
         likelihood, space, x = self.likelihood, self.space, self.estimate.x
         if self.options.se == "opg":
             inverse = invert(likelihood.outer_product(x, False)).with_noise(likelihood.first_step_noise(x, True))
+        elif self.options.se == "joint-opg":
+            assert isinstance(likelihood, CountLikelihood)
+            inverse = invert(likelihood.outer_product(x, False)).with_noise(likelihood.noise_from_transitions(x, True))
         elif self.options.se == "sandwich":
             bread = invert(likelihood.curvature(x, space.lower, space.upper))
             sandwich = bread.covariance @ likelihood.outer_product(x, True) @ bread.covariance

@@ -54,6 +54,12 @@ class Testing(Structural):
         }
         return [test for test, can in possible.items() if can]
 
+    def error_kinds(self, model: Model) -> list[str]:
+        kinds = super().error_kinds(model)
+        if "opg" in kinds and {"markov", "one-type"} <= model.features:
+            kinds.insert(kinds.index("opg") + 1, "joint-opg")
+        return kinds
+
     def _biases(self, model: Model) -> list[str]:
         return [p.name for p in model.parameters if p.role == "beta" and p.name in self.free(model)]
 

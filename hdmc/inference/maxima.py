@@ -95,7 +95,7 @@ class Maxima:
             with self.space.limited(SCAN_EVALUATIONS):
                 for value in values[::direction]:
                     if direction * (value - centre) > 1e-9:
-                        points.append(target.maximum(value, [points[-1].x]))
+                        points.append(target.maximum(value, [points[-1].x], sketch=True))
             for before, point, after in zip(points, points[1:], [*points[2:], None], strict=False):
                 rising = direction * point.slope > 1e-6 or exceeds(point.objective, before.objective)
                 if rising and point.objective > -math.inf and (after is None or after.objective <= point.objective):

@@ -276,15 +276,18 @@ def newton(form: Form, out: Solution, beta_tilde: float, limit: int) -> bool:
 
 @inner
 def fixed_point(form: Form, out: Solution) -> bool:
-    """Solve for V, from the last solution if that is allowed and works, and otherwise from beta_tilde = 1."""
+    """Solve for V, from the last solution if that is allowed and works, and otherwise from beta_tilde = 1.
+
+    A search that reuses solutions tries many wild points. It loses little by a failure, and so gives up sooner.
+    """
     goal, v, saved = out.factors[BETA_TILDE], out.v[V], out.v[SAVED]
     warm = out.flags[WARM] == 1 and out.flags[REUSE] == 1
     out.flags[WARM] = 0
     reached, stride, trying, started = 1.0, goal - 1.0, goal if warm else 1.0, False
     if not warm:
         fill(v, 0.0)
-    for _ in range(400):
-        if newton(form, out, trying, 25 if warm or started else 500):
+    for _ in range(24 if out.flags[REUSE] else 400):
+        if newton(form, out, trying, 25 if warm or started else 50 if out.flags[REUSE] else 500):
             if trying == goal:
                 out.flags[WARM] = 1
                 return True

@@ -70,6 +70,10 @@ class Likelihood(ABC):
                 pass
             ascent.keep_best(search)
 
+    def sketch(self, search: ascent.Search, starts: Floats) -> None:
+        """The same search for a scan, whose results are only hints. It may take short cuts."""
+        self.fisher_scoring(search, starts)
+
     def simplex_search(self, simplex: nelder_mead.Simplex, lower: Floats, upper: Floats) -> None:
         x, going = np.zeros(len(lower)), True
         while going:

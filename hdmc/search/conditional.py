@@ -12,7 +12,7 @@ from hdmc.errors import EstimationError
 from hdmc.kernels import ascent
 from hdmc.model.likelihood import Likelihood, Notes
 from hdmc.samples.base import Sample
-from hdmc.search.space import Space, Summit
+from hdmc.search.space import Maximiser, Space, Summit
 
 
 class Point(NamedTuple):
@@ -41,11 +41,11 @@ class Target(ABC):
     @abstractmethod
     def maximum(self, value: float, starts: Sequence[Floats]) -> Point: ...
 
-    def _climb(self, likelihood: Likelihood, starts: Sequence[Floats]) -> Summit:
+    def _climb(self, maximise: Maximiser, starts: Sequence[Floats]) -> Summit:
         points = np.array([self.space.inside(start) for start in starts])
         try:
             search = self.space.reached if len(points) == 1 else self.space.best
-            return search(likelihood.fisher_scoring, points)
+            return search(maximise, points)
         except EstimationError:
             return Summit(points[0], -math.inf, False)
 
@@ -61,9 +61,9 @@ class Coordinate(Target):
     def gradient(self, x: Floats) -> Floats:
         return np.eye(len(x))[self.j]
 
-    def maximum(self, value: float, starts: Sequence[Floats]) -> Point:
+    def maximum(self, value: float, starts: Sequence[Floats], sketch: bool = False) -> Point:
         with self.space.holding(self.j, value):
-            x, objective, _ = self._climb(self.likelihood, starts)
+            x, objective, _ = self._climb(self.likelihood.sketch if sketch else self.likelihood.fisher_scoring, starts)
         return Point(value, objective, x, float(self.space.search.vectors[ascent.GRADIENT, self.j]))
 
 
@@ -108,7 +108,7 @@ class Function(Target):
         return slopes
 
     def maximum(self, value: float, starts: Sequence[Floats]) -> Point:
-        x, objective, _ = self._climb(_Penalised(self, value), starts)
+        x, objective, _ = self._climb(_Penalised(self, value).fisher_scoring, starts)
         return Point(value, objective, x)
 
 

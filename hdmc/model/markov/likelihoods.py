@@ -36,7 +36,7 @@ class MarkovLikelihood(Likelihood):
 
     def __init__(self, model: "MarkovModel", free: Sequence[str], fixed: Values) -> None:
         super().__init__(free, fixed)
-        self.model = model
+        self.model, self.probability = model, model.transitions.probability
         self.solvers = [TypeSolver(model, kind, self, model.periods, model.first_choice) for kind in model.types]
 
     def load(self, sample: Sample) -> Notes:
@@ -56,27 +56,31 @@ class MarkovLikelihood(Likelihood):
     def run(self, search: ascent.Search, starts: Floats) -> None:
         super().fisher_scoring(search, starts)
 
+    def sketch(self, search: ascent.Search, starts: Floats) -> None:
+        """Start each fixed point from the last, whichever equilibrium that leads to."""
+        for each in self.solvers:
+            each.out.flags[solver.REUSE] = 1
+        try:
+            self.run(search, starts)
+        finally:
+            for each in self.solvers:
+                each.out.flags[solver.REUSE] = 0
+
     def fisher_scoring(self, search: ascent.Search, starts: Floats) -> None:
-        """Start each fixed point from the last. If that ends at another equilibrium than the chosen one, go again."""
+        """If a sketch ends at another equilibrium than the chosen one, or at none, go again with no reuse."""
         if self.model.horizon:
             return self.run(search, starts)
-        for reuse in (1, 0):
-            search.numbers[ascent.BEST_OBJECTIVE] = -np.inf
-            for each in self.solvers:
-                each.out.flags[[solver.WARM, solver.REUSE]] = 0, reuse
-            try:
-                self.run(search, starts)
-            finally:
-                for each in self.solvers:
-                    each.out.flags[solver.REUSE] = 0
-            best = search.numbers[ascent.BEST_OBJECTIVE]
-            unique = all(kind.term("beta_tilde") == 1.0 for kind in self.model.types)
-            if (
-                unique
-                or best == -np.inf
-                or abs(self.at(search.vectors[ascent.BEST])[0] - best) < 1e-6 + 1e-11 * abs(best)
-            ):
-                return
+        for each in self.solvers:
+            each.out.flags[solver.WARM] = 0
+        self.sketch(search, starts)
+        best = search.numbers[ascent.BEST_OBJECTIVE]
+        unique = all(kind.term("beta_tilde") == 1.0 for kind in self.model.types)
+        if best > -np.inf and (
+            unique or abs(self.at(search.vectors[ascent.BEST])[0] - best) < 1e-6 + 1e-11 * abs(best)
+        ):
+            return
+        search.numbers[ascent.BEST_OBJECTIVE] = -np.inf
+        self.run(search, starts)
 
 
 class CountLikelihood(MarkovLikelihood):
@@ -127,6 +131,10 @@ class CountLikelihood(MarkovLikelihood):
     def first_step_noise(self, x: Floats, outer_product: bool = False) -> Floats:
         if not self.model.estimate_transitions:
             return super().first_step_noise(x)
+        return self.noise_from_transitions(x, outer_product)
+
+    def noise_from_transitions(self, x: Floats, outer_product: bool) -> Floats:
+        """Stated transitions too are taken as estimated from this sample."""
         only = self.solvers[0]
         only.solve(x)
         weights = self.counts if outer_product else self.counts.sum(axis=1, keepdims=True) * only.out.p
