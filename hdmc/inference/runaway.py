@@ -18,6 +18,7 @@ def runaway_parameters(maxima: Maxima) -> list[int]:
         further, nearer = (
             target.maximum(x[j] + share * way[j], [x + share * outward, x]).objective for share in (1.0, -0.5)
         )
-        if not exceeds(top, further) and 1e-8 + 1e-14 * abs(top) < top - nearer < 0.5:
+        creeping = 1e-8 + 1e-14 * abs(top) < top - nearer < 0.5 and top - further < (top - nearer) / 10
+        if creeping and not exceeds(top, further):
             found.append(j)
     return found

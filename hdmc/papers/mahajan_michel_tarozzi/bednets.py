@@ -31,6 +31,25 @@ SKIP, RETREAT = 3, 4
 #: A believed risk is `high` with probability `chance` and otherwise `low`, plus `width` times a uniform draw.
 LOW, HIGH, CHANCE, WIDTH = np.array([[0.8, 0.2, 0.05], [0.8, 0.7, 0.3], [0.0, 0.6, 0.5], [0.2, 0.05, 0.05]])[..., None]
 
+#: With two hidden betas the likelihood has a top for each order of the betas and each leading type. These starts
+#: (delta, the naive and the sophisticated beta, gamma1, gamma2) reach the highest one in nearly every sample.
+TWO_BETA_STARTS = (
+    (0.8, 0.5, 0.5, 0, 0),
+    (0.8, 0.8, 0.2, 0, -3),
+    (0.8, 0.2, 0.8, 2.5, -3),
+    (0.8, 0.05, 0.4, -2.5, 0),
+    (0.8, 0.5, 0.5, 0, 3),
+    (0.8, 0.5, 0.5, -2.5, -3),
+    (0.96, 0.25, 0.73, -3.5, 4.4),
+    (0.99, 0.14, 0.76, -4.0, 1.1),
+    (0.91, 0.38, 0.09, -3.6, -6.8),
+    (0.72, 0.97, 0.65, -2.3, -5.4),
+    (0.82, 0.18, 0.68, 2.3, -5.8),
+    (0.91, 0.16, 0.23, -0.8, 4.7),
+    (0.88, 0.49, 0.06, -3.1, -3.5),
+    (0.61, 0.35, 0.92, -1.5, 4.0),
+)
+
 
 def shares_by_signal(gamma1: float, gamma2: float) -> Floats:
     """(type, signal): the Hardy-Weinberg shares of (26)."""
@@ -107,14 +126,12 @@ class BednetModel(Model):
     def search_settings(self) -> SearchSettings:
         if self.types != "hidden":
             return SearchSettings(starts=1, scan=False)
-        starts = 3 * self.betas + (2 if self.partial_sophistication else 0)
+        more = 2 if self.partial_sophistication else 0
         if self.betas == 1:
-            return SearchSettings(starts=starts, scan=False)
-        # With two hidden betas the likelihood has a top for each order of the betas and each leading type.
-        corners = [(0.8, 0.2, 0, -3), (0.2, 0.8, 2.5, -3), (0.05, 0.4, -2.5, 0), (0.5, 0.5, 0, 3), (0.5, 0.5, -2.5, -3)]
-        names = ("beta_naive", "beta_sophisticated", "gamma1", "gamma2")
-        first_starts = [{}, *(dict(zip(names, corner, strict=True)) for corner in corners)]
-        return replace(MIXTURE, starts=starts, first_starts=first_starts)
+            return SearchSettings(starts=3 + more, scan=False)
+        names = ("delta", "beta_naive", "beta_sophisticated", "gamma1", "gamma2")
+        first_starts = [dict(zip(names, start, strict=True)) for start in TWO_BETA_STARTS]
+        return replace(MIXTURE, starts=len(first_starts) + more, first_starts=first_starts)
 
     @property
     def panel_rules(self) -> PanelRules:
