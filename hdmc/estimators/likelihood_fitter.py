@@ -241,10 +241,12 @@ class LikelihoodFitter:
         wanted = {"bootstrap": options.tests, "asymptotic": (), None: request.simulated_tests}[options.calibration]
         simulators = {test: self.restricted.get(test, self).simulator() for test in nominal if test in wanted}
         self.calibrations: dict[Test, Calibrated] = {}
+        # So many extreme samples rule out a rejection. One who reads the p-value itself gets more.
+        enough = max(10, int(options.level * (options.bootstrap + 1))) * (4 if request.thorough else 1)
         for test, p in nominal.items():
             if test in simulators:  # this replaces the sample, so it comes last
                 simulated = partial(self._simulated_p_value, test, simulators[test], request.stream())
-                found = self.calibrations[test] = calibrated(p, simulated, options.bootstrap)
+                found = self.calibrations[test] = calibrated(p, simulated, options.bootstrap, enough)
                 p = found.p
                 if found.failed:
                     fit.notes["failed fits under a test's null"] = found.failed

@@ -8,10 +8,6 @@ import numpy as np
 
 from hdmc.errors import EstimationError
 
-#: Simulation stops once this many samples are as extreme as the data, which leaves the p-value exact
-#: (Besag and Clifford 1991). A p-value below ENOUGH / draws uses every draw.
-ENOUGH = 20
-
 
 class Calibrated(NamedTuple):
     p: float
@@ -20,8 +16,11 @@ class Calibrated(NamedTuple):
     failed: int  # these count as extreme
 
 
-def calibrated(nominal: float, simulated: Callable[[], float], most: int) -> Calibrated:
-    """`nominal` is the data's large-sample p-value, and `simulated` gives that of a new sample under the null."""
+def calibrated(nominal: float, simulated: Callable[[], float], most: int, enough: int) -> Calibrated:
+    """`nominal` is the data's large-sample p-value, and `simulated` gives that of a new sample under the null.
+
+    It stops once `enough` samples are as extreme as the data, which leaves the p-value exact (Besag and Clifford 1991).
+    """
     if not nominal < 1:
         return Calibrated(nominal, 0, 0, 0)
     extreme = failed = 0
@@ -32,6 +31,6 @@ def calibrated(nominal: float, simulated: Callable[[], float], most: int) -> Cal
             p = math.nan
         failed += math.isnan(p)
         extreme += not p > nominal * (1 + 1e-9)
-        if extreme == ENOUGH:
+        if extreme == enough:
             return Calibrated(extreme / draws, draws, extreme, failed)
     return Calibrated((extreme + 1) / (most + 1), most, extreme, failed)

@@ -66,7 +66,7 @@ class Maxima:
             self._keep(end)
 
     def climb_from(self, x: Floats) -> None:
-        with contextlib.suppress(EstimationError), self.space.limited(1000):
+        with contextlib.suppress(EstimationError), self.space.limited():
             self._keep(self.space.best(self.likelihood.fisher_scoring, self.space.inside(x)[None]))
 
     def _keep(self, summit: Summit) -> None:

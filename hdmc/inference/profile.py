@@ -22,6 +22,8 @@ TOLERANCE = 0.002
 #: An end is open if the profile is still above the cutoff this many times the estimate's scale away.
 FAR = 1000.0
 MOST_STEPS = 80
+#: At a crossing, a start is given up when so many times its forecast gain would not beat the profile.
+PATIENCE = 100.0
 
 
 class HigherMaximum(Exception):
@@ -71,9 +73,10 @@ class _Profile:
     def _from_every_start(self, point: Point, inside: Point) -> Point:
         """The same value, from every start. A point with its types exchanged has another value, and does not count."""
         maxima = self.maxima
-        starts = [point.x, inside.x, *(each.x for each in maxima.others[:4]), *maxima.space.starts]
+        starts = [point.x, inside.x, *(each.x for each in maxima.others[:4]), *self.target.starts()]
         while len(starts) > 1:
-            other = self._maximum(point.value, starts)
+            with maxima.space.limited(patience=PATIENCE):
+                other = self._maximum(point.value, starts)
             if not other.objective > point.objective + TOLERANCE:
                 break
             if math.isclose(self.target.at(maxima.relabel(other.x)), self.target.at(other.x), abs_tol=1e-9):
@@ -102,6 +105,8 @@ class _Profile:
             point = self._maximum(value, [start])
             if point.objective == -math.inf:
                 point = self._maximum(value, [inside.x])
+            if self.target.is_at_limit(point, self.top - self.cutoff):
+                return self.target.at(point.x)
             if (
                 outside is not None
                 and abs(outside.value - inside.value) < 1e-4 * abs(outside.value - seed.value) + 1e-10
@@ -190,7 +195,7 @@ def profile_sets(
     which is 1 without a first step. The likelihood ratio is chi-squared after division by that.
     """
     z = critical_z(level)
-    with maxima.space.limited(1000):
+    with maxima.space.limited():
         for margin in (TOLERANCE, TOLERANCE, TOLERANCE, TOLERANCE, math.inf):
             profiles = {
                 name: _Profile(target, maxima, z, inflation(target.gradient(maxima.top.x)), margin)

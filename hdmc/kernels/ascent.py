@@ -23,7 +23,7 @@ from hdmc.kernels.quadratic import Region, Scratch, best_step, empty_scratch
 
 TRIAL, SCORE, X, GRADIENT, _STEP, _SCALE, _GAP, _CHANGE, BEST = range(9)
 INFORMATION, _HELD_INFORMATION, _SECANT, _CURVATURE = range(4)
-OBJECTIVE, CONVERGED, EVALUATIONS, LIMIT, BEST_OBJECTIVE, BEST_CONVERGED, _PATIENCE = range(7)
+OBJECTIVE, CONVERGED, EVALUATIONS, LIMIT, BEST_OBJECTIVE, BEST_CONVERGED, PATIENCE = range(7)
 _DAMPING, _PREDICTED, _CORRECTING, _USE_SECANT, _GROWTH, ENDED = range(7, 13)
 
 #: The search ends when the next step would gain less than this, plus the rounding error of the objective.
@@ -46,7 +46,7 @@ def empty_search(region: Region, limit: int, patience: float, starts: int = 1) -
     size = len(region.lower)
     vectors, matrices, ends = np.zeros((9, size)), np.zeros((4, size, size)), np.zeros((starts, size + 2))
     search = Search(vectors, matrices, np.zeros(13), region, empty_scratch(region), ends)
-    search.numbers[[LIMIT, _PATIENCE]] = limit, patience
+    search.numbers[[LIMIT, PATIENCE]] = limit, patience
     return search
 
 
@@ -190,7 +190,7 @@ def advance(search: Search, objective: float) -> bool:
             numbers[_USE_SECANT] = 0.0
         elif forecast > tolerance:
             numbers[_PREDICTED], behind = forecast, numbers[BEST_OBJECTIVE] - numbers[OBJECTIVE]
-            hopeless = behind > 0.0 and numbers[_PATIENCE] * forecast < behind + _MARGIN
+            hopeless = behind > 0.0 and numbers[PATIENCE] * forecast < behind + _MARGIN
             if hopeless and may_relax and numbers[_DAMPING] < _UNDAMPED:
                 return False
             return bool(numbers[EVALUATIONS] < numbers[LIMIT])

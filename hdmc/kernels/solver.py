@@ -286,7 +286,7 @@ def fixed_point(form: Form, out: Solution) -> bool:
     reached, stride, trying, started = 1.0, goal - 1.0, goal if warm else 1.0, False
     if not warm:
         fill(v, 0.0)
-    for _ in range(24 if out.flags[REUSE] else 400):
+    for _ in range(8 if out.flags[REUSE] else 400):
         if newton(form, out, trying, 25 if warm or started else 50 if out.flags[REUSE] else 500):
             if trying == goal:
                 out.flags[WARM] = 1

@@ -41,6 +41,14 @@ class Target(ABC):
     @abstractmethod
     def maximum(self, value: float, starts: Sequence[Floats]) -> Point: ...
 
+    def starts(self) -> Sequence[Floats]:
+        """Where else a maximum at some value may be sought."""
+        return list(self.space.starts)
+
+    def is_at_limit(self, point: Point, floor: float) -> bool:
+        """Is the value out of reach, with the log-likelihood still above `floor` at the nearest that is not?"""
+        return False
+
     def _climb(self, maximise: Maximiser, starts: Sequence[Floats]) -> Summit:
         points = np.array([self.space.inside(start) for start in starts])
         try:
@@ -110,6 +118,14 @@ class Function(Target):
     def maximum(self, value: float, starts: Sequence[Floats]) -> Point:
         x, objective, _ = self._climb(_Penalised(self, value).fisher_scoring, starts)
         return Point(value, objective, x)
+
+    def starts(self) -> Sequence[Floats]:
+        """The penalty makes a search from afar slow, so these are the distinct ends of the usual starts."""
+        return list({round(end.objective, 3): end.x for end in self.space.ends}.values())
+
+    def is_at_limit(self, point: Point, floor: float) -> bool:
+        gap = abs(self.at(point.x) - point.value) / self.slack
+        return gap > 10 and point.objective + gap * gap / 2 > floor
 
 
 def along(first: Point, second: Point, value: float) -> Floats:

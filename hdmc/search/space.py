@@ -121,14 +121,15 @@ class Space:
             self.lower[j], self.upper[j], self.region.upper[j] = before
 
     @contextlib.contextmanager
-    def limited(self, evaluations: int) -> Iterator[None]:
-        """For the time of a block, each start has this many evaluations."""
+    def limited(self, evaluations: int = 1000, patience: float = np.inf) -> Iterator[None]:
+        """For the time of a block, each start has this many evaluations, and at most this patience."""
         numbers = self.search.numbers
-        before, numbers[ascent.LIMIT] = numbers[ascent.LIMIT], evaluations
+        before = numbers[ascent.LIMIT], numbers[ascent.PATIENCE]
+        numbers[ascent.LIMIT], numbers[ascent.PATIENCE] = evaluations, min(patience, before[1])
         try:
             yield
         finally:
-            numbers[ascent.LIMIT] = before
+            numbers[ascent.LIMIT], numbers[ascent.PATIENCE] = before
 
     def best(self, maximise: Maximiser, starts: Floats | None = None) -> Summit:
         """The best point reached from the starts, its objective, and whether that search converged."""

@@ -48,6 +48,9 @@ TWO_BETA_STARTS = (
     (0.91, 0.16, 0.23, -0.8, 4.7),
     (0.88, 0.49, 0.06, -3.1, -3.5),
     (0.61, 0.35, 0.92, -1.5, 4.0),
+    (0.7, 0.2, 0.8, -7.0, 10.0),
+    (1.0, 0.3, 0.001, 0.3, -1.0),
+    (0.6, 0.001, 0.9, -4.0, 4.0),
 )
 
 
@@ -131,7 +134,7 @@ class BednetModel(Model):
             return SearchSettings(starts=3 + more, scan=False)
         names = ("delta", "beta_naive", "beta_sophisticated", "gamma1", "gamma2")
         first_starts = [dict(zip(names, start, strict=True)) for start in TWO_BETA_STARTS]
-        return replace(MIXTURE, starts=len(first_starts) + more, first_starts=first_starts)
+        return replace(MIXTURE, starts=len(first_starts) + more, first_starts=first_starts, patience=100.0)
 
     @property
     def panel_rules(self) -> PanelRules:
