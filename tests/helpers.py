@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import pandas as pd
+import pytest
 import yaml
 from click.testing import CliRunner
 
@@ -15,6 +16,9 @@ from hdmc.config.starter import starter
 ROOT = Path(__file__).parent.parent
 HDMC = [sys.executable, "-m", "hdmc"]
 MACHINE = starter("custom")
+CASES = ROOT / "examples/inference"
+RUST = ROOT.parent / "shared/data/rust_group4.csv"
+needs_rust = pytest.mark.skipif(not RUST.exists(), reason="Rust's bus data are not in ../shared/data")
 
 
 def call(*words, status=0):

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from hdmc.config.plugins import plugins_behind
 from hdmc.config.study import Design, Method, Study
 from hdmc.engine.plan import REFERENCE_REPLICATIONS, EstimatorPlan, PanelPlan, ParameterPlan, Plan
 from hdmc.engine.precision import precision_of
@@ -30,7 +31,7 @@ def _corrected(estimator: Estimator, model: Model) -> bool:
     """Format 1 left out the first step's error, trusted the delta method with any estimator, and had a weaker search
     in mixtures and a wrong test of overidentification."""
     if not isinstance(estimator, Testing):
-        return estimator.se == "delta"
+        return estimator.se == "delta" and bool(plugins_behind([type(estimator)]))
     first_step = isinstance(model, MarkovModel) and model.estimate_transitions
     inferred = bool(estimator.tests) or estimator.se not in ("none", "bootstrap")
     return (first_step and inferred) or "overidentification" in estimator.tests or search_settings_of(model).multimodal

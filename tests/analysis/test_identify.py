@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import MACHINE, call, frame, machine, write
+from helpers import CASES, MACHINE, call, frame, machine, write
 
 
 def test_the_bound_is_the_spread_of_maximum_likelihood():
@@ -35,3 +35,21 @@ def test_beta_tilde_is_hopeless():
 @pytest.mark.parametrize(("name", "verdict"), [("ahn-as-printed", "fails"), ("ahn-interactions", "holds")])
 def test_assumption_6(name, verdict):
     assert verdict in next(line for line in call("identify", name).stdout.splitlines() if "Assumption 6:" in line)
+
+
+def test_a_distant_point_with_the_same_choices_is_shown():
+    found = frame("identify", CASES / "two-discount-factors.yaml")
+    assert not found.identified.any()
+    np.testing.assert_allclose(found.equivalent, [0.3364257336, 0.080156986, -2.1067030823], atol=1e-6)
+    assert "evidence and not proof" in call("identify", CASES / "two-discount-factors.yaml").stdout
+
+
+def test_bounds_that_exclude_the_other_point_identify_the_first():
+    found = frame("identify", CASES / "two-discount-factors.yaml", "--set", "estimators.0.bounds={delta: [0.5, 0.99]}")
+    assert found.identified.all() and found.equivalent.isna().all()
+
+
+@pytest.mark.parametrize("name", ["wwx-table8", "fw-table1", "ahx-table4", "mmt-table-g4"])
+def test_weak_identification_is_not_mistaken_for_none(name):
+    found = frame("identify", name)
+    assert found.equivalent.isna().all() and found.query("parameter != 'theta'").identified.all()

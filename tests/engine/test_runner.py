@@ -65,14 +65,6 @@ def test_results_of_a_later_format_are_refused(unbroken):
     assert "upgrade hdmc" in refusal("table", "unbroken")
 
 
-def test_results_of_format_1_open_whole():
-    shutil.copytree(ROOT / "tests/format-1", "old")
-    assert frame("export", "old").groupby("parameter", sort=False).estimate.mean().tolist() == pytest.approx(
-        frame("table", "old")["mean"].tolist()
-    )
-    assert len(frame("export", "old")) == 2 * 3
-
-
 def test_shards_merge_into_the_unbroken_run(unbroken):
     for shard in (1, 3):
         call("run", *STUDY, "-r12", "-j1", "--shard", f"{shard}/3")

@@ -7,13 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import MACHINE, ROOT, call, frame, machine, process, refusal, write
-
-import hdmc
-from benchmarks import plain
-
-RUST = ROOT.parent / "shared/data/rust_group4.csv"
-needs_rust = pytest.mark.skipif(not RUST.exists(), reason="Rust's bus data are not in ../shared/data")
+from helpers import MACHINE, call, frame, machine, process, refusal, write
 
 
 @pytest.fixture
@@ -144,29 +138,3 @@ def test_a_parameter_at_a_bound_is_warned_of(clean):
         machine(estimators=[{"name": "mle", "fixed": ["beta", "beta_tilde", "delta"], "bounds": {"cost": [0, 1]}}]),
     )
     assert "cost is at a bound" in call("fit", "bounded.yaml", "clean.csv").stderr
-
-
-@needs_rust
-def test_rusts_table_ix():
-    fit = frame("fit", ROOT / "examples/rust.yaml", RUST).query("estimator == 'mle'")
-    assert fit.estimate.round(3).tolist() == [2.293, 10.075] and round(fit.objective[0], 3) == -163.584
-    assert fit.se.round(3).tolist() == [0.638, 1.582]
-    assert "beta is weakly identified" in call("fit", ROOT / "examples/rust.yaml", RUST).stderr
-
-
-@needs_rust
-def test_rusts_0_639_counts_the_transitions_scores_and_our_0_638_does_not():
-    data = pd.read_csv(RUST).query("period > 0")
-
-    def terms(x):
-        chances = np.append(x[2:], 1 - x[2:].sum())
-        keep = sum(p * np.eye(90)[np.minimum(np.arange(90) + k, 89)] for k, p in enumerate(chances))
-        u = np.array([-0.001 * x[0] * np.arange(90), np.full(90, -x[1])])
-        log_p = plain.stationary(u, np.array([keep, keep[[0] * 90]]), (1, 1, 0.9999))
-        return log_p[data.decision, data.state] + np.log(chances)[data.usage.astype(int)]
-
-    ours = hdmc.fit_panel(hdmc.load_study(ROOT / "examples/rust.yaml"), RUST).fits[0].fit
-    x = np.array([*ours.estimates.values(), 1682 / 4292, 2555 / 4292])
-    scores = np.array([(terms(x + h) - terms(x - h)) / 2e-4 for h in np.eye(4) * 1e-4])
-    joint, choices = (np.sqrt(np.linalg.inv(each @ each.T).diagonal()[:2]) for each in (scores, scores[:2]))
-    assert joint.round(3).tolist() == [0.639, 1.582] and choices == pytest.approx(list(ours.se.values()), abs=1e-4)

@@ -1,0 +1,43 @@
+"""Results that released versions stored."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, call, frame, write
+
+import hdmc
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_results_open_check_and_extend(version):
+    shutil.copytree(ROOT / f"tests/format-{version}", "results")
+    before = frame("export")
+    means = before.groupby(["study", "parameter"], sort=False).estimate.mean()
+    assert means.tolist() == pytest.approx(frame("table")["mean"].tolist()) and len(before) == 3 * len(means)
+    call("check", "-j1")
+    for folder in Path("results").iterdir():
+        write("again.yaml", hdmc.open_results(folder).plan.config)
+        call("run", "again.yaml", "-r5", "-j1")
+        call("run", "again.yaml", "-r5", "-j1", "--out", "fresh")
+    extended = frame("export")
+    pd.testing.assert_frame_equal(extended, frame("export", "fresh"), rtol=1e-5)
+    np.testing.assert_allclose(extended.query("replication < 3").estimate, before.estimate, rtol=1e-5)
+
+
+def test_only_what_has_been_corrected_is_computed_again():
+    shutil.copytree(ROOT / "tests/format-1", "results")
+    kept = {path: path.read_bytes() for path in Path("results/wwx-table6/store").glob("*.npz")}
+    for name, corrected in (("wwx-table6", False), ("first-step", True)):
+        write("again.yaml", hdmc.open_results(f"results/{name}").plan.config)
+        before = frame("export", f"results/{name}").se
+        assert ("computed again" in call("run", "again.yaml", "-j1").stderr) == corrected
+        assert (frame("export", f"results/{name}").se > 1.1 * before).all() == corrected
+    assert kept == {path: path.read_bytes() for path in Path("results/wwx-table6/store").glob("*.npz")}
+
+
+def test_format_2_keeps_its_sets():
+    fits = frame("export", ROOT / "tests/format-2")
+    assert (fits.interval == "profile").all() and fits.pieces.str.count(";").eq(1).all()
