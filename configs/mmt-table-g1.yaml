@@ -22,10 +22,13 @@ sample_sizes: [300, 600]
 replications: 200
 seed: 1  # ours
 layout: stacked
-estimators: [mle]  # ours: the starts and bounds
+estimators:
+  - name: mle
+    method: nelder-mead  # Appendix E
+    tolerance: 1e-7  # Appendix E
+    step_tolerance: 1e-4  # ours: MATLAB's default
+    start: random  # Appendix E
+    starts: 3  # ours: the paper says "multiple"
 published:
   inferred: [the unit of money, the shares' parameters]
-  causes:
-    - text: >-
-        Ours are at the information bound, and the published sds at N = 600 are a third above it. The prices and the
-        unit of money are inferred and the paper's draws are not available; no single cause is established.
+  earlier: [{estimators: [mle]}]

@@ -22,9 +22,13 @@ sample_sizes: [300, 600]
 replications: 200
 seed: 1  # ours
 layout: stacked
-estimators: [mle]  # ours: the starts and bounds
+estimators:
+  - name: mle
+    method: nelder-mead  # Appendix E
+    tolerance: 1e-7  # Appendix E
+    step_tolerance: 1e-4  # ours: MATLAB's default
+    start: random  # Appendix E
+    starts: 3  # ours: the paper says "multiple"
 published:
   inferred: [the unit of money, the shares' parameters]
-  causes:
-    - text: >-
-        The published sds are smaller at N = 300 than at N = 600, which suggests a misprint. Ours fall with N.
+  earlier: [{estimators: [mle]}]

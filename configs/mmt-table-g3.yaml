@@ -22,10 +22,13 @@ sample_sizes: [300, 600, 1200]
 replications: 200
 seed: 1  # ours
 layout: stacked
-estimators: [mle]  # ours: the starts and bounds
+estimators:
+  - name: mle
+    method: nelder-mead  # Appendix E
+    tolerance: 1e-7  # Appendix E
+    step_tolerance: 1e-4  # ours: MATLAB's default
+    start: random  # Appendix E
+    starts: 3  # ours: the paper says "multiple"
 published:
   inferred: [the unit of money, the shares' parameters]
-  causes:
-    - text: >-
-        The mixture likelihood is flat and has several local maxima. We report the best of several starts; the paper
-        does not state its start, and its prices are inferred. No single cause is established.
+  earlier: [{estimators: [mle]}]

@@ -22,11 +22,13 @@ sample_sizes: [300, 600, 1200]
 replications: 200
 seed: 1  # ours
 layout: stacked
-estimators: [mle]  # ours: the starts and bounds
+estimators:
+  - name: mle
+    method: nelder-mead  # Appendix E
+    tolerance: 1e-7  # Appendix E
+    step_tolerance: 1e-4  # ours: MATLAB's default
+    start: random  # Appendix E
+    starts: 3  # ours: the paper says "multiple"
 published:
   inferred: [the unit of money, the shares' parameters]
-  causes:
-    - text: >-
-        The mixture likelihood has several local maxima, and the means depend on which a search finds. We report the
-        best of six starts. The paper does not state its start, and its prices are inferred. A single search from the
-        truth does not give the published means either.
+  earlier: [{estimators: [mle]}]

@@ -14,18 +14,14 @@ sample_sizes: [5000, 10000, 20000]
 replications: 100
 seed: 1  # ours
 estimators:  # authors' code: the transitions are known
-  - name: mle  # authors' code
+  - name: wwx-simplex  # authors' code
     label: mle-as-published
-    method: nelder-mead
     start: {beta: 0.39, delta: 0.79, theta3: truth, theta4: truth}
     max_evaluations: 800  # MATLAB's default of 200 for each parameter
     tolerance: 1e-10
     fixed: {theta1: 0, theta2: 0}
   - {name: mle, fixed: {theta1: 0, theta2: 0}}  # ours: run to convergence, from starts that do not use the truth
 counterfactuals:
-  subsidy: {add: {theta1: 0.5}, both: {horizon: 10}, fits: [mle]}  # Figure 4
+  subsidy: {add: {theta3: -0.5}, both: {horizon: 10}, fits: [mle]}  # Figure 4
 published:
-  causes:
-    - text: >-
-        All of our searches end at one optimum, with beta and delta at 1. The published mean and spread look like a
-        mixture of that point and another at which some searches stopped; we have not reproduced it.
+  earlier: [{estimators.mle-as-published.name: mle, estimators.mle-as-published.method: nelder-mead}]

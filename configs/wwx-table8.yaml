@@ -14,16 +14,11 @@ sample_sizes: [5000, 10000, 20000]
 replications: 100
 seed: 1  # ours
 estimators:  # authors' code: the transitions are known
-  - name: mle  # authors' code
+  - name: wwx-simplex  # authors' code
     label: mle-as-published
-    method: nelder-mead
     start: {beta: 0.39, delta: 0.79, theta1: truth, theta2: truth, theta3: truth, theta4: truth}
     max_evaluations: 1200  # MATLAB's default of 200 for each parameter
     tolerance: 1e-10
   - mle  # ours: run to convergence, from starts that do not use the truth
 published:
-  causes:
-    - text: >-
-        Most of these searches stop at their cap on a nearly flat ridge, so the spread is set by the path of the
-        search and is far below the information bound. Ours follows the authors' procedure and moves further along the
-        ridge at the larger N; why is not established.
+  earlier: [{estimators.mle-as-published.name: mle, estimators.mle-as-published.method: nelder-mead}]

@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from hdmc.errors import InputError, Key, suggest
 
 MOST_STATES, MOST_ACTIONS, MOST_PERIODS, MOST_TYPES = 5_000, 50, 5_000, 10
+MOST_PANELS = 1000
 MOST_CELLS = 20_000_000  # periods x actions x states x parameters, which the scores fill
 MOST_REPLICATIONS, MOST_INDIVIDUALS = 10_000_000, 10**15
 MOST_ROWS = 100_000_000  # in a panel that has to be held in memory

@@ -14,7 +14,8 @@ from hdmc.analysis.measures import summarise
 from hdmc.analysis.results import StoredResults, read_summary, row_digest, row_name
 from hdmc.analysis.rows import CheckRow, Row, columns_of
 from hdmc.config.catalog import bundled
-from hdmc.config.loader import load_study
+from hdmc.config.loader import load_study, reading_of
+from hdmc.engine.folders import READING, manifest_of
 from hdmc.engine.json_files import read_json
 from hdmc.engine.plan import OBJECTIVE, REFERENCE_REPLICATIONS, STATUS, STATUSES, Cell, Plan
 from hdmc.engine.planning import plan_of
@@ -130,6 +131,9 @@ class _Check:
         self.old, self.full = Plan.read(folder / "manifest.json"), full
         self.results = StoredResults(folder, self.old, read_summary(folder / "summary.csv", self.old.format))
         self.reference, self.checked = read_json(folder / "reference.json"), Checked(self.old.name)
+        self.is_reading = "reading_of" in self.old.config.get("published", {})
+        if self.is_reading:
+            self.checked.name += f"/{READING}"
         if not all(isinstance(self.reference.get(part), dict) for part in ("rows", "fits")):
             raise InputError(f"{folder / 'reference.json'}: damaged; restore it, or run the study again")
         self.checked.findings += _edits(self.results, self.reference["rows"], table_text)
@@ -149,7 +153,8 @@ class _Check:
         """Results made from a bundled config, with nothing set, are stale once that config changes."""
         name, made = self.old.name, self.old.provenance
         if name in bundled() and made and made.get("command") == f"hdmc run {name}":
-            now = replace(self.old, config=load_study(bundled()[name]).resolved())
+            study = load_study(bundled()[name])
+            now = replace(self.old, config=((self.is_reading and reading_of(study)) or study).resolved())
             self.checked.findings += [Finding("changed config", name, change) for change in self.old.changes(now)]
 
     def _cause(self, plan: Plan) -> str:
@@ -204,6 +209,7 @@ class _Check:
 def check(
     folders: Sequence[Path], pool: Pool, table_text: TableText, full: bool = False, progress: bool = False
 ) -> list[Checked]:
+    folders = [each for folder in folders for each in (folder, folder / READING) if each == folder or manifest_of(each)]
     checks = [_Check(folder, full, table_text) for folder in folders]
     execute([each.job for each in checks], pool, progress, lambda j: checks[j].finish())
     return [each.checked for each in checks]

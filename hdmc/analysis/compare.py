@@ -1,115 +1,94 @@
 """Verdicts on published figures."""
 
-import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from hdmc.analysis.gaps import CRITICAL, mean_z, sd_z
+from hdmc.analysis.published import ChangedDesign, figures_for
 from hdmc.analysis.results import StoredResults
 from hdmc.analysis.rows import KEYS, Row, SummaryRow, VerdictRow, grouped
-from hdmc.config.plugins import registered_papers
-from hdmc.engine.plan import differences
+from hdmc.config.schema import Cause, Published, Step
 from hdmc.errors import InputError, warn
-from hdmc.files.published import Printed, PublishedRow, read_published
-from hdmc.files.text import read_text
+from hdmc.files.published import Printed, PublishedRow
 
 VERDICTS = ("matches", "differs", "not identified")
 
 STATISTICS: tuple[Literal["mean", "sd"], ...] = ("mean", "sd")
-COMPARE_COLUMNS = (*KEYS, "statistic", "ours", "published", "verdict", "note", "z")
+COMPARE_COLUMNS = (
+    *KEYS,
+    "statistic",
+    "ours",
+    "published",
+    "verdict",
+    "note",
+    "z",
+    "as_read",
+    "verdict_as_read",
+    "held_out",
+    "z_as_read",
+)
+#: Every figure has one of these outcomes. The verdict as stated comes first, whatever the reading gives.
+OUTCOMES = ("match", "explained", "unexplained", "not identified")
+NO_CAUSE = "No cause has been found."
 #: A published sd is far below the information bound if it is below this share of it.
 FAR_BELOW = 0.5
 #: With fewer replications than this, the note says that the test is weak.
 FEW = 30
 
 
-class ChangedDesign(InputError):
-    """The results are not of the design that the figures were published for."""
-
-
-_read_published = functools.cache(read_published)
-
-
-def shipped() -> dict[str, list[PublishedRow]]:
-    """The figures of the registered papers, by study."""
-    found: dict[str, list[PublishedRow]] = {}
-    for path in (Path(paper.published) for paper in registered_papers() if paper.published):
-        for row in _read_published(read_text(path, 2**26), str(path)):
-            found.setdefault(row.study, []).append(row)
-    return found
+def outcome(row: VerdictRow) -> str:
+    if row["verdict"] == "differs":
+        return "explained" if row["verdict_as_read"] == "matches" else "unexplained"
+    return "match" if row["verdict"] == "matches" else row["verdict"]
 
 
 @dataclass
 class Comparison:
     results: StoredResults
-    source: str
+    published: Published
     rows: list[VerdictRow] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def source(self) -> str:
+        return self.published.source
+
+    @property
+    def is_read(self) -> bool:
+        return any(row["verdict_as_read"] for row in self.rows)
 
     def count(self, verdict: str, statistic: str | None = None) -> int:
         return sum(row["verdict"] == verdict and statistic in (None, row["statistic"]) for row in self.rows)
 
+    def outcomes(self) -> Counter[str]:
+        return Counter(map(outcome, self.rows))
+
+    @property
+    def spoiled(self) -> int:
+        """The figures that match as stated and differ as read."""
+        return sum((row["verdict"], row["verdict_as_read"]) == ("matches", "differs") for row in self.rows)
+
     def causes(self) -> dict[str, list[VerdictRow]]:
-        return grouped((row for row in self.rows if row["verdict"] == "differs"), "cause")
+        return grouped((row for row in self.rows if outcome(row) == "unexplained"), "cause")
 
 
-def _panels(config: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    return config.get("panels") or {"": config}
-
-
-def _changes(ours: dict[str, Any], theirs: dict[str, Any], labels: set[str]) -> Iterator[str]:
-    """Seeds, replications, sample sizes, standard errors and further estimators may differ."""
-
-    def essence(panel: dict[str, Any], present: set[str]) -> dict[str, Any]:
-        spare = ("se", "bootstrap", "tests", "level", "interval", "calibration")
-        options = {
-            e["label"]: {k: v for k, v in e.items() if k not in spare}
-            for e in panel["estimators"]
-            if e["label"] in present
-        }
-        return {"parameters": panel["parameters"], "design": panel["design"], "estimator": options}
-
-    yield from differences({"dgp": theirs["dgp"]}, {"dgp": ours["dgp"]})
-    for label, panel in _panels(ours).items():
-        if label in _panels(theirs):
-            present = labels & {each["label"] for each in panel["estimators"]}
-            yield from differences(
-                essence(_panels(theirs)[label], present), essence(panel, present), ("panels", label) if label else ()
-            )
-
-
-def _figures(results: StoredResults, file: Path | None) -> tuple[list[PublishedRow], dict[str, Any]]:
-    """The published rows, and the config's key `published` that goes with them."""
-    settings = results.plan.config.get("published", {})
-    name = settings.get("study") or results.name
-    if file or "text" in settings:
-        source = str(file or settings.get("file"))
-        rows = read_published(read_text(file, 2**26) if file else settings["text"], source)
-        return [row for row in rows if row.study in ("", name)], {"source": source} | settings
-    if name not in shipped():
-        return [], {}
-    from hdmc.config.catalog import bundled
-    from hdmc.config.loader import load_study
-
-    theirs, rows = load_study(bundled()[name]).resolved(), shipped()[name]
-    if changes := list(_changes(results.plan.config, theirs, {row.estimator for row in rows})):
-        raise ChangedDesign(
-            f"{results.folder}: no verdicts, as the design is not that of {name} ({'; '.join(changes[:6])}). "
-            "Run the study unchanged into another folder to compare it."
-        )
-    return rows, {"source": theirs["title"]} | theirs.get("published", {})
-
-
-def _cause(row: Row, causes: list[dict[str, str]]) -> str:
+def _conjecture(row: Row, causes: Sequence[Cause]) -> str:
     for cause in causes:
-        filters = {key: cause.get(key, "*").split("|") for key in ("panel", "estimator", "parameter", "statistic")}
+        filters = {key: getattr(cause, key).split("|") for key in ("panel", "estimator", "parameter", "statistic")}
         if all(any(fnmatchcase(row[key], pattern) for pattern in patterns) for key, patterns in filters.items()):
-            return cause["text"]
-    return "No cause has been found."
+            return f"Conjecture: {cause.text}"
+    return NO_CAUSE
+
+
+def was_chosen_on(step: Step, row: Row) -> bool:
+    if step.chosen_on == "all":
+        return True
+    return all(values is None or row[key] in values for key, values in step.chosen_on)
 
 
 def _judge(ours: SummaryRow, theirs: PublishedRow, statistic: Literal["mean", "sd"], printed: Printed) -> VerdictRow:
@@ -139,59 +118,106 @@ def _judge(ours: SummaryRow, theirs: PublishedRow, statistic: Literal["mean", "s
         printed=printed.text,
         remark=remark,
         cause="",
+        as_read=math.nan,
+        verdict_as_read="",
+        held_out=None,
+        z_as_read=math.nan,
     )
 
 
-def _caveats(results: StoredResults, settings: dict[str, Any]) -> list[str]:
+def _caveats(results: StoredResults, settings: Published) -> list[str]:
     """What weakens every verdict on these results."""
     found = []
-    if inferred := ", ".join(settings.get("inferred", [])):
+    if inferred := ", ".join(settings.inferred):
         found.append(f"inferred from the published figures, which are therefore no independent evidence: {inferred}")
     if (fewest := min(row["replications"] for row in results.summary)) < FEW:
         found.append(f"only {fewest} replications, so the test is weak")
     return found
 
 
-def compare(results: StoredResults, file: Path | None = None) -> Comparison | None:
-    """None if nothing was published for these results."""
-    figures, settings = _figures(results, file)
-    summary = {
-        (row["panel"], row["n"], row["estimator"], row["parameter"]): row
-        for row in results.summary
-        if row["replications"] > 1
+def _by_subject(summary: Sequence[SummaryRow]) -> dict[tuple[str, int, str, str], SummaryRow]:
+    return {
+        (row["panel"], row["n"], row["estimator"], row["parameter"]): row for row in summary if row["replications"] > 1
     }
-    found, caveats = Comparison(results, settings.get("source", "")), _caveats(results, settings)
-    at_truth = {
-        (cell.panel, each.label) for cell in results.plan.cells for each in cell.estimators if each.started_at_truth
+
+
+def verdicts(summary: Sequence[SummaryRow], figures: Sequence[PublishedRow]) -> dict[tuple[object, ...], VerdictRow]:
+    """On each published figure that the summary has, by its subject and statistic."""
+    ours = _by_subject(summary)
+    return {
+        (*theirs.subject, statistic): _judge(ours[theirs.subject], theirs, statistic, printed)
+        for theirs in figures
+        for statistic in STATISTICS
+        if theirs.subject in ours and (printed := getattr(theirs, statistic))
     }
-    own_figures = bool(file) or "text" in settings
+
+
+def _require_true_values(results: StoredResults, figures: Sequence[PublishedRow], source: str) -> None:
+    summary = _by_subject(results.summary)
     for theirs in figures:
-        if (ours := summary.get(theirs.subject)) is None:
-            continue
-        true = theirs.true
-        if own_figures and true and ours["identified"] and abs(true.value - ours["true"]) > true.rounding * 1.001:
+        ours, true = summary.get(theirs.subject), theirs.true
+        if ours and true and ours["identified"] and abs(true.value - ours["true"]) > true.rounding * 1.001:
             raise ChangedDesign(
                 f"{results.folder}: no verdicts, as the true {ours['parameter']} is {ours['true']:g} here and "
-                f"{true.text} in {found.source}. Run the published design to compare it."
+                f"{true.text} in {source}. Run the published design to compare it."
             )
-        started = "the fit started at the truth" if (ours["panel"], ours["estimator"]) in at_truth else ""
-        for statistic in STATISTICS:
-            if printed := getattr(theirs, statistic):
-                row = _judge(ours, theirs, statistic, printed)
-                if row["verdict"] == "differs":
-                    row["cause"] = _cause(row, settings.get("causes", []))
-                row["note"] = "; ".join(filter(None, [row["remark"], started, *caveats, row["cause"]]))
-                found.rows.append(row)
-    found.notes = [note[0].upper() + note[1:] + "." for note in caveats]
-    found.notes += [f"{label}: the fit started at the truth." for label in sorted({label for _, label in at_truth})]
-    if absent := sum(theirs.subject not in summary for theirs in figures):
-        found.notes.append(f"{absent} published rows have no counterpart in these results.")
-    if figures and not found.rows:
+
+
+def reading_notes(published: Published) -> list[str]:
+    tried = (
+        f"{published.variants_tried:,} variants were"
+        if published.variants_tried
+        else "It is not recorded how many variants were"
+    )
+    return [
+        f"The reading is inferred: it is a fit to the published figures, not a fact about the authors. {tried} tried.",
+        *(f"Step {step.name}: {step.text}".removesuffix(": ") for step in published.reading),
+    ]
+
+
+def compare(results: StoredResults, file: Path | None = None) -> Comparison | None:
+    """None if nothing was published for these results."""
+    figures, published = figures_for(results.plan.config, file, str(results.folder))
+    if not figures:
+        return None
+    if file or published.text is not None:
+        _require_true_values(results, figures, published.source)
+    reading, stated = results.reading(), verdicts(results.summary, figures)
+    if not stated:
         raise InputError(
             f"{results.folder}: no published row has the same panel, n, estimator and parameter, "
             "with 2 replications or more"
         )
-    return found if found.rows else None
+    read, caveats = verdicts(reading.summary, figures) if reading else {}, _caveats(results, published)
+    at_truth = {
+        (cell.panel, each.label) for cell in results.plan.cells for each in cell.estimators if each.started_at_truth
+    }
+    for key, row in stated.items():
+        if key in read:
+            row["as_read"], row["verdict_as_read"], row["z_as_read"] = (
+                read[key]["ours"],
+                read[key]["verdict"],
+                read[key]["z"],
+            )
+            row["held_out"] = not any(was_chosen_on(step, row) for step in published.reading)
+        if row["verdict"] == "differs":
+            explained = outcome(row) == "explained"
+            row["cause"] = (
+                "Explained by the reading, which is a fit." if explained else _conjecture(row, published.causes)
+            )
+        started = "the fit started at the truth" if (row["panel"], row["estimator"]) in at_truth else ""
+        row["note"] = "; ".join(filter(None, [row["remark"], started, *caveats, row["cause"]]))
+    notes = [note[0].upper() + note[1:] + "." for note in caveats]
+    notes += [f"{label}: the fit started at the truth." for label in sorted({label for _, label in at_truth})]
+    if absent := len({theirs.subject for theirs in figures} - set(_by_subject(results.summary))):
+        notes.append(f"{absent} published rows have no counterpart in these results.")
+    if reading:
+        notes += reading_notes(published)
+        if (fewest := min(row["replications"] for row in reading.summary)) < results.plan.replications:
+            notes.append(f"The reading has only {fewest} replications, so its test is weaker; `hdmc run` extends it.")
+    elif published.reading:
+        notes.append("The study's reading has not been run with its present steps; `hdmc run` runs it.")
+    return Comparison(results, published, list(stated.values()), notes)
 
 
 def comparisons_of(every: Sequence[StoredResults]) -> list[Comparison]:

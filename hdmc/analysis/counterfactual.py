@@ -12,11 +12,12 @@ from hdmc.analysis.rows import CounterfactualRow, columns_of
 from hdmc.analysis.solution import choices
 from hdmc.arrays import Values
 from hdmc.config.document import Document
-from hdmc.config.loader import load_study, merged
+from hdmc.config.loader import load_study
 from hdmc.config.schema import Scenario
 from hdmc.config.study import Design, Method, Study
 from hdmc.config.types import agent_for
 from hdmc.config.validation import validate
+from hdmc.config.variations import merged
 from hdmc.engine.pools import Pool
 from hdmc.errors import HdmcError, InputError, SettingsError, suggest
 from hdmc.model.base import Model
@@ -75,6 +76,7 @@ def _redesigned(study: Study, design: Design, changes: Mapping[str, Any]) -> Des
     if not changes:
         return design
     own = design.resolved()
+    own.pop("levels", None)
     return load_study(
         {"dgp": study.config.dgp, **own, "design": merged(own["design"], dict(changes)), "estimators": ["mle"]}
     ).designs[0]

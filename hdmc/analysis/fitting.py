@@ -14,12 +14,12 @@ from hdmc.analysis.doubts import doubts, first_step_doubts
 from hdmc.analysis.rows import FitRow, SetColumns, columns_of, set_columns
 from hdmc.config.study import Design, Method, Study
 from hdmc.engine.pools import Pool, WorkerLost
-from hdmc.engine.prepared import BOOTSTRAP, Prepared, reason
+from hdmc.engine.prepared import Prepared, reason
 from hdmc.engine.worker import packed, unpacked
 from hdmc.errors import InputError, suggest, warn
 from hdmc.estimators.base import Fit, Intervals
 from hdmc.estimators.errors import Draw
-from hdmc.estimators.likelihood_fitter import LikelihoodFitter, Request
+from hdmc.estimators.likelihood_fitter import BOOTSTRAP, LikelihoodFitter, Request
 from hdmc.estimators.testing import NULLS, Calibration, Testing, p_value_name
 from hdmc.files.panel_reader import read_panel
 from hdmc.inference.sets import Interval, critical_z, wald_set

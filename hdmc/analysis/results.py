@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, cast
 
 from hdmc.analysis.measures import EXPORT_COLUMNS, SUMMARY_COLUMNS, every_estimate, summarise
-from hdmc.analysis.rows import KEYS, EstimateRow, Row, SummaryRow
-from hdmc.engine.folders import manifest_of, store_of
+from hdmc.analysis.rows import KEYS, EstimateRow, Row, SummaryRow, level_columns
+from hdmc.engine.folders import READING, has_results, manifest_of, store_of
 from hdmc.engine.plan import Plan
 from hdmc.engine.store import Store
 from hdmc.errors import InputError
+from hdmc.files.digests import reading_digest
 from hdmc.files.output import csv_text
 from hdmc.files.text import read_text
 
@@ -95,7 +96,7 @@ class StoredResults:
     def rows(self) -> Iterator[EstimateRow]:
         """Every replication's estimates, from the store."""
         store = store_of(self.folder)
-        if (stored := store.plan()) is None or stored.changes(self.plan):
+        if (stored := store.plan()) is None or self.plan.changes(stored):
             raise InputError(
                 f"{self.folder}: holds the summary, not the replications; `hdmc run` the study to get them"
             )
@@ -108,4 +109,17 @@ class StoredResults:
     def estimates(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(list(self.rows()), columns=list(EXPORT_COLUMNS))
+        rows = [{**row, **self.levels(row["panel"])} for row in self.rows()]
+        return pd.DataFrame(rows, columns=[*EXPORT_COLUMNS, *self.plan.factors])
+
+    def levels(self, panel: str) -> dict[str, Any]:
+        """A panel's columns for the grid's keys."""
+        return level_columns(self.plan.levels(panel))
+
+    def reading(self) -> Self | None:
+        """The results of the study's reading, if it has one and they are of its present steps."""
+        if not self.plan.config.get("published", {}).get("reading") or not has_results(self.folder / READING):
+            return None
+        found = self.open(self.folder / READING)
+        current = found.plan.config.get("published", {}).get("reading_of") == reading_digest(self.plan.config)
+        return found if current else None

@@ -1,5 +1,6 @@
 """The rows that analyses return. Each is a dict whose keys are the columns of a command's CSV."""
 
+import json
 from collections.abc import Iterable, Mapping
 from typing import Any, TypedDict, TypeVar
 
@@ -98,6 +99,20 @@ class VerdictRow(Subject):
     printed: str  # the published figure as the paper has it
     remark: str
     cause: str
+    as_read: float
+    verdict_as_read: str
+    held_out: bool | None
+    z_as_read: float
+
+
+class ExplainRow(TypedDict):
+    study: str
+    step: str
+    differ_with: int
+    differ_without: int | None  # None if the other steps cannot run without it
+    held_out: int  # the figures that this step was not chosen on
+    held_out_differ_with: int
+    held_out_differ_without: int | None
 
 
 class FitRow(SetColumns):
@@ -163,3 +178,8 @@ def grouped(rows: Iterable[AnyRow], *keys: str) -> dict[Any, list[AnyRow]]:
     for row in rows:
         groups.setdefault(tuple(row[key] for key in keys) if len(keys) > 1 else row[keys[0]], []).append(row)
     return groups
+
+
+def level_columns(levels: Mapping[str, Any]) -> dict[str, Any]:
+    """A column for each key of a grid. A level that is a list or a mapping is written as JSON."""
+    return {key: json.dumps(level) if isinstance(level, list | dict) else level for key, level in levels.items()}

@@ -15,6 +15,7 @@ def run(
     jobs: int | None = None,
     overwrite: bool = False,
     progress: bool = False,
+    reading: bool = True,
 ) -> Results:
-    """Run or resume a study in `out/<name>`."""
-    return run_studies([study], Path(out), Pool(jobs), finish, overwrite, progress=progress)[0]
+    """Run or resume a study in `out/<name>`, with its reading unless told."""
+    return run_studies([study], Path(out), Pool(jobs), finish, overwrite, progress=progress, readings=reading)[0]

@@ -61,7 +61,7 @@ def cli(plugin: tuple[str, ...]) -> None:
 
 
 for _command in (
-    *(models.list_, models.init, runs.run, results.table, results.compare, results.check, results.export),
+    *(models.list_, models.init, runs.run, results.table, results.compare, runs.explain, results.check, results.export),
     *(results.report, runs.merge, models.solve, models.identify, models.simulate, models.fit, models.counterfactual),
 ):
     cli.add_command(_command)

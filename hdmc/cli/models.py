@@ -121,14 +121,15 @@ def identify(
 ) -> None:
     """Local and global identification, rank conditions, and the precision that each sample size allows."""
     from hdmc.analysis import identify as analysis
+    from hdmc.analysis.rows import level_columns
     from hdmc.display.identification import condition_sheet, identification_sheets
 
     loaded = load(study, settings, plugins)
     found = analysis.identify(loaded, list(sizes), targets, estimator, all_free, starts)
-    rows = (row for each in found for row in each.rows())
+    rows = ({**row, **level_columns(each.design.levels)} for each in found for row in each.rows())
     show(
         form,
-        analysis.IDENTIFY_COLUMNS,
+        (*analysis.IDENTIFY_COLUMNS, *loaded.designs[0].levels),
         rows,
         lambda: [sheet for each in found for sheet in identification_sheets(each, loaded.name)],
     )

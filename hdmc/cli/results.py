@@ -39,6 +39,10 @@ def _opened(paths: Sequence[str]) -> list["Results"]:
     return every
 
 
+def _factors(every: Sequence["Results"]) -> list[str]:
+    return list(dict.fromkeys(factor for results in every for factor in results.plan.factors))
+
+
 def show_tables(every: Sequence["Results"], form: str, measures: bool) -> None:
     from hdmc.analysis.cautions import cautions_on
     from hdmc.analysis.measures import INTERVAL_COLUMNS, MEASURE_COLUMNS, TABLE_COLUMNS
@@ -48,9 +52,19 @@ def show_tables(every: Sequence["Results"], form: str, measures: bool) -> None:
         assumed = {
             (cell.panel, each.label): "; ".join(each.notes) for cell in results.plan.cells for each in cell.estimators
         }
-        return [{**row, "assumptions": assumed.get((row["panel"], row["estimator"]), "")} for row in results.summary]
+        return [
+            {**row, **results.levels(row["panel"]), "assumptions": assumed.get((row["panel"], row["estimator"]), "")}
+            for row in results.summary
+        ]
 
-    columns = (*TABLE_COLUMNS, *(MEASURE_COLUMNS if measures else ()), "assumptions", "notes", *INTERVAL_COLUMNS)
+    columns = (
+        *TABLE_COLUMNS,
+        *(MEASURE_COLUMNS if measures else ()),
+        "assumptions",
+        "notes",
+        *INTERVAL_COLUMNS,
+        *_factors(every),
+    )
     show(
         form,
         columns,
@@ -172,12 +186,17 @@ def export(paths: tuple[str, ...], output: Path | None, form: str) -> None:
     from hdmc.files.output import replacing, write_csv
     from hdmc.wording import number
 
-    sources = [results.rows() for results in _opened(paths)]
-    rows: Iterable[Mapping[str, Any]] = (row for source in sources for row in source)
+    every = _opened(paths)
+    sources = [(results, results.rows()) for results in every]
+    rows: Iterable[Mapping[str, Any]] = (
+        {**row, **results.levels(row["panel"])} if results.plan.factors else row
+        for results, source in sources
+        for row in source
+    )
 
     def write(file: TextIO) -> None:
         if form == "csv":
-            return write_csv(file, EXPORT_COLUMNS, rows)
+            return write_csv(file, (*EXPORT_COLUMNS, *_factors(every)), rows)
         body = [[number(row[c]) if isinstance(row[c], float) else str(row[c]) for c in EXPORT_COLUMNS] for row in rows]
         file.write(render([Sheet("Estimates", [list(EXPORT_COLUMNS)], body, left=(0, 1, 3, 5, 9, 11, 14, 15))], form))
 
@@ -199,6 +218,13 @@ def export(paths: tuple[str, ...], output: Path | None, form: str) -> None:
 @click.option(
     "--profiles", is_flag=True, help="Draw the discount factors' profiles also where the intervals are not profiles."
 )
+@click.option(
+    "--measure",
+    type=click.Choice(["rmse", "bias", "sd", "mean", "median", "mean_se", "coverage", "median_length"]),
+    default="rmse",
+    show_default=True,
+    help="What is plotted over the factors of a grid.",
+)
 @jobs_option
 @plugin_option
 def report(
@@ -207,6 +233,7 @@ def report(
     figures: Path | None,
     figure_format: str,
     profiles: bool,
+    measure: str,
     jobs: int | None,
     plugins: tuple[str, ...],
 ) -> None:
@@ -217,6 +244,7 @@ def report(
 
     use_plugins(plugins)
     write_text(
-        output, page(_opened(paths), (figures.absolute(), figure_format) if figures else None, Pool(jobs), profiles)
+        output,
+        page(_opened(paths), (figures.absolute(), figure_format) if figures else None, Pool(jobs), profiles, measure),
     )
     click.echo(f"wrote {output}", err=True)

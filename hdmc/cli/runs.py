@@ -7,11 +7,13 @@ import click
 
 from hdmc.cli.options import (
     Count,
+    aside,
     format_option,
     jobs_option,
     load,
     quiet_option,
     results_argument,
+    show,
     study_options,
     use_plugins,
 )
@@ -40,6 +42,7 @@ def _shard(ctx: click.Context, param: click.Parameter, text: str | None) -> tupl
 @click.option("--backend", type=click.Choice(["local", "dask"]), default="local", show_default=True)
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler. Without one, a cluster starts on loopback.")
 @click.option("--shard", metavar="I/K", callback=_shard, help="Run one of K shares, for `hdmc merge`. 0/K is K/K.")
+@click.option("--no-reading", is_flag=True, help="Skip each study's reading.")
 @jobs_option
 @overwrite_option
 @study_options
@@ -56,6 +59,7 @@ def run(
     backend: str,
     scheduler: str | None,
     shard: tuple[int, int] | None,
+    no_reading: bool,
     jobs: int | None,
     overwrite: bool,
     settings: tuple[str, ...],
@@ -65,7 +69,7 @@ def run(
     quiet: bool,
 ) -> None:
     """Run or resume studies into OUT/<name>, then print their tables."""
-    from hdmc.analysis.compare import shipped
+    from hdmc.analysis.published import shipped
     from hdmc.api.results import finish
     from hdmc.config.catalog import bundled
     from hdmc.display.scoreboard import refresh
@@ -83,7 +87,14 @@ def run(
     again = "the same command without --overwrite" if overwrite else "the same command"
     click.get_current_context().meta["resume"] = f"; finished work is saved, and {again} resumes"
     results = run_studies(
-        loaded, out, Pool(jobs, "dask" if scheduler else backend, scheduler), finish, overwrite, shard, not quiet
+        loaded,
+        out,
+        Pool(jobs, "dask" if scheduler else backend, scheduler),
+        finish,
+        overwrite,
+        shard,
+        not quiet,
+        not no_reading,
     )
     if shard:
         click.echo(f"shard {shard[0]}/{shard[1]} is done; when all are, run: hdmc merge {out}", err=True)
@@ -109,3 +120,36 @@ def merge(paths: tuple[str, ...], out: Path | None, overwrite: bool, form: str) 
     for folder in {each.folder.parent for each in results}:
         refresh(folder)
     show_tables(results, form, False)
+
+
+@click.command()
+@click.argument("studies", metavar="STUDY...", nargs=-1, required=True)
+@click.option("--replications", "-r", type=Count(2), help="[default: the study's]")
+@jobs_option
+@study_options
+@format_option
+@quiet_option
+def explain(
+    studies: tuple[str, ...],
+    replications: int | None,
+    jobs: int | None,
+    settings: tuple[str, ...],
+    plugins: tuple[str, ...],
+    form: str,
+    quiet: bool,
+) -> None:
+    """Rerun a study's reading without each step in turn."""
+    from hdmc.analysis import explain as analysis
+    from hdmc.display.verdicts import explanation_sheet
+    from hdmc.engine.pools import Pool
+
+    settings += (f"replications={replications}",) if replications else ()
+    loaded = [load(name, settings, plugins) for name in dict.fromkeys(studies)]
+    found = analysis.explain(loaded, Pool(jobs), not quiet)
+    show(
+        form,
+        analysis.EXPLAIN_COLUMNS,
+        (row for each in found for row in each.rows),
+        lambda: map(explanation_sheet, found),
+    )
+    aside(form, (f"{each.study.name}: {note}" for each in found for note in each.notes))

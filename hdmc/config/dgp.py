@@ -1,6 +1,6 @@
 """What a data-generating process declares."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -26,6 +26,9 @@ class Dgp(Settings):
     defaults: ClassVar[Mapping[str, float]] = {}
     #: Top-level keys that a config need not repeat, such as `sample_sizes` and `estimators`.
     usual: ClassVar[Mapping[str, Any]] = {}
+
+    #: Keys that a stored config has only when they are set, so that results from before they existed still resume.
+    optional_keys: ClassVar[Collection[str]] = ()
 
     def review(self) -> Iterator[Remark]:
         """What is wrong with the design, beyond the types of its fields."""

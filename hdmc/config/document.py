@@ -139,9 +139,8 @@ class Document:
         name, equals, text = setting.partition("=")
         if not equals or not name.strip():
             raise InputError(f"--set {setting}: write KEY=VALUE, such as parameters.beta=0.5")
-        self.data, key = assigned(
-            self.data, name.strip().split("."), parse(text, f"--set {name}")[0], f"--set {setting}"
-        )
+        path = name.strip().split(".", 1 if name.strip().startswith("grid.") else -1)  # a grid's keys have dots
+        self.data, key = assigned(self.data, path, parse(text, f"--set {name}")[0], f"--set {setting}")
         self.overrides[key] = setting
 
 

@@ -10,12 +10,14 @@ from hdmc.config.catalog import find_config
 from hdmc.config.dgp import DGPS, Dgp
 from hdmc.config.document import Document, read_document
 from hdmc.config.plugins import Plugin, load_plugins, plugins_behind
-from hdmc.config.schema import Config, Overrides
+from hdmc.config.schema import Config, PanelConfig
 from hdmc.config.study import Design, Method, Study
 from hdmc.config.validation import validate
-from hdmc.errors import InputError, Key, SettingsError, suggest
+from hdmc.config.variations import grid_panels, merged, with_settings
+from hdmc.errors import InputError, Key, SettingsError, dotted, suggest
 from hdmc.estimators.base import ESTIMATORS, NEEDS, Estimator, Intervals
 from hdmc.estimators.testing import Testing
+from hdmc.files.digests import reading_digest
 from hdmc.files.text import read_text
 from hdmc.model.base import Model
 from hdmc.model.markov.model import MarkovModel
@@ -39,13 +41,38 @@ def load_study(
         document.source = str(study)
     for setting in settings:
         document.override(setting)
-    return _Reader(document, folder).study()
+    found = _Reader(document, folder).study()
+    reading_of(found)  # so that its faults come now
+    return found
 
 
-def merged(base: Any, changes: Any) -> Any:
-    if not isinstance(base, dict) or not isinstance(changes, dict):
-        return changes
-    return base | {name: merged(base.get(name), value) for name, value in changes.items()}
+def varied(study: Study, changes: Iterable[tuple[Key, Mapping[str, Any]]], place: Key, **top: Any) -> Study:
+    """The study with settings changed in every panel, and with these top-level keys."""
+    try:
+        data = with_settings(study.document.data, changes) | top
+    except SettingsError as error:
+        raise InputError(study.document.describe(Remark(*error.problems[0]))) from None
+    source = study.document.describe(Remark(place, "with this"))
+    return replace(_Reader(Document(source, data), Path()).study(), source=study.source, settings=study.settings)
+
+
+def reading_of(study: Study, without: str | None = None) -> Study | None:
+    """The study as its reading has it, or with one step left out. None if it has no reading."""
+    published, place = study.config.published, ("published", "reading")
+    if not published.reading or published.reading_of:
+        return None
+    names = [step.name for step in published.reading]
+    if len(set(names)) < len(names):
+        raise InputError(study.document.describe(Remark(place, "two steps have one name; give each its own")))
+    steps = [((*place, k, "set"), step.set) for k, step in enumerate(published.reading) if step.name != without]
+    own = study.resolved()
+    return varied(
+        study,
+        steps,
+        place,
+        title=f"{study.config.title}, as read" if study.config.title else "as read",
+        published={"reading": own["published"]["reading"], "reading_of": reading_digest(own)},
+    )
 
 
 def _has(data: Any, key: Key) -> bool:
@@ -76,16 +103,11 @@ class _Reader:
         designs = []
         if config and cls:
             self._unshadow(config)
-            for label, panel in (config.panels or {"": Overrides()}).items():
+            config = self._with_grid(config, data)
+            for label, panel in (config.panels or {"": PanelConfig()}).items():
                 start = len(self.remarks)
                 designs.append(self._design(cls, label, config, panel))
-                own = self.document.data["panels"][label] if config.panels else {}
-                self.remarks[start:] = [
-                    remark._replace(key=("panels", label, *remark.key))
-                    if remark.key and _has(own, remark.key)
-                    else remark
-                    for remark in self.remarks[start:]
-                ]
+                self.remarks[start:] = [self._located(remark, label, panel) for remark in self.remarks[start:]]
         ordered = sorted(dict.fromkeys(self.remarks), key=lambda remark: self.document.line(remark.key))
         faults = [self.document.describe(remark) for remark in ordered if not remark.notice]
         if faults or config is None or cls is None:
@@ -95,7 +117,15 @@ class _Reader:
         complete = [design for design in designs if design]
         used = [cls, *(type(method.estimator) for design in complete for method in design.methods)]
         notices, settings = list(map(self.document.describe, ordered)), tuple(self.document.overrides.values())
-        return Study(self.document.source, config, complete, notices, plugins_behind(used), settings)
+        return Study(
+            self.document.source,
+            config,
+            complete,
+            notices,
+            plugins_behind(used),
+            settings,
+            replace(self.document, data=data),
+        )
 
     def _unshadow(self, config: Config) -> None:
         for key in self.document.overrides:
@@ -105,6 +135,30 @@ class _Reader:
                 self.remarks.append(
                     Remark(key, f"panel {', '.join(panels)} keeps its own value; {remedy}", notice=True)
                 )
+
+    def _with_grid(self, config: Config, data: dict[str, Any]) -> Config:
+        if not config.grid or not all(remark.notice for remark in self.remarks):
+            return config
+        for key in self.document.overrides:
+            if dotted(key) in config.grid:
+                message = f"the grid keeps its own levels; use --set grid.{dotted(key)}=[...] to change them"
+                self.remarks.append(Remark(key, message, notice=True))
+        try:
+            panels, remarks = self._with_files(grid_panels(data, config.grid), ("grid",)), list[Remark]()
+        except SettingsError as error:
+            self._add((), (Remark(*problem) for problem in error.problems))
+            return config
+        expanded = validate(Config, data | {"panels": panels}, (), remarks)
+        self.remarks += [Remark(("grid", dotted(remark.key[2:])), remark.message) for remark in remarks]
+        return expanded if expanded and not remarks else config
+
+    def _located(self, remark: Remark, label: str, panel: PanelConfig) -> Remark:
+        """At the grid or the panel, if that is where the setting comes from."""
+        for key in panel.levels:
+            if f"{dotted(remark.key)}.".startswith(f"{key}.") and "grid" in self.document.data:
+                return remark._replace(key=("grid", key))
+        own = (self.document.data.get("panels") or {}).get(label)
+        return remark._replace(key=("panels", label, *remark.key)) if remark.key and _has(own, remark.key) else remark
 
     def _with_files(self, data: Any, key: Key) -> Any:
         """Put the text of each file that the config names beside its name, so that a study needs no disk."""
@@ -125,7 +179,7 @@ class _Reader:
         self.remarks += found
         return all(remark.notice for remark in found)
 
-    def _design(self, cls: type[Dgp], label: str, config: Config, panel: Overrides) -> Design | None:
+    def _design(self, cls: type[Dgp], label: str, config: Config, panel: PanelConfig) -> Design | None:
         given, before = config.parameters | panel.parameters, len(self.remarks)
         dgp = validate(cls, merged(config.design, panel.design), ("design",), self.remarks)
         sound = len(self.remarks) == before or all("unknown key" in each.message for each in self.remarks[before:])
@@ -144,6 +198,7 @@ class _Reader:
         design = Design(
             label, dgp, model, {name: float(values[name]) for name in model.names if name in values}, sizes or []
         )
+        design.levels = panel.levels
         usable = self._add(("parameters",), _review_values(design, given)) & self._add(
             (), _review_size(model, design.sample_sizes)
         )

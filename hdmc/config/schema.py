@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from hdmc.files.columns import Columns
 from hdmc.model.variant import Agent
-from hdmc.settings import MOST_INDIVIDUALS, MOST_REPLICATIONS, Number, OneOrMore, Settings, Text, Whole
+from hdmc.settings import MOST_INDIVIDUALS, MOST_PANELS, MOST_REPLICATIONS, Number, OneOrMore, Settings, Text, Whole
 
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
@@ -41,8 +41,44 @@ class Overrides(Settings):
     estimators: Annotated[list[Any], OneOrMore, Field(min_length=1, max_length=100)] | None = None
 
 
+class PanelConfig(Overrides):
+    levels: dict[str, Any] = {}  # of the grid's keys, filled in by the reader
+
+
+def _dotted(value: Any) -> Any:
+    """Nested keys as dotted ones."""
+    if not isinstance(value, dict):
+        return {} if value is None else value
+    found: dict[str, Any] = {}
+    for key, levels in value.items():
+        nested = isinstance(levels, dict)
+        found |= {f"{key}.{inner}": each for inner, each in _dotted(levels).items()} if nested else {key: levels}
+    return found
+
+
+Grid = Annotated[dict[str, Annotated[list[Any], OneOrMore, Field(min_length=1)]], BeforeValidator(_dotted)]
+
+
+class Rows(Settings):
+    """Some rows of the published figures. A key that is left out stands for all."""
+
+    n: Annotated[list[Whole], OneOrMore] | None = None
+    panel: Annotated[list[Text], OneOrMore] | None = None
+    estimator: Annotated[list[Text], OneOrMore] | None = None
+    parameter: Annotated[list[Text], OneOrMore] | None = None
+
+
+class Step(Settings):
+    """One thing that is inferred about how published figures came about."""
+
+    name: Text = Field(min_length=1)
+    text: str = ""
+    set: dict[str, Any] = Field(min_length=1)
+    chosen_on: Rows | Literal["all"] = "all"
+
+
 class Cause(Settings):
-    """Why some figures differ from the published ones. Each filter is a pattern with * and |."""
+    """A conjecture on why some figures differ, where no run shows it. Each filter is a pattern with * and |."""
 
     text: str
     panel: Text = "*"
@@ -58,6 +94,10 @@ class Published(Settings):
     source: str = ""
     inferred: Annotated[list[str], OneOrMore] = []  # the settings that were inferred from these figures
     causes: list[Cause] = []
+    reading: list[Step] = Field([], max_length=50)
+    variants_tried: Whole | None = Field(None, ge=1)  # on the way to the reading
+    reading_of: str | None = None  # in a study that is a reading, filled in by the reader: a digest of what it reads
+    earlier: list[dict[str, Any]] = []  # settings that give the study as earlier versions of hdmc bundled it
 
 
 class Scenario(Settings):
@@ -74,7 +114,8 @@ class Config(Overrides):
     name: Annotated[Text, AfterValidator(_folder_name)]
     title: Text = ""
     dgp: str
-    panels: Annotated[dict[str, Annotated[Overrides, Blank]], Blank, Field(max_length=1000)] = {}
+    panels: Annotated[dict[str, Annotated[PanelConfig, Blank]], Blank, Field(max_length=MOST_PANELS)] = {}
+    grid: Grid = {}
     replications: Whole = Field(100, ge=1, le=MOST_REPLICATIONS)
     seed: Whole = Field(1, ge=0)
     time_limit: Number = Field(600, gt=0, le=1e8)  # seconds, for one fit

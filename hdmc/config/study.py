@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hdmc.config.dgp import Dgp
+from hdmc.config.document import Document
 from hdmc.config.plugins import Plugin
 from hdmc.config.schema import Config
 from hdmc.errors import InputError, suggest
@@ -61,6 +62,7 @@ class Design:
     values: dict[str, float]
     sample_sizes: list[int]
     methods: list[Method] = field(default_factory=list)
+    levels: dict[str, Any] = field(default_factory=dict)  # of the grid's keys
 
     @property
     def lacking(self) -> list[str]:
@@ -100,13 +102,15 @@ class Design:
             | {"label": m.label}
             for m in self.methods
         ]
-        design = self.dgp.model_dump()
-        return {
+        unset = set(self.dgp.optional_keys) - set(self.dgp.model_dump(exclude_defaults=True))
+        design = self.dgp.model_dump(exclude=unset)
+        found = {
             "parameters": self.values,
             "design": design,
             "sample_sizes": self.sample_sizes,
             "estimators": estimators,
         }
+        return found | {"levels": self.levels} if self.levels else found
 
 
 @dataclass
@@ -117,6 +121,7 @@ class Study:
     notices: list[str] = field(default_factory=list)
     plugins: tuple[Plugin, ...] = ()
     settings: tuple[str, ...] = ()  # from --set
+    document: Document = field(default_factory=lambda: Document("config", {}))  # with --set and files written in
 
     @property
     def name(self) -> str:

@@ -14,6 +14,7 @@ from hdmc.analysis.results import StoredResults
 from hdmc.analysis.rows import Row
 from hdmc.config.plugins import registered_papers
 from hdmc.display.figures import encoded, estimate_figures
+from hdmc.display.grids import grid_figures
 from hdmc.display.profiles import profile_figure
 from hdmc.display.scoreboard import cause_lines, scoreboard
 from hdmc.display.sheets import Sheet, render
@@ -39,6 +40,7 @@ td:first-child { white-space: nowrap; } .left { text-align: left; } .right { tex
 summary { cursor: pointer; margin-top: .8rem; font-weight: 600; }
 """
 _CAPTION = "distributions with the truth marked, sd against N, and coverage where there are intervals."
+_MOST_PANELS_DRAWN = 6  # of a grid, one by one
 _HEAD = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
 
 
@@ -78,13 +80,19 @@ def _section(
     comparison: Comparison | None,
     saved: tuple[Path, str] | None,
     examples: list[Example],
+    measure: str,
 ) -> tuple[int, str]:
     sheets = table_sheets(results.plan, results.summary, measures=True)
     parts = [f'<h2 id="study{k}">{escape(results.name)}</h2>', render(sheets[::2], "html")]
     if comparison:
         beside = render(verdict_sheets(comparison), "html")
         parts.append(f"<details open><summary>Beside the published figures</summary>{beside}</details>")
-    for name, figure in estimate_figures(results.summary, comparison.rows if comparison else ()):
+    for factor, figure in grid_figures(results, measure):
+        parts.append(
+            _image(figure, f"{results.name}-{measure}-by-{factor}", f"{results.name}: {measure} over {factor}.", saved)
+        )
+    few = not results.plan.factors or len(results.plan.panels) <= _MOST_PANELS_DRAWN
+    for name, figure in estimate_figures(results.summary if few else [], comparison.rows if comparison else ()):
         caption = f"{results.name}, {name}: {_CAPTION}"
         parts.append(_image(figure, f"{results.name}-{name}", caption, saved))
     for panel, n, truth, fits in examples:
@@ -100,17 +108,21 @@ def report(
     saved: tuple[Path, str] | None = None,
     pool: Pool | None = None,
     profiles: bool = False,
+    measure: str = "rmse",
 ) -> str:
-    """`saved` is a folder for the figures, and their format. `profiles` draws those of every likelihood."""
+    """`saved` is a folder for the figures, and their format. `profiles` draws those of every likelihood.
+
+    `measure` is what is plotted over the factors of a grid.
+    """
     comparisons = comparisons_of(every)
     links = [f'<a href="#study{k}">{escape(results.name)}</a>' for k, results in enumerate(every)]
     parts = []
     if comparisons:
         causes = [[each.results.name, line] for each in comparisons for line in cause_lines(each)]
-        why = Sheet("Why figures differ", [["study", "cause"]], causes, left=(0, 1))
+        why = Sheet("What is unexplained", [["study", "figures"]], causes, left=(0, 1))
         parts.append(render([scoreboard(comparisons), why] if causes else [scoreboard(comparisons)], "html"))
     work = [
-        (k, each, next((c for c in comparisons if c.results is each), None), saved, _examples(each, profiles))
+        (k, each, next((c for c in comparisons if c.results is each), None), saved, _examples(each, profiles), measure)
         for k, each in enumerate(every)
     ]
     with (pool if pool and len(work) > 3 else Pool(1)).open() as mapper:

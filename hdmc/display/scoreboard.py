@@ -1,11 +1,13 @@
-"""Figures matched in each table, and the cause of those that differ."""
+"""The count of each outcome in each table."""
 
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from hdmc.analysis.compare import VERDICTS, Comparison, comparisons_of
+from hdmc.analysis.compare import OUTCOMES, Comparison, comparisons_of, outcome
 from hdmc.analysis.results import StoredResults
 from hdmc.display.sheets import Sheet, markdown_text, render
+from hdmc.display.verdicts import outcome_counts
 from hdmc.engine.folders import study_folders
 from hdmc.files.output import write_text
 from hdmc.files.text import read_text
@@ -14,36 +16,50 @@ MARK = "<!-- Written by hdmc. `hdmc run` rewrites it, and `hdmc check` tests it.
 
 
 def headline(comparisons: Sequence[Comparison]) -> str:
-    matches, differs, lost = (sum(each.count(verdict) for each in comparisons) for verdict in VERDICTS)
+    outcomes = sum((each.outcomes() for each in comparisons), Counter[str]())
     tables = "1 table" if len(comparisons) == 1 else f"{len(comparisons)} tables"
-    return (
-        f"Of {matches + differs + lost:,} published means and standard deviations in {tables}, "
-        f"{matches:,} match, {differs:,} differ and {lost:,} are of parameters that are not identified."
-    )
+    text = f"Of {outcomes.total():,} published means and standard deviations in {tables}, "
+    text += outcome_counts(outcomes, sum(each.spoiled for each in comparisons))
+    if any(each.is_read for each in comparisons):
+        text += " A reading is inferred: it is a fit to the published figures, not a fact about the authors."
+    return text
 
 
 def scoreboard(comparisons: Sequence[Comparison]) -> Sheet:
-    def matched(each: Comparison, statistic: str) -> str:
-        matches = each.count("matches", statistic)
-        return f"{matches} of {matches + each.count('differs', statistic)}"
-
-    rows = [
-        [
+    def cells(each: Comparison) -> list[str]:
+        outcomes, aside = (
+            each.outcomes(),
+            [row for row in each.rows if row["held_out"] and outcome(row) != "not identified"],
+        )
+        read = ["", "", ""]
+        if each.is_read:
+            failing = sum(row["verdict_as_read"] == "differs" for row in aside)
+            read = [
+                str(each.spoiled),
+                f"{failing} of {len(aside)}" if aside else "",
+                str(each.published.variants_tried or "?"),
+            ]
+        return [
             each.results.name,
-            matched(each, "mean"),
-            matched(each, "sd"),
-            *(str(each.count(v)) for v in VERDICTS[1:]),
+            *(str(outcomes[name]) for name in OUTCOMES),
+            *read,
             f"{each.results.plan.replications:,}",
         ]
-        for each in comparisons
+
+    header = [
+        "study",
+        *OUTCOMES,
+        "match as stated, differ as read",
+        "held out, differ as read",
+        "variants tried",
+        "replications",
     ]
-    header = ["study", "means that match", "sds that match", "differ", "not identified", "replications"]
-    return Sheet("Scoreboard", [header], rows, [headline(comparisons)])
+    return Sheet("Scoreboard", [header], list(map(cells, comparisons)), [headline(comparisons)])
 
 
 def cause_lines(comparison: Comparison) -> list[str]:
     return [
-        f"{len(rows)} in {', '.join(dict.fromkeys(row['parameter'] for row in rows))}: {cause}"
+        f"{len(rows)} unexplained, in {', '.join(dict.fromkeys(row['parameter'] for row in rows))}: {cause}"
         for cause, rows in comparison.causes().items()
     ]
 
@@ -54,10 +70,12 @@ def scoreboard_page(folder: Path) -> str:
     board = scoreboard(comparisons)
     board.title, board.notes = "", []
     lines = [MARK, "# Scoreboard", "", headline(comparisons), "`hdmc compare` shows each figure with its verdict.", ""]
-    lines += [render([board], "markdown"), "## Why figures differ", ""]
+    lines += [render([board], "markdown"), "## Readings, and what they leave unexplained", ""]
     for each in comparisons:
         lines += [f"**{_link(each.results)}**: {markdown_text(each.source)}", ""]
-        lines += [f"- {markdown_text(line)}" for line in (cause_lines(each) or ["None differs."]) + each.notes] + [""]
+        lines += [
+            f"- {markdown_text(line)}" for line in (cause_lines(each) or ["No figure is unexplained."]) + each.notes
+        ] + [""]
     if others := [results for results in every if all(results is not each.results for each in comparisons)]:
         lines += ["## Studies with no published figures", ""]
         lines += [f"- {_link(results)}: {markdown_text(results.plan.config['title'])}" for results in others]

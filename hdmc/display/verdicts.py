@@ -1,43 +1,57 @@
-"""Our figures beside the published ones."""
+"""Our figures beside the published ones, and a reading taken apart."""
+
+from collections import Counter
 
 from hdmc.analysis.compare import VERDICTS, Comparison
-from hdmc.analysis.rows import grouped
+from hdmc.analysis.explain import Explanation
+from hdmc.analysis.rows import VerdictRow, grouped
 from hdmc.display.sheets import Sheet
 from hdmc.display.tables import heading
 from hdmc.wording import number, size
 
 
+def _cells(row: VerdictRow | None, read: bool) -> list[str]:
+    if row is None:
+        return [""] * (5 if read else 3)
+    cells = [number(row["ours"]), row["printed"], row["verdict"]]
+    return [*cells, number(row["as_read"]), row["verdict_as_read"]] if read else cells
+
+
+def outcome_counts(outcomes: Counter[str], spoiled: int) -> str:
+    return (
+        f"{outcomes['match']:,} match, {outcomes['explained']:,} are explained by the reading, "
+        f"{outcomes['unexplained']:,} are unexplained and {outcomes['not identified']:,} are not identified. "
+        f"Of those that match as stated, {spoiled:,} differ as read."
+    )
+
+
 def verdict_sheets(comparison: Comparison) -> list[Sheet]:
-    sheets, marks = [], {cause: f"[{k + 1}]" for k, cause in enumerate(comparison.causes())}
+    read, sheets = comparison.is_read, []
+    marks = {cause: f"[{k + 1}]" for k, cause in enumerate(comparison.causes())}
+    beside = ["published", "verdict", "as read", "verdict as read"] if read else ["published", "verdict"]
+    header = ["estimator", "parameter", "N", "mean", *beside, "sd", *beside, "note"]
+    words = tuple(
+        k for k, name in enumerate(header) if name.split()[0] in ("estimator", "parameter", "verdict", "note")
+    )
     for panel, rows in grouped(comparison.rows, "panel").items():
         body = []
         for (label, name, n), found in grouped(rows, "estimator", "parameter", "n").items():
-            cells, by = [label, name, size(n)], {row["statistic"]: row for row in found}
-            for row in (by.get("mean"), by.get("sd")):
-                cells += [number(row["ours"]), row["printed"], row["verdict"]] if row else [""] * 3
-            remarks = [marks[row["cause"]] for row in found if row["verdict"] == "differs"] + [
-                row["remark"] for row in found
-            ]
-            body.append([*cells, " ".join(dict.fromkeys(filter(None, remarks)))])
-        header = [
-            "estimator",
-            "parameter",
-            "N",
-            "mean",
-            "published",
-            "verdict",
-            "sd",
-            "published",
-            "verdict",
-            "note",
-        ]
-        sheets.append(
-            Sheet(heading(comparison.results.name, comparison.source, panel), [header], body, left=(0, 1, 5, 8, 9))
-        )
+            by = {row["statistic"]: row for row in found}
+            remarks = [marks.get(row["cause"], "") for row in found] + [row["remark"] for row in found]
+            remarks += ["held out" for row in found if row["held_out"]]
+            note = " ".join(dict.fromkeys(filter(None, remarks)))
+            body.append([label, name, size(n), *_cells(by.get("mean"), read), *_cells(by.get("sd"), read), note])
+        sheets.append(Sheet(heading(comparison.results.name, comparison.source, panel), [header], body, left=words))
     totals = ", ".join(f"{verdict}: {comparison.count(verdict)}" for verdict in VERDICTS)
-    sheets[-1].notes = [
-        f"Of {len(comparison.rows)} figures, {totals}.",
-        *comparison.notes,
-        *(f"{mark} {cause}" for cause, mark in marks.items()),
-    ]
+    notes = [f"Of {len(comparison.rows)} figures, {totals}."]
+    if read:
+        notes.append(f"With the reading: {outcome_counts(comparison.outcomes(), comparison.spoiled)}")
+    sheets[-1].notes = [*notes, *comparison.notes, *(f"{mark} {cause}" for cause, mark in marks.items())]
     return sheets
+
+
+def explanation_sheet(found: Explanation) -> Sheet:
+    header = ["step", "differ with it", "without it", "held out", "of which differ with it", "without it"]
+    rows = [["" if value is None else str(value) for value in list(row.values())[1:]] for row in found.rows]
+    title = f"{found.study.name}: how many of its {found.figures} published figures differ as read"
+    return Sheet(title, [header], rows, found.notes)

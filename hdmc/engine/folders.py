@@ -11,6 +11,9 @@ from hdmc.files.text import natural
 #: The manifest comes last, so that its presence means that the others are whole.
 FILES = ("summary.csv", "table.md", "reference.json", "manifest.json")
 
+#: The folder, inside a study's, of its reading.
+READING = "reading"
+
 
 def store_of(folder: Path) -> Store:
     return Store(folder / "store")
@@ -18,6 +21,10 @@ def store_of(folder: Path) -> Store:
 
 def manifest_of(folder: Path) -> Plan | None:
     return Plan.read(folder / "manifest.json") if (folder / "manifest.json").exists() else None
+
+
+def has_results(folder: Path) -> bool:
+    return (folder / "manifest.json").exists() or (folder / "store" / "plan.json").exists()
 
 
 def study_folders(

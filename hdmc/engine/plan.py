@@ -9,14 +9,13 @@ from typing import Any, TypedDict
 
 from hdmc.engine.json_files import FORMAT, damaged, read_json
 from hdmc.errors import Key, dotted
+from hdmc.files.digests import COSMETIC, digest
 from hdmc.inference.sets import Interval
 
 REFERENCE_REPLICATIONS = 3
 STATUSES = ("converged", "not_converged", "failed")
 #: After an estimator's estimates and standard errors come these three columns.
 OBJECTIVE, STATUS, AT_BOUND = -3, -2, -1
-#: Keys of a config that change no estimate.
-_COSMETIC = ("name", "title", "replications", "time_limit", "layout", "data", "published", "counterfactuals")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,10 +68,12 @@ class Cell:
     n: int
     estimators: list[EstimatorPlan]
     draws: list[float]
+    in_grid: bool = False
 
     @property
     def name(self) -> str:
-        return f"p{self.position}-n{self.n}"
+        """A grid's panels go by their labels, so that they keep their fits when a level is added."""
+        return f"p{digest(self.panel) if self.in_grid else self.position}-n{self.n}"
 
     @property
     def corrected(self) -> bool:
@@ -145,24 +146,39 @@ class Plan:
     def replications(self) -> int:
         return self.config["replications"]
 
+    def levels(self, label: str) -> dict[str, Any]:
+        """Those of the grid's keys in one panel."""
+        return self.config.get("panels", {}).get(label, {}).get("levels", {})
+
+    @property
+    def factors(self) -> list[str]:
+        """The grid's keys."""
+        return list(self.levels(self.panels[0].label))
+
     @cached_property
     def cells(self) -> list[Cell]:
         return [
-            Cell(position, panel.label, n, panel.estimators, draws)
+            Cell(position, panel.label, n, panel.estimators, draws, bool(self.levels(panel.label)))
             for position, panel in enumerate(self.panels)
             for n, draws in zip(panel.sample_sizes, panel.draws, strict=True)
         ]
 
     def changes(self, new: "Plan") -> list[str]:
-        """How the other design differs from this one."""
-        old_config, new_config = ({k: v for k, v in plan.config.items() if k not in _COSMETIC} for plan in (self, new))
+        """How the other design differs from this one. More levels of a grid are no difference."""
+        old_config, new_config = ({k: v for k, v in plan.config.items() if k not in COSMETIC} for plan in (self, new))
+        if self.factors and new.factors:
+            gone = [label for label in old_config["panels"] if label not in new_config["panels"]]
+            if gone:
+                return [f"grid: {label} is no longer among its panels" for label in gone]
+            new_config["panels"] = {label: new_config["panels"][label] for label in old_config["panels"]}
         found = list(differences(old_config, new_config))
         found += [
             f"the code of the plug-in {name}"
             for name in self.plugins | new.plugins
             if self.plugins.get(name) != new.plugins.get(name)
         ]
-        if not found and [cell.width for cell in self.cells] != [cell.width for cell in new.cells]:
+        widths = {cell.name: cell.width for cell in new.cells}
+        if not found and any(cell.width != widths.get(cell.name) for cell in self.cells):
             found.append("the estimators' outputs")
         return found
 

@@ -13,15 +13,11 @@ from hdmc.engine.plan import STATUSES
 from hdmc.errors import HdmcError
 from hdmc.estimators.base import Fit, Fitter
 from hdmc.estimators.errors import Draw, add_bootstrap_errors, add_percentile_sets, bootstrap_draw, delta_method
-from hdmc.estimators.likelihood_fitter import LikelihoodFitter, Request
+from hdmc.estimators.likelihood_fitter import BOOTSTRAP, LikelihoodFitter, Request, Streams
 from hdmc.estimators.testing import Testing
 from hdmc.model.base import Model
 from hdmc.model.likelihood import Notes
 from hdmc.samples.base import Panel, Sample
-
-#: What a random stream is for. The draw of the sample itself is 0.
-BOOTSTRAP, CALIBRATION = 1, 2
-Streams = Callable[[int], np.random.Generator]
 
 
 class Record(NamedTuple):
@@ -71,7 +67,7 @@ class Prepared:
     def fit(self, sample: Sample, streams: Streams, draws: Callable[[], list[Draw]] | None = None) -> Fit:
         """`draws` makes the bootstrap's draws, if they are not to be made here."""
         if isinstance(self.fitter, LikelihoodFitter):
-            fit = self.fitter.fit(sample, replace(self.request, stream=partial(streams, CALIBRATION)))
+            fit = self.fitter.fit(sample, replace(self.request, streams=streams))
         else:
             fit = self.fitter(sample)
         if not isinstance(fit, Fit):

@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from hdmc.engine.folders import discard, manifest_of, refuse_mixing, store_of
+from hdmc.engine.folders import READING, discard, manifest_of, refuse_mixing, store_of
 from hdmc.engine.plan import Plan, Provenance
 from hdmc.engine.pools import Pool
 from hdmc.engine.store import Store
@@ -49,7 +49,7 @@ Finish = Callable[[Path, Plan, Provenance], R]
 
 def _warn_of_flat(plan: Plan) -> None:
     lost = [p.name for cell in plan.cells for each in cell.estimators for p in each.parameters if not p.identified]
-    if lost:
+    if lost and not plan.config.get("published", {}).get("reading_of"):
         warn(f"{plan.name}: not identified: {', '.join(dict.fromkeys(lost))} (see `hdmc identify`)")
 
 
@@ -70,8 +70,10 @@ def run_studies(
     overwrite: bool = False,
     shard: tuple[int, int] | None = None,
     progress: bool = False,
+    readings: bool = True,
 ) -> list[R]:
-    """Run or resume each study in `out/<name>`. A shard's results wait in `shards/` for `merge`."""
+    """Run or resume each study in `out/<name>`, and its reading inside that. A shard's fits wait in `shards/`."""
+    from hdmc.config.loader import reading_of
     from hdmc.engine.planning import plan_of
     from hdmc.engine.runner import Job, execute
     from hdmc.engine.worker import packed
@@ -79,7 +81,10 @@ def run_studies(
     names = [study.name.casefold() for study in studies]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two studies are called '{twice[0]}' and would share a folder; give each its own name")
-    plans, folders = [plan_of(study) for study in studies], [out / study.name for study in studies]
+    asked, folders = len(studies), [out / study.name for study in studies]
+    read = [found for study in studies if readings and (found := reading_of(study))]
+    studies, folders = [*studies, *read], folders + [out / study.name / READING for study in read]
+    plans = [plan_of(study) for study in studies]
     stores = [Store(folder / "shards" / "{}-of-{}".format(*shard)) if shard else store_of(folder) for folder in folders]
     finished: dict[int, R] = {}
     with ExitStack() as stack:
@@ -110,4 +115,4 @@ def run_studies(
             since = time.monotonic()
 
         execute(jobs, pool, progress, done)
-    return [finished[j] for j in sorted(finished)]
+    return [finished[j] for j in sorted(finished) if j < asked]

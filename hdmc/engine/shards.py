@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from hdmc.engine.folders import discard, refuse_mixing, store_of, study_folders
+from hdmc.engine.folders import READING, discard, refuse_mixing, store_of, study_folders
 from hdmc.engine.plan import Plan
 from hdmc.engine.runs import Finish, provenance
 from hdmc.engine.store import Store
@@ -22,7 +22,7 @@ def _merge(folder: Path, shards: list[Path], overwrite: bool, finish: Finish[R])
     plans = [Plan.read(path / "plan.json") for path in shards]
     plan, store = max(plans, key=lambda each: (each.replications, each.format)), store_of(folder)
     for path, other in zip(shards, plans, strict=True):
-        if changes := plans[0].changes(other):
+        if changes := plans[0].changes(other) or other.changes(plans[0]):
             raise InputError(
                 f"{shards[0]} and {path} are of different designs ({'; '.join(changes[:6])}); "
                 "rerun one with --overwrite"
@@ -56,16 +56,21 @@ def _merge(folder: Path, shards: list[Path], overwrite: bool, finish: Finish[R])
         return finish(folder, plan, provenance(plan, command, 0.0))
 
 
+def _shards_in(folder: Path) -> list[Path]:
+    found = [path.parent for path in sorted(folder.glob("shards/*/plan.json"))]
+    return [path for path in found if re.fullmatch(r"\d+-of-[1-9]\d*", path.name)]
+
+
 def merge_shards(paths: Sequence[str | Path], out: Path | None, overwrite: bool, finish: Finish[R]) -> list[R]:
     """Join the shards under these folders, study by study, into `out/<name>` or else the first folder of each."""
     studies: dict[str, list[Path]] = {}
     for folder in study_folders(paths, ["shards/*/plan.json"]):
-        shards = [path.parent for path in sorted(folder.glob("shards/*/plan.json"))]
-        studies.setdefault(folder.name, []).extend(
-            path for path in shards if re.fullmatch(r"\d+-of-[1-9]\d*", path.name)
-        )
-    return [
-        _merge(out / name if out else shards[0].parent.parent, shards, overwrite, finish)
-        for name, shards in studies.items()
-        if shards
-    ]
+        if _shards_in(folder):
+            studies.setdefault(folder.name, []).append(folder)
+    found = []
+    for name, folders in studies.items():
+        target = out / name if out else folders[0]
+        found.append(_merge(target, [path for folder in folders for path in _shards_in(folder)], overwrite, finish))
+        if read := [path for folder in folders for path in _shards_in(folder / READING)]:
+            _merge(target / READING, read, overwrite, finish)
+    return found

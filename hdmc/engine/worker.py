@@ -35,7 +35,7 @@ class Task:
 
 
 def packed(study: Study) -> bytes:
-    return pickle.dumps((study.resolved(), study.plugins))
+    return pickle.dumps((study.resolved() | {"published": {}}, study.plugins))
 
 
 def unpacked(study: bytes) -> Study:

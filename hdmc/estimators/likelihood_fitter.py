@@ -32,8 +32,9 @@ FLAT_DIRECTIONS = "flat directions at the estimate"
 SINGULAR = "singular information at the estimate, where the likelihood is not flat"
 
 
-def _fixed_stream() -> np.random.Generator:
-    return np.random.default_rng(0)
+#: What a random stream is for. The draw of the sample itself is 0.
+BOOTSTRAP, CALIBRATION, STARTS = 1, 2, 3
+Streams = Callable[[int], np.random.Generator]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +45,7 @@ class Request:
     curves: bool = False  # of the discount factors' profiles
     thorough: bool = False  # test the fit, and look for other maxima along every parameter, as a profile always does
     simulated_tests: Collection[Test] = ()  # besides those that the options ask for
-    stream: Callable[[], np.random.Generator] = _fixed_stream
+    streams: Streams = np.random.default_rng
 
 
 class LikelihoodFitter:
@@ -58,6 +59,7 @@ class LikelihoodFitter:
             test: options.null(test, model) for test in options.tests if test != "overidentification"
         }
         self.restricted = {test: type(self)(null.estimator, null.model) for test, null in self.nulls.items()}
+        self.streams: Streams = np.random.default_rng
         self.cutoff = critical_z(options.level) ** 2 / 2
 
     def problem(self) -> tuple[Space, Likelihood]:
@@ -67,9 +69,16 @@ class LikelihoodFitter:
     def load(self, sample: Sample) -> Notes:
         return self.likelihood.load(sample)
 
+    def starts(self) -> Floats:
+        if self.options.start == "random":
+            return self.space.random_starts(self.space.settings.starts, self.streams(STARTS))
+        return self.space.starts
+
     def search(self) -> Summit:
         """The estimator's own way to a maximum."""
-        return self.space.best(self.likelihood.fisher_scoring)
+        return self.space.best(
+            self.likelihood.fisher_scoring, self.starts() if self.options.start == "random" else None
+        )
 
     def relabelled(self, x: Floats) -> Floats:
         if not self.labels_types:
@@ -89,10 +98,14 @@ class LikelihoodFitter:
             return
         self.maxima = Maxima(space, self.likelihood, self.relabelled, self.estimate, self.cutoff)
         if thorough and self.options.stated_search:
+            usual = self.options.changed(start={}, starts=None).space(self.model, space.free)
             self.maxima.climb_from(self.estimate.x)
-        if thorough or not self.options.stated_search:
+            for start in usual.starts:
+                self.maxima.climb_from(start)
+        elif not self.options.stated_search:
             for end in space.ends:
                 self.maxima.add(end)
+        if thorough or not self.options.stated_search:
             for j, parameter in enumerate(space.parameters):
                 # Starts can miss the narrow basins of a sharp likelihood. A weak one's are wide, and they find them.
                 sharp = self.maxima.sd[j] < (parameter.upper - parameter.lower) / 10
@@ -108,6 +121,7 @@ class LikelihoodFitter:
         return self.fit(sample, Request())
 
     def fit(self, sample: Sample, request: Request) -> Fit:
+        self.streams = request.streams
         self.maximise(sample, request.profile or request.curves or request.thorough)
         sets, curves = self.profiles(request) if request.profile or request.curves else ({}, {})
         x, objective, converged = self.estimate
@@ -245,7 +259,7 @@ class LikelihoodFitter:
         enough = max(10, int(options.level * (options.bootstrap + 1))) * (4 if request.thorough else 1)
         for test, p in nominal.items():
             if test in simulators:  # this replaces the sample, so it comes last
-                simulated = partial(self._simulated_p_value, test, simulators[test], request.stream())
+                simulated = partial(self._simulated_p_value, test, simulators[test], request.streams(CALIBRATION))
                 found = self.calibrations[test] = calibrated(p, simulated, options.bootstrap, enough)
                 p = found.p
                 if found.failed:

@@ -69,7 +69,7 @@ class Structural(WithFixed):
     types: Literal["observed", "hidden", "consistent"] | None = None
     bounds: dict[str, tuple[Bound, Bound]] = {}
     ordered: bool = False  # impose beta <= beta_tilde
-    start: dict[str, Known] | Literal["truth"] = {}
+    start: dict[str, Known] | Literal["truth", "random"] = {}
     starts: Whole | None = Field(None, ge=1, le=10_000)
     max_evaluations: Whole | None = Field(None, ge=1)  # from each start
 
@@ -89,16 +89,20 @@ class Structural(WithFixed):
             return "partially-naive"
         return "sophisticated" if "beta" in named and "beta" not in model.names else None
 
+    @property
+    def named_starts(self) -> dict[str, Known]:
+        return self.start if isinstance(self.start, dict) else {}
+
     def asks(self) -> list[tuple[str, str]]:
-        start = {"*": "truth"} if self.start == "truth" else self.start
+        start = {"*": "truth"} if self.start == "truth" else self.named_starts
         return super().asks() + [("start", name) for name, value in start.items() if value == "truth"]
 
     def told(self, values: Values) -> Any:
-        start = (
-            values if self.start == "truth" else {k: values[k] if v == "truth" else v for k, v in self.start.items()}
-        )
-        alone = len(self.asks()) > len(super().asks())
-        return super().told(values).changed(start=dict(start), starts=self.starts or (1 if alone else None))
+        told = super().told(values)
+        if not any(option == "start" for option, _ in self.asks()):
+            return told
+        start = {name: values[name] if value == "truth" else value for name, value in self.named_starts.items()}
+        return told.changed(start=dict(values) if self.start == "truth" else start, starts=self.starts or 1)
 
     def free(self, model: Model) -> list[str]:
         return [p.name for p in model.parameters if p.name not in self.fixed and not p.inert]
@@ -110,7 +114,7 @@ class Structural(WithFixed):
     def review(self, model: Model) -> Iterator[Remark]:
         yield from super().review(model)
         yield from unknown_names("bounds", (name for name in self.bounds if name not in self.fixed), model)
-        yield from unknown_names("start", self.start, model)
+        yield from unknown_names("start", self.named_starts, model)
         if not self.free(model):
             yield Remark(("fixed",), "every parameter is fixed; free at least one")
         for group in model.simplexes:
@@ -125,7 +129,7 @@ class Structural(WithFixed):
                 yield Remark(("bounds", parameter.name), "give a lower bound below the upper one, or use 'fixed'")
             elif parameter.name == "delta" and (fault := factor_fault("delta", high, model.horizon is not None)):
                 yield Remark(("bounds", "delta"), fault)
-            elif isinstance(start := dict(self.start).get(parameter.name), float) and not low <= start <= high:  # type: ignore[arg-type]
+            elif isinstance(start := self.named_starts.get(parameter.name), float) and not low <= start <= high:
                 yield Remark(("start", parameter.name), f"use a value within the bounds, {low:g} to {high:g}")
 
     def limits(self, model: Model, name: str) -> tuple[float, float]:
@@ -139,10 +143,9 @@ class Structural(WithFixed):
 
     def space(self, model: Model, free: Sequence[str] | None = None) -> Space:
         """The region to search and the starts, for these parameters or else for all that are not fixed."""
-        assert isinstance(self.start, dict)
         settings = search_settings_of(model)
         first, *others = settings.first_starts
-        first = {**first, **{name: float(value) for name, value in self.start.items()}}
+        first = {**first, **{name: float(value) for name, value in self.named_starts.items()}}
         settings = replace(settings, starts=self.starts or settings.starts, first_starts=[first, *others])
         bounds = {name: self.limits(model, name) for name in (self.free(model) if free is None else free)}
         return Space(model, bounds, self.held(), settings, self.ordered, self.max_evaluations or 1000)
@@ -151,6 +154,8 @@ class Structural(WithFixed):
         notes = [f"{self.agent} agent assumed"] if self.agent else []
         if self.ordered and model.bias_pairs:
             notes.append("beta <= beta_tilde imposed")
+        if self.start == "random":
+            notes.append("random starts")
         if self.beliefs == "rational":
             notes.append("rational expectations imposed")
         return notes + model.assumptions()

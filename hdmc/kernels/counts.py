@@ -7,12 +7,12 @@ from hdmc.kernels import nelder_mead
 from hdmc.kernels.ascent import INFORMATION, SCORE, TRIAL, Search, advance, begin, keep_best
 from hdmc.kernels.jit import inner, kernel
 from hdmc.kernels.linalg import add_multiple, fill
-from hdmc.kernels.nelder_mead import Simplex, from_logits
+from hdmc.kernels.nelder_mead import Scale, Simplex, from_scale
 from hdmc.kernels.solver import Form, Solution, solve_finite
 
 
 @inner
-def _total(counts: Floats, log_p: Floats, first: int) -> float:
+def log_likelihood(counts: Floats, log_p: Floats, first: int) -> float:
     periods, actions, states = counts.shape
     total = 0.0
     for t in range(first, periods):
@@ -43,7 +43,7 @@ def accumulate(counts: Floats, out: Solution, first: int, gradient: Floats, info
                 score = out.score[t, a, s]
                 for i in range(size):
                     add_multiple(information[i], weight * score[i], score)
-    return _total(counts, out.log_p, first)
+    return log_likelihood(counts, out.log_p, first)
 
 
 @kernel
@@ -59,11 +59,9 @@ def fisher_scoring_finite(form: Form, counts: Floats, out: Solution, search: Sea
 
 
 @kernel
-def nelder_mead_finite(
-    form: Form, counts: Floats, out: Solution, simplex: Simplex, lower: Floats, upper: Floats, x: Floats
-) -> None:
+def nelder_mead_finite(form: Form, counts: Floats, out: Solution, simplex: Simplex, scale: Scale, x: Floats) -> None:
     going = True
     while going:
-        from_logits(simplex.points[nelder_mead.TRIAL], lower, upper, x)
+        from_scale(simplex.points[nelder_mead.TRIAL], scale, x)
         solved = solve_finite(form, x, out, np.bool_(False))
-        going = nelder_mead.advance(simplex, -_total(counts, out.log_p, form.first) if solved else np.inf)
+        going = nelder_mead.advance(simplex, -log_likelihood(counts, out.log_p, form.first) if solved else np.inf)

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdmc.arrays import Floats
+from hdmc.arrays import Floats, Ints
 from hdmc.kernels.jit import inner, kernel
 from hdmc.kernels.linalg import copy
 
 TRIAL, _REFLECTED, _CENTRE = -1, -2, -3
-CONVERGED, EVALUATIONS, _LIMIT, _TOLERANCE, _PHASE, _VERTEX = range(6)
+CONVERGED, EVALUATIONS, _LIMIT, _TOLERANCE, _PHASE, _VERTEX, _STEP_TOLERANCE = range(7)
 _FILL, _REFLECT, _EXPAND, _OUTSIDE, _INSIDE = range(5)
 
 
@@ -25,11 +25,23 @@ class Simplex(NamedTuple):
     numbers: Floats
 
 
-def first_simplex(start: Floats, limit: int, tolerance: float) -> Simplex:
+class Scale(NamedTuple):
+    """How the simplex's coordinates, which have no bounds, stand for parameters."""
+
+    lower: Floats
+    upper: Floats
+    groups: Ints  # (group, member), padded with -1: probabilities that sum to at most their common bound
+    sine: bool  # for a parameter with two bounds, in place of the logit
+
+
+def first_simplex(start: Floats, limit: int, tolerance: float, step_tolerance: float) -> Simplex:
+    """Steps of 5% of each coordinate, or of 0.00025 from an exact zero."""
     size = len(start)
     points = np.tile(start, (size + 4, 1))
     points[np.arange(1, size + 1), np.arange(size)] = np.where(start != 0, 1.05 * start, 0.00025)
-    return Simplex(points, np.zeros(size + 4), np.array([0, 0, limit, tolerance, _FILL, 0], dtype=float))
+    return Simplex(
+        points, np.zeros(size + 4), np.array([0, 0, limit, tolerance, _FILL, 0, step_tolerance], dtype=float)
+    )
 
 
 @inner
@@ -54,14 +66,14 @@ def _next_round(simplex: Simplex) -> bool:
             values[i], values[i - 1] = values[i - 1], values[i]
             for j in range(size):
                 points[i, j], points[i - 1, j] = points[i - 1, j], points[i, j]
-    spread = values[size] - values[0]
+    spread = 0.0
     for j in range(size):
         total = 0.0
         for i in range(size):
             total += points[i, j]
             spread = max(spread, abs(points[i + 1, j] - points[0, j]))
         points[_CENTRE, j] = total / size
-    numbers[CONVERGED] = spread <= numbers[_TOLERANCE]
+    numbers[CONVERGED] = values[size] - values[0] <= numbers[_TOLERANCE] and spread <= numbers[_STEP_TOLERANCE]
     if numbers[CONVERGED] or numbers[EVALUATIONS] >= numbers[_LIMIT]:
         return False
     return _aim(simplex, 1.0, np.int64(_REFLECT))  # type: ignore[arg-type]
@@ -102,8 +114,25 @@ def advance(simplex: Simplex, value: float) -> bool:
 
 
 @kernel
-def from_logits(point: Floats, lower: Floats, upper: Floats, x: Floats) -> None:
-    """A parameter with two finite bounds is searched on the logit scale; the others as they are."""
+def from_scale(point: Floats, scale: Scale, x: Floats) -> None:
+    """The probabilities of a group have log odds against what they leave. A parameter with no bounds is as it is."""
     for j in range(len(x)):
-        width = upper[j] - lower[j]
-        x[j] = lower[j] + width / (1.0 + np.exp(-point[j])) if np.isfinite(width) else point[j]
+        width = scale.upper[j] - scale.lower[j]
+        if not 0.0 < width < np.inf:
+            x[j] = point[j]
+        elif scale.sine:
+            x[j] = scale.lower[j] + width * (1.0 + np.sin(point[j])) / 2
+        else:
+            x[j] = scale.lower[j] + width / (1.0 + np.exp(-point[j]))
+    for group in scale.groups:
+        top = 0.0
+        for j in group:
+            top = max(top, point[j]) if j >= 0 else top
+        total = np.exp(-top)
+        for j in group:
+            if j >= 0:
+                x[j] = np.exp(point[j] - top)
+                total += x[j]
+        for j in group:
+            if j >= 0:
+                x[j] *= scale.upper[j] / total

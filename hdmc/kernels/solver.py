@@ -215,11 +215,9 @@ def factor_jacobian(start: Ints, target: Ints, q: Floats, weight: Floats, matrix
 
 
 @inner
-def implicit_slopes(form: Form, out: Solution) -> None:
-    """dV and dEV at a fixed point whose Jacobian is factored."""
+def solve_slopes(form: Form, out: Solution) -> None:
+    """From the step's own derivatives in `out.dv`, dV and dEV at a fixed point whose Jacobian is factored."""
     v, column = out.v[V], out.v[RESIDUAL]
-    expect_slopes(form.beliefs, out.q, v, out.dv, out.dev, np.bool_(False))
-    value_slopes(form.du, out.dev, form.dfactors, out.step, out.dv)
     for j in range(out.dv.shape[1]):
         for s in range(len(v)):
             column[s] = out.dv[s, j]
@@ -227,6 +225,14 @@ def implicit_slopes(form: Form, out: Solution) -> None:
         for s in range(len(v)):
             out.dv[s, j] = column[s]
     expect_slopes(form.beliefs, out.q, v, out.dv, out.dev, np.bool_(True))
+
+
+@inner
+def implicit_slopes(form: Form, out: Solution) -> None:
+    """dV and dEV at a fixed point whose Jacobian is factored."""
+    expect_slopes(form.beliefs, out.q, out.v[V], out.dv, out.dev, np.bool_(False))
+    value_slopes(form.du, out.dev, form.dfactors, out.step, out.dv)
+    solve_slopes(form, out)
 
 
 @inner

@@ -74,8 +74,8 @@ class Likelihood(ABC):
         """The same search for a scan, whose results are only hints. It may take short cuts."""
         self.fisher_scoring(search, starts)
 
-    def simplex_search(self, simplex: nelder_mead.Simplex, lower: Floats, upper: Floats) -> None:
-        x, going = np.zeros(len(lower)), True
+    def simplex_search(self, simplex: nelder_mead.Simplex, scale: nelder_mead.Scale) -> None:
+        x, going = np.zeros(len(self.free)), True
         while going:
-            nelder_mead.from_logits(simplex.points[nelder_mead.TRIAL], lower, upper, x)
+            nelder_mead.from_scale(simplex.points[nelder_mead.TRIAL], scale, x)
             going = nelder_mead.advance(simplex, -self.at(x)[0])

@@ -69,6 +69,10 @@ class Sample:
         """The individual rows. For a simulated sample they are dealt out on first use, at a cost that grows with n."""
         return self.deal()
 
+    @property
+    def has_panel(self) -> bool:
+        return self.deal is not _no_panel
+
     def statistics(self) -> list[np.ndarray]:
         """The arrays that make up the sample."""
         return [value for value in vars(self).values() if isinstance(value, np.ndarray)]

@@ -121,7 +121,7 @@ class Function(Target):
 
     def starts(self) -> Sequence[Floats]:
         """The penalty makes a search from afar slow, so these are the distinct ends of the usual starts."""
-        return list({round(end.objective, 3): end.x for end in self.space.ends}.values())
+        return list({round(end.objective, 3): end.x for end in self.space.ends}.values()) or super().starts()
 
     def is_at_limit(self, point: Point, floor: float) -> bool:
         gap = abs(self.at(point.x) - point.value) / self.slack

@@ -51,7 +51,7 @@ class Space:
         self.parameters = [model.parameters[model.names.index(name)] for name in self.free]
         self.fixed = {p.name: held.get(p.name, p.start) for p in model.parameters if p.name not in self.free}
         self.lower, self.upper = np.array(list(bounds.values()), float).reshape(-1, 2).T.copy()
-        self._simplexes = [
+        self.simplexes = [
             (self._positions(group), 1.0 - sum(held.get(name, 0.0) for name in group))
             for group in model.simplexes
             if self._positions(group)
@@ -60,9 +60,9 @@ class Space:
         self._expected_biases = self._positions([beta_tilde for _, beta_tilde in model.bias_pairs])
         self._pairs = [pair for pair in pairs if len(pair) == 2]
         unit, upper = np.eye(len(self.free)), self.upper.copy()
-        rows = [unit[group].sum(axis=0) for group, _ in self._simplexes] + [unit[b] - unit[t] for b, t in self._pairs]
-        limits = [room for _, room in self._simplexes] + [0.0] * len(self._pairs)
-        for group, room in self._simplexes:  # the sum implies this bound, and stating both makes corners degenerate
+        rows = [unit[group].sum(axis=0) for group, _ in self.simplexes] + [unit[b] - unit[t] for b, t in self._pairs]
+        limits = [room for _, room in self.simplexes] + [0.0] * len(self._pairs)
+        for group, room in self.simplexes:  # the sum implies this bound, and stating both makes corners degenerate
             upper[group] = np.where(upper[group] >= room, np.inf, upper[group])
         self.region = Region(self.lower, upper, np.array(rows).reshape(len(rows), len(unit)), np.array(limits, float))
         self.ends: list[Summit] = []  # of the usual starts, in the last search from them
@@ -75,20 +75,30 @@ class Space:
     def _starts(self, settings: SearchSettings) -> Floats:
         parameters = self.parameters
         count, size = settings.starts, len(parameters)
-        unit = spread_points(count, size + len(self._simplexes))
+        unit = spread_points(count, size + len(self.simplexes))
         low, high = np.array([p.spread or (p.start, p.start) for p in parameters], float).reshape(-1, 2).T
         starts = low + (high - low) * unit[:, :size]
-        for k, (group, room) in enumerate(self._simplexes):
+        for k, (group, room) in enumerate(self.simplexes):
             spacings = np.log(unit[:, [*group, size + k]]) ** 2  # squared, to come near the corners too
             starts[:, group] = room * spacings[:, :-1] / spacings.sum(axis=1, keepdims=True)
         for start, named in zip(starts, settings.first_starts, strict=False):
             start[:] = [named.get(p.name, p.start) for p in parameters]
         return np.array(list(dict.fromkeys(tuple(self.inside(start)) for start in starts)))
 
+    def random_starts(self, count: int, rng: np.random.Generator) -> Floats:
+        """Uniform over each parameter's usual range within its bounds, and over each simplex."""
+        usual = np.array([p.spread or (p.start - 2, p.start + 2) for p in self.parameters]).T
+        low, high = usual.clip(self.lower, self.upper)
+        narrow = (low == high) & np.isfinite(self.upper - self.lower)
+        starts = rng.uniform(np.where(narrow, self.lower, low), np.where(narrow, self.upper, high), (count, len(low)))
+        for group, room in self.simplexes:
+            starts[:, group] = room * rng.dirichlet(np.ones(len(group) + 1), count)[:, :-1]
+        return np.array([self.inside(start) for start in starts])
+
     def inside(self, point: Floats) -> Floats:
         """A point of the region near this one."""
         x = point.clip(self.lower, self.upper)
-        for group, room in self._simplexes:
+        for group, room in self.simplexes:
             above, spare = x[group] - self.lower[group], room - self.lower[group].sum()
             if above.sum() > max(spare, 0.0):
                 x[group] = self.lower[group] + above * max(spare, 0.0) / above.sum()
@@ -100,7 +110,7 @@ class Space:
     def range_of(self, j: int) -> tuple[float, float]:
         """The values that a parameter can take within all the limits."""
         low, high = float(self.lower[j]), float(self.upper[j])
-        for group, room in self._simplexes:
+        for group, room in self.simplexes:
             if j in group:
                 high = min(high, room - float(self.lower[group].sum()) + low)
         for beta, beta_tilde in self._pairs:

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 from helpers import ROOT, call, frame, machine, refusal, write
 
-from hdmc.analysis.compare import shipped
 from hdmc.analysis.gaps import CRITICAL, mean_z, sd_z
 from hdmc.analysis.measures import measures
+from hdmc.analysis.published import shipped
 from hdmc.config.study import Study
 from hdmc.files.published import Printed
 from hdmc.model.markov.model import MarkovModel

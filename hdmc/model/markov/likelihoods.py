@@ -104,12 +104,12 @@ class CountLikelihood(MarkovLikelihood):
         else:
             super().run(search, starts)
 
-    def simplex_search(self, simplex: nelder_mead.Simplex, lower: Floats, upper: Floats) -> None:
+    def simplex_search(self, simplex: nelder_mead.Simplex, scale: nelder_mead.Scale) -> None:
         only = self.solvers[0]
         if only.form.horizon:
-            counts.nelder_mead_finite(only.form, self.counts, only.out, simplex, lower, upper, np.zeros(len(lower)))
+            counts.nelder_mead_finite(only.form, self.counts, only.out, simplex, scale, np.zeros(len(self.free)))
         else:
-            super().simplex_search(simplex, lower, upper)
+            super().simplex_search(simplex, scale)
 
     def outer_product(self, x: Floats, by_individual: bool) -> Floats:
         self.at(x)
@@ -139,7 +139,7 @@ class CountLikelihood(MarkovLikelihood):
         only.solve(x)
         weights = self.counts if outer_product else self.counts.sum(axis=1, keepdims=True) * only.out.p
         slopes = only.choice_slopes(weights * only.out.score.transpose(3, 0, 1, 2))
-        if outer_product and self.sample.n * self.model.periods <= MOST_PAIRED_ROWS:
+        if outer_product and self.sample.has_panel and self.sample.n * self.model.periods <= MOST_PAIRED_ROWS:
             slopes += self._products_with_moves()
         return self.noise_of(slopes)
 

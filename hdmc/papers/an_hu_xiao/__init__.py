@@ -6,9 +6,9 @@ from pathlib import Path
 from hdmc.arrays import Values
 from hdmc.config.paper import Condition, Paper, register_paper
 from hdmc.model.base import Model
-from hdmc.papers.an_hu_xiao import closed_form, conditions, dgp
+from hdmc.papers.an_hu_xiao import closed_form, conditions, dgp, frozen
 
-__all__ = ["closed_form", "conditions", "dgp"]
+__all__ = ["closed_form", "conditions", "dgp", "frozen"]
 
 
 @register_paper

@@ -1,7 +1,7 @@
 """An, Hu and Xiao (2018), Section 6.2. Agents choose on their beliefs; states move by the true transitions."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -22,7 +22,9 @@ def _estimators(name: str) -> list[dict[str, Any]]:
 
 
 class _SubjectiveDesign(Dgp):
-    """What the two horizons share. Action 0 has utility 0."""
+    """What the two horizons share."""
+
+    optional_keys = ("utility_action",)
 
     transitions: dict[str, Matrix]
     beliefs: dict[str, Matrix] = Field(
@@ -32,6 +34,7 @@ class _SubjectiveDesign(Dgp):
     agent: Agent = Field("consistent", description="the paper's agents are time-consistent")
     initial: list[Number] | None = Field(None, description="first states; null for equal probabilities")
     shocks: Shocks = Field("centred", description="or standard")
+    utility_action: Literal[0, 1] = Field(1, description="of the first two actions; the other one has utility 0")
 
     @property
     def _rows(self) -> int:
@@ -41,13 +44,13 @@ class _SubjectiveDesign(Dgp):
         raise NotImplementedError
 
     def _columns(self) -> dict[str, Floats]:
-        """The regressors of action 1. Those of action 2 and later have the suffix _a2, ..."""
+        """The regressors of the action that has the utility. Those of action 2 and later have the suffix _a2, ..."""
         raise NotImplementedError
 
     def _regressors(self) -> dict[str, Floats]:
         actions = np.eye(len(self.transitions))
         return {
-            name + (f"_a{a}" if a > 1 else ""): np.outer(actions[a], column)
+            name + (f"_a{a}" if a > 1 else ""): np.outer(actions[a if a > 1 else self.utility_action], column)
             for a in range(1, len(actions))
             for name, column in self._columns().items()
         }

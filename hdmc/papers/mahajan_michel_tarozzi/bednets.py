@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -11,7 +11,7 @@ import numpy as np
 from hdmc.arrays import Bools, Floats, Ints, Values
 from hdmc.errors import SettingsError
 from hdmc.model.base import Model
-from hdmc.model.likelihood import Likelihood, Notes
+from hdmc.model.likelihood import Likelihood
 from hdmc.model.panel_rules import Covariates, PanelRules
 from hdmc.model.parameters import BIASES, Parameter, Role, discount_factor
 from hdmc.model.sampling import Sampler
@@ -21,6 +21,7 @@ from hdmc.model.variant import Variant
 from hdmc.papers.mahajan_michel_tarozzi import kernels
 from hdmc.papers.mahajan_michel_tarozzi.households import Households
 from hdmc.papers.mahajan_michel_tarozzi.kernels import BLOCK, Prices
+from hdmc.papers.mahajan_michel_tarozzi.likelihood import BednetLikelihood, in_blocks
 from hdmc.samples.base import Panel, Sample
 from hdmc.settings import MOST_ROWS
 
@@ -58,20 +59,6 @@ def shares_by_signal(gamma1: float, gamma2: float) -> Floats:
     """(type, signal): the Hardy-Weinberg shares of (26)."""
     psi = 1.0 / (1.0 + np.exp([-gamma1, -gamma1 - gamma2]))
     return np.array([psi**2, 2 * psi * (1 - psi), (1 - psi) ** 2])
-
-
-def _blocks(rows: Floats, kind: Ints) -> tuple[Floats, Ints, Ints]:
-    """Pack (row, household) into blocks of one type each. Also gives the blocks' types and each household's place."""
-    sizes = np.bincount(kind + 1, minlength=4)
-    blocks = -(-sizes // BLOCK)
-    order = np.argsort(kind.astype(np.int8), kind="stable")
-    place = np.empty(len(kind), dtype=np.int64)
-    place[order] = np.arange(len(kind)) + np.repeat(
-        BLOCK * (np.cumsum(blocks) - blocks) - (np.cumsum(sizes) - sizes), sizes
-    )
-    packed = np.zeros((blocks.sum(), kernels.ROWS, BLOCK))
-    packed[place // BLOCK, : len(rows), place % BLOCK] = rows.T
-    return packed, np.repeat(np.arange(-1, 3), blocks), place
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -170,7 +157,7 @@ class BednetModel(Model):
     def choices(self, values: Values, risk: Floats, kind: Ints) -> Floats:
         """(5, household): the chances of each contract, then of retreating under the standard and commitment ones."""
         own = np.array([[values[term] if isinstance(term, str) else term for term in row] for row in self.terms], float)
-        blocks, kinds, place = _blocks(risk, kind)
+        blocks, kinds, place = in_blocks(risk, kind)
         out = np.empty((len(blocks), 5, BLOCK))
         kernels.household_probabilities(blocks, kinds, self.prices, own, kernels.empty_work(0), out)
         return out[place // BLOCK, :, place % BLOCK].T
@@ -303,51 +290,3 @@ class BednetRules(PanelRules[BednetModel]):
         return found + [
             (column != column[first], f"'{name}' changes within a household") for name, column in panel.extra.items()
         ]
-
-
-class BednetLikelihood(Likelihood):
-    """(74) for hidden types; the sum of the types' own likelihoods for observed ones."""
-
-    def __init__(self, model: BednetModel, free: Sequence[str], fixed: Values) -> None:
-        super().__init__(free, fixed)
-        self.model, size = model, len(self.free)
-        gammas: list[str | float] = ["gamma1", "gamma2"] if model.types == "hidden" else [0.0, 0.0]
-        terms = [term for row in model.terms for term in row] + gammas
-        self.base, self.slope = (np.array(part, float) for part in zip(*map(self.affine, terms), strict=True))
-        self.work = kernels.empty_work(size)
-
-    def load(self, sample: Sample) -> Notes:
-        assert isinstance(sample, Households)
-        self.sample = sample
-        held = sample.contract == np.arange(3)[:, None]
-        rows = np.vstack(
-            (sample.risk, held, held[1:] * sample.treated, held[1:] * sample.skipped, sample.signal, sample.weights)
-        )
-        kind = (
-            sample.kind
-            if self.model.types == "observed"
-            else np.full(len(sample.kind), -(self.model.types == "hidden"))
-        )
-        self.blocks, self.kinds, _ = _blocks(rows, kind)
-        return {}
-
-    def evaluate(self, x: Floats, gradient: Floats, information: Floats) -> float:
-        return kernels.household_likelihood(
-            self.blocks, self.kinds, self.model.prices, self.base, self.slope, x, self.work, gradient, information
-        )
-
-    def simulator(self, x: Floats) -> Callable[[np.random.Generator], Sample] | None:
-        """Households keep their beliefs and types."""
-        if self.model.types == "hidden":
-            return None
-        sample, values = self.sample, self.fixed | dict(zip(self.free, x.tolist(), strict=True))
-        p = self.model.choices(values, sample.risk, sample.kind.clip(0))
-        occasions = np.where(sample.contract > 0, sample.treated + sample.skipped, 2).astype(int)
-
-        def draw(rng: np.random.Generator) -> Sample:
-            contract = (rng.random(len(occasions)) >= p[:2].cumsum(axis=0)).sum(axis=0)
-            offered = np.where(contract > 0, occasions, 0)
-            treated = rng.binomial(offered, np.where(contract == 1, p[3], p[4])).astype(float)
-            return replace(sample, contract=contract, treated=treated, skipped=offered - treated)
-
-        return draw

@@ -116,7 +116,7 @@ def _one_type(
 ) -> None:
     """The log-likelihood of a block's choices, (28), (29) and (32), and its scores, for one type.
 
-    With `valued`, the work holds the contracts' values from a type with the same beta_tilde.
+    With `valued`, the work holds the contracts' values from a type with the same beta_tilde and delta.
     """
     beta, delta, level, n = own[BETA], own[DELTA], prices.income + own[THETA], block.shape[1]
     u, ev, step, by_weight = work.triple[0], work.triple[1], work.purchase, local[BETA]
@@ -166,6 +166,11 @@ def _across(lanes: Floats) -> float:
 
 
 @inner
+def _same_values(own: Floats, other: Floats) -> bool:
+    return own[BETA_TILDE] == other[BETA_TILDE] and own[DELTA] == other[DELTA]
+
+
+@inner
 def _set_terms(base: Floats, slope: Floats, x: Floats, terms: Floats, shares: Floats) -> None:
     """The terms at x, and the log Hardy-Weinberg shares (26) with their derivatives."""
     for m in range(len(terms)):
@@ -204,7 +209,7 @@ def household_likelihood(
         first, last = (0, 3) if kind < 0 else (kind, kind + 1)
         for k in range(first, last):
             own = work.terms[4 * k : 4 * k + 4]
-            valued = k > first and own[BETA_TILDE] == work.terms[4 * k - 4 + BETA_TILDE]
+            valued = k > first and _same_values(own, work.terms[4 * k - 4 : 4 * k])
             _one_type(block, prices, own, work, work.log_likelihood[k], work.local[k], valued)
             without, change = prior[k, 0, 0], prior[k, 1, 0] - prior[k, 0, 0]
             for i in range(n):

@@ -7,9 +7,9 @@ from typing import Any
 from hdmc.arrays import Values
 from hdmc.config.paper import Condition, Paper, register_paper
 from hdmc.model.base import Model
-from hdmc.papers.wang_weiergraeber_xiao import conditions, dgp, estimators
+from hdmc.papers.wang_weiergraeber_xiao import as_published, conditions, dgp, estimators
 
-__all__ = ["conditions", "dgp", "estimators"]
+__all__ = ["as_published", "conditions", "dgp", "estimators"]
 
 
 @register_paper

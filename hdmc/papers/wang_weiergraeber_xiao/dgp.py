@@ -56,4 +56,4 @@ class WangWeiergraeberXiao(Dgp):
         return replace(model, states=StateSpace.of(x=self.x))
 
     def counterfactuals(self) -> dict[str, dict[str, Any]]:
-        return {"subsidy": {"add": {"theta1": 0.5}}}
+        return {"subsidy": {"add": {"theta3": -0.5}}}  # the authors' code lowers the utility of waiting

@@ -1,0 +1,83 @@
+"""The choice of search: Fisher scoring to convergence, or Nelder-Mead with a cap, as papers have used it."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from hdmc.arrays import Floats
+from hdmc.errors import EstimationError
+from hdmc.estimators.likelihood_fitter import LikelihoodFitter
+from hdmc.estimators.testing import Testing
+from hdmc.kernels import nelder_mead
+from hdmc.model.base import Model
+from hdmc.search.scales import scale_of, to_scale
+from hdmc.search.space import Summit
+from hdmc.settings import Number, Remark
+
+
+class SearchingFitter(LikelihoodFitter):
+    options: "Searching"
+
+    @cached_property
+    def scale(self) -> nelder_mead.Scale:
+        return scale_of(self.space, self.options.transform == "sine")
+
+    def first_point(self, start: Floats) -> Floats:
+        """Log odds that are 0 but for rounding are made 0. Otherwise their step of 5% would be no step."""
+        point = to_scale(start, self.scale)
+        return np.where((abs(point) < 1e-12) & (point != start), 0.0, point)
+
+    def run_simplex(self, simplex: nelder_mead.Simplex) -> None:
+        self.likelihood.simplex_search(simplex, self.scale)
+
+    def search(self) -> Summit:
+        options, ends = self.options, []
+        if options.method == "scoring":
+            return super().search()
+        starts = self.starts()
+        for start in starts[: options.starts or (len(starts) if options.start == "random" else 1)]:
+            tolerances = options.tolerance, options.step_tolerance or options.tolerance
+            simplex = nelder_mead.first_simplex(self.first_point(start), options.cap(len(start)), *tolerances)
+            self.run_simplex(simplex)
+            nelder_mead.from_scale(simplex.points[0], self.scale, x := np.zeros(len(start)))
+            ends.append(Summit(x, -float(simplex.values[0]), bool(simplex.numbers[nelder_mead.CONVERGED])))
+        best = max(ends, key=lambda end: end.objective)
+        if not np.isfinite(best.objective):
+            raise EstimationError("the model has no solution near the start")
+        return best
+
+
+class Searching(Testing):
+    method: Literal["scoring", "nelder-mead"] = "scoring"
+    #: The rest are Nelder-Mead's. It stops when its vertices are this close in the objective and in every coordinate.
+    tolerance: Number = Field(1e-10, gt=0)
+    step_tolerance: Number | None = Field(None, gt=0)  # in the coordinates, if it is another
+    transform: Literal["logit", "sine"] = "logit"  # of a parameter with two bounds
+
+    @property
+    def chaotic(self) -> bool:
+        return self.method == "nelder-mead"
+
+    def cap(self, parameters: int) -> int:
+        return self.max_evaluations or 200 * parameters
+
+    def limits(self, model: Model, name: str) -> tuple[float, float]:
+        low, high = super().limits(model, name)
+        plain_logit = self.chaotic and name not in self.bounds and model.parameters[model.names.index(name)].factor
+        return (0.0 if plain_logit else low), high
+
+    def review(self, model: Model) -> Iterator[Remark]:
+        yield from super().review(model)
+        if not self.chaotic:
+            return
+        one_sided = any(np.isfinite(self.limits(model, name)).sum() == 1 for name in self.free(model))
+        in_simplex = any(name in self.bounds for group in model.simplexes if len(group) > 1 for name in group)
+        if one_sided or in_simplex or self.ordered:
+            yield Remark(("method",), "nelder-mead keeps only two-sided bounds on single parameters; use 'scoring'")
+
+    def assumptions(self, model: Model) -> list[str]:
+        notes = [f"Nelder-Mead, stopped at {self.cap(len(self.free(model)))} evaluations"] if self.chaotic else []
+        return notes + super().assumptions(model)

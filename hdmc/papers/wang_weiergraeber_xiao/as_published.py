@@ -1,0 +1,103 @@
+"""The likelihood search of the authors' code, with the two details of its arithmetic that steer it.
+
+A discount factor is exp(z) / (1 + exp(z)), which is NaN once exp overflows, past z = 709.78. In Table 10 the search
+drives z there and stalls. The log-likelihood is summed individual by individual, and at a tolerance of 1e-10 the
+rounding error of that sum decides some of the simplex's moves.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from hdmc.arrays import Floats, Ints
+from hdmc.estimators.base import Fitter, register_estimator
+from hdmc.estimators.mle import Mle
+from hdmc.estimators.searching import SearchingFitter
+from hdmc.kernels import nelder_mead
+from hdmc.kernels.jit import kernel
+from hdmc.kernels.linalg import flat
+from hdmc.kernels.solver import Form, Solution, solve_finite
+from hdmc.model.base import Model
+from hdmc.model.markov.likelihoods import CountLikelihood
+from hdmc.model.markov.model import MarkovModel
+from hdmc.model.markov.sampling import used_cells
+from hdmc.samples.base import Counts
+
+#: Past this many individuals, or without a panel, the log-likelihood is summed over counts.
+MOST_SUMMED = 1_000_000
+
+
+@kernel
+def _search(
+    form: Form,
+    out: Solution,
+    simplex: nelder_mead.Simplex,
+    scale: nelder_mead.Scale,
+    x: Floats,
+    histories: Ints,
+    sums: Floats,
+    order: Ints,
+    weights: Floats,
+) -> None:
+    """`histories` (history, period) are positions in log P, or -1. `order` has each individual's history."""
+    log_p, point, going = flat(out.log_p), simplex.points[nelder_mead.TRIAL], True
+    while going:
+        for j in range(len(x)):
+            width = scale.upper[j] - scale.lower[j]
+            x[j] = (
+                scale.lower[j] + width * (np.exp(point[j]) / (1.0 + np.exp(point[j]))) if width < np.inf else point[j]
+            )
+        total = np.nan
+        if solve_finite(form, x, out, np.bool_(False)):
+            for h in range(len(histories)):
+                sums[h] = 0.0
+                for cell in histories[h]:
+                    sums[h] += weights[h] * log_p[cell] if cell >= 0 else 0.0
+            total = 0.0
+            for h in order:
+                total += sums[h]
+        going = nelder_mead.advance(simplex, -total)
+
+
+class _Fitter(SearchingFitter):
+    model: MarkovModel
+
+    def _terms(self) -> tuple[Ints, Ints, Floats]:
+        sample = self.sample
+        assert isinstance(sample, Counts)
+        if sample.n > MOST_SUMMED or not sample.has_panel:
+            cells = np.flatnonzero(sample.choices)
+            return cells[:, None].copy(), np.arange(len(cells), dtype=np.uint32), sample.choices.ravel()[cells]
+        panel = sample.panel
+        used, cell = used_cells(self.model, panel)
+        table = np.full((panel.individuals, len(sample.choices)), -1)
+        table[panel.id[used], panel.period[used]] = cell
+        code = np.zeros(len(table), int)
+        for column in table.T:
+            _, first, code = np.unique(
+                code * (sample.choices.size + 1) + column, return_index=True, return_inverse=True
+            )
+        return table[first], code.astype(np.uint32), np.ones(len(first))
+
+    def run_simplex(self, simplex: nelder_mead.Simplex) -> None:
+        assert isinstance(self.likelihood, CountLikelihood)
+        only, (histories, order, weights) = self.likelihood.solvers[0], self._terms()
+        x, sums = np.zeros(len(self.space.free)), np.zeros(len(histories))
+        _search(only.form, only.out, simplex, self.scale, x, histories, sums, order, weights)
+
+
+@register_estimator
+class AsPublished(Mle):
+    """mle by Nelder-Mead with the arithmetic of Wang et al.'s code: its overflow, and its order of summation."""
+
+    name = "wwx-simplex"
+    needs = ("markov", "finite", "one-type", "correct-beliefs")
+
+    method: Literal["scoring", "nelder-mead"] = "nelder-mead"
+    transform: Literal["logit"] = "logit"
+
+    def assumptions(self, model: Model) -> list[str]:
+        return [*super().assumptions(model), "the authors' transform and order of summation"]
+
+    def prepare(self, model: Model) -> Fitter:
+        return _Fitter(self, model)
