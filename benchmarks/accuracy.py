@@ -8,6 +8,7 @@ from tabulate import tabulate
 
 import hdmc
 from benchmarks import baseline
+from benchmarks.baseline import converged_method
 from benchmarks.timing import heading
 
 STUDIES = ("wwx-table8", "fw-table1", "ahx-table2", "ahx-table4", "ahx-table6", "mmt-table-g3", "mmt-table-g4")
@@ -19,7 +20,7 @@ def shortfall(name: str, r: int) -> float:
     study = hdmc.load_study(name)
     cells = [(design, n) for design in study.designs for n in design.sample_sizes]
     design, n = cells[r % len(cells)]
-    method = next(method for method in design.methods if not method.estimator.chaotic and method.label != "spectral")
+    method = converged_method(design)
     model, sample = method.model(design.form), study.sample(n, r, design)
     fitter = method.estimator.prepare(model)
     space, rng = method.estimator.changed(starts=1000).space(model, fitter.space.free), np.random.default_rng(r)

@@ -7,6 +7,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from benchmarks import plain
+from hdmc.config.study import Design, Method
+from hdmc.estimators.mle import Mle
+from hdmc.estimators.testing import Testing
 from hdmc.search.space import Space
 
 #: Two optima are as good as each other when their log-likelihoods are this close.
@@ -68,3 +71,9 @@ def capped_simplex(objective: plain.Objective, space: Space, evaluations: int) -
     options = {"maxfev": evaluations, "xatol": 1e-10, "fatol": 1e-10}
     end = minimize(lambda x: -objective(space.values(natural(x))), start, method="Nelder-Mead", options=options)
     return natural(end.x), -end.fun
+
+
+def converged_method(design: Design) -> Method:
+    """The design's first likelihood estimator that runs to convergence, or else plain `mle`."""
+    found = (each for each in design.methods if isinstance(each.estimator, Testing) and not each.estimator.chaotic)
+    return next(found, Method("mle", Mle(), Mle()))

@@ -24,6 +24,8 @@ def with_profiles(name: str) -> hdmc.Study:
     config = hdmc.load_study(name).resolved()
     for panel in (config.get("panels") or {"": config}).values():
         kept = [each for each in panel["estimators"] if each["label"] == ONLY.get(name, each["label"])]
+        if name == "mmt-table-g4":  # it has the paper's capped search
+            kept = [{"name": "mle"}]
         panel["estimators"] = [each | {"interval": "profile"} for each in kept]
         for each in panel["estimators"]:
             if "present-bias" in each.get("tests", ()):

@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 from tabulate import tabulate
 
 import hdmc
-from benchmarks.baseline import AS_GOOD
+from benchmarks.baseline import AS_GOOD, converged_method
 from benchmarks.timing import heading
 
 STARTS = 80
@@ -21,7 +21,7 @@ def shortfalls(name: str, seed: int, draws: range) -> list[float]:
     cells = [(design, n) for design in study.designs for n in design.sample_sizes]
     for r in draws:
         design, n = cells[r % len(cells)]
-        method = next(method for method in design.methods if not method.estimator.chaotic)
+        method = converged_method(design)
         fitter = method.estimator.prepare(method.model(design.form))
         space, rng = fitter.space, np.random.default_rng([seed, r])
         starts = rng.uniform(space.lower.clip(-7), space.upper.clip(None, 7), (STARTS, len(space.free)))

@@ -14,6 +14,7 @@ from joblib import Parallel, delayed
 from tabulate import tabulate
 
 import hdmc
+from benchmarks.baseline import converged_method
 from benchmarks.timing import heading
 from hdmc.estimators.likelihood_fitter import Request
 
@@ -26,7 +27,7 @@ def one_draw(name: str, r: int) -> tuple[float, float, int, int, int, int]:
     study = hdmc.load_study(name)
     cells = [(design, n) for design in study.designs for n in design.sample_sizes]
     design, n = cells[r % len(cells)]
-    method = next(method for method in design.methods if not method.estimator.chaotic)
+    method = converged_method(design)
     options, model, sample = method.estimator.changed(tests=[]), method.model(design.form), study.sample(n, r, design)
     fitter, seconds = options.prepare(model), []
     with np.errstate(all="ignore"):

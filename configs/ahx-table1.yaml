@@ -12,7 +12,7 @@ design:
     0: [[0.9, 0.03, 0.07], [0.07, 0.87, 0.06], [0.03, 0.06, 0.91]]  # inferred; the text has another matrix
     1: [[0.2, 0.6, 0.2], [0.5, 0.2, 0.3], [0.2, 0.3, 0.5]]
   beliefs: {}  # correct
-  horizon: 6
+  horizon: 6  # inferred: the text gives the periods observed
   initial: [0, 1, 0]  # inferred
   first_choice: 2  # inferred
   shocks: centred
@@ -23,13 +23,37 @@ estimators:  # ours: the starts
   - {name: mle, label: subjective, beliefs: subjective, known_action: 1, known_state: 2, fixed: [delta], transitions: estimated}
   - {name: mle, label: rational, beliefs: rational, fixed: [delta], transitions: estimated}
 published:
-  inferred: [the matrices of action 0, delta, the first state, the periods used]
-  causes:
-    - parameter: "s*"
+  inferred: [the matrices of action 0, delta, the horizon, the first state, the periods used]
+  variants_tried: 120
+  reading:
+    - name: one-simplex-search
       text: >-
-        The beliefs are barely identified, so where a search stops decides their spread. Ours run to convergence;
-        searches from the truth that are cut short spread less (ahx-start-at-truth). The paper does not state its
-        start or stopping rule.
+        The beliefs come from one Nelder-Mead search on log odds, from the true values, with the defaults of MATLAB's
+        fminsearch.
+      set:
+        estimators.subjective.method: nelder-mead
+        estimators.subjective.tolerance: 1e-4
+        estimators.subjective.start: truth
+        estimators.subjective.se: none
+        estimators.rational.se: none
+      chosen_on: all
+    - name: start-of-table-2
+      text: The search starts at the true values of Table 2, and not at this table's own.
+      set:
+        estimators.subjective.start:
+          {u1: -2, u2: 0.4, u3: 2.1, s0_11: 0.7, s0_12: 0.1, s0_21: 0.2, s0_22: 0.6, s0_31: 0.1, s0_32: 0.19,
+           s1_11: 0.2, s1_12: 0.6, s1_21: 0.5, s1_22: 0.2}
+        estimators.subjective.starts: 1
+      chosen_on: all
+    - name: rounded-log-odds
+      text: >-
+        In the row (.2, .6, .2) the first log odds is a rounding error and not zero. Its step of 5% vanishes, and that
+        coordinate never moves.
+      set: {estimators.subjective.name: ahx-rounded-log-odds}
+      chosen_on: all
+  causes:
+    - estimator: rational
+      text: The unstated first states and horizon may differ a little from those inferred.
     - text: >-
-        These may come from the settings that the paper does not state, or from the beliefs estimated alongside;
-        no single cause is established.
+        The end of a capped search along a nearly flat ridge depends on details of its arithmetic that the reading
+        may lack.

@@ -13,7 +13,7 @@ design:
     1: [[0.2, 0.6, 0.2], [0.5, 0.2, 0.3], [0.2, 0.3, 0.5]]
   beliefs:
     0: [[0.7, 0.1, 0.2], [0.2, 0.6, 0.2], [0.1, 0.19, 0.71]]  # inferred: the table's true values
-  horizon: 6
+  horizon: 6  # inferred: the text gives the periods observed
   initial: [0, 1, 0]  # inferred
   first_choice: 2  # inferred
   shocks: centred
@@ -24,13 +24,29 @@ estimators:  # ours: the starts
   - {name: mle, label: subjective, beliefs: subjective, known_action: 1, known_state: 2, fixed: [delta], transitions: estimated}
   - {name: mle, label: rational, beliefs: rational, fixed: [delta], transitions: estimated}
 published:
-  inferred: [the matrices of action 0, delta, the first state, the periods used]
-  causes:
-    - parameter: "s*"
+  inferred: [the matrices of action 0, delta, the horizon, the first state, the periods used]
+  variants_tried: 138
+  reading:
+    - name: one-simplex-search
       text: >-
-        The beliefs are barely identified, so where a search stops decides their spread. Ours run to convergence;
-        searches from the truth that are cut short spread less (ahx-start-at-truth). The paper does not state its
-        start or stopping rule.
+        The beliefs come from one Nelder-Mead search on log odds, from the true values, with the defaults of MATLAB's
+        fminsearch.
+      set:
+        estimators.subjective.method: nelder-mead
+        estimators.subjective.tolerance: 1e-4
+        estimators.subjective.start: truth
+        estimators.subjective.se: none
+        estimators.rational.se: none
+      chosen_on: all
+    - name: rounded-log-odds
+      text: >-
+        In the row (.2, .6, .2) the first log odds is a rounding error and not zero. Its step of 5% vanishes, and that
+        coordinate never moves.
+      set: {estimators.subjective.name: ahx-rounded-log-odds}
+      chosen_on: all
+  causes:
+    - estimator: rational
+      text: The unstated first states and horizon may differ a little from those inferred.
     - text: >-
-        These may come from the settings that the paper does not state, or from the beliefs estimated alongside;
-        no single cause is established.
+        The published means of the second rows move away from the truth as N grows, as if this table's model were
+        misspecified. Other searches, discount factors, beliefs and known rows did not give them.

@@ -29,13 +29,38 @@ estimators:  # ours: the starts
   - {name: npl, label: rational, beliefs: rational, fixed: [delta], transitions: estimated}
 published:
   inferred: [the values of w, the length of the panel]
-  causes:
-    - parameter: "s*"
+  variants_tried: 120
+  reading:
+    - name: one-simplex-search
       text: >-
-        The beliefs are barely identified, so where a search stops decides their spread. Ours run to convergence;
-        searches from the truth that are cut short spread less (ahx-start-at-truth). The paper does not state its
-        start or stopping rule.
+        The beliefs come from one Nelder-Mead search on logits, from the true values, with the defaults of MATLAB's
+        fminsearch.
+      set:
+        estimators.subjective.name: mle  # npl has no simplex
+        estimators.subjective.method: nelder-mead
+        estimators.subjective.tolerance: 1e-4
+        estimators.subjective.start: truth
+      chosen_on: all
+    - name: utility-on-action-0
+      text: The utility is that of action 0, though the text gives it to action 1.
+      set: {design.utility_action: 0}
+      chosen_on: all
+    - name: six-periods
+      text: Six periods are observed, as in the finite design.
+      set: {design.periods: 6}
+      chosen_on: all
+    - name: one-hotz-miller-step
+      text: The estimator is one Hotz-Miller step that values action 1, and not the nested iteration of the text.
+      set:
+        estimators.subjective.name: hotz-miller
+        estimators.subjective.reference: 1
+        estimators.rational.name: hotz-miller
+        estimators.rational.reference: 1
+        estimators.rational.starts: 1
+        estimators.subjective.se: none
+        estimators.rational.se: none
+      chosen_on: all
+  causes:
     - text: >-
-        The stated design does not give these figures. With the two actions exchanged, the bias under rational
-        expectations has the published sign and size, and the utilities' spread is near the published one
-        (ahx-exchanged-actions).
+        The end of a capped search along a nearly flat ridge depends on details of its arithmetic that the reading
+        may lack.

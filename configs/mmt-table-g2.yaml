@@ -25,10 +25,13 @@ layout: stacked
 estimators:
   - name: mle
     method: nelder-mead  # Appendix E
+    transform: sine  # ours: the search is constrained, and on logits it stalls near the bounds
     tolerance: 1e-7  # Appendix E
-    step_tolerance: 1e-4  # ours: MATLAB's default
+    step_tolerance: 1e6  # Appendix E has no criterion on the parameters
     start: random  # Appendix E
-    starts: 3  # ours: the paper says "multiple"
+    starts: 2  # ours: the paper says "multiple"
 published:
   inferred: [the unit of money, the shares' parameters]
   earlier: [{estimators: [mle]}]
+  causes:
+    - text: The published sds are smaller at N = 300 than at N = 600, which suggests a misprint.

@@ -19,10 +19,11 @@ estimators:
   - &stated
     name: mle
     method: nelder-mead  # Appendix E
+    transform: sine  # ours: the search is constrained, and on logits it stalls near the bounds
     tolerance: 1e-7  # Appendix E
-    step_tolerance: 1e-4  # ours: MATLAB's default
+    step_tolerance: 1e6  # Appendix E has no criterion on the parameters
     start: random  # Appendix E
-    starts: 3  # ours: the paper says "multiple"
+    starts: 2  # ours: the paper says "multiple"
 panels:
   A:  # three types, fitted as one
     parameters: {delta: 0.9, beta_naive: 0.2, beta_sophisticated: 0.1}
@@ -36,3 +37,22 @@ layout: stacked
 published:
   inferred: [the unit of money, the shares' parameters]
   earlier: [{estimators: [mle], panels.A.estimators.mle.types: consistent}]
+  variants_tried: 44
+  reading:
+    - name: gammas-within-2
+      text: gamma1 and gamma2 are bounded by -2 and 2.
+      set:
+        panels.B.estimators.mle.bounds: {gamma1: [-2, 2], gamma2: [-2, 2]}
+      chosen_on: all
+    - name: one-start-near-truth
+      text: >-
+        One search starts at each true value times a uniform draw from 0 to 2. theta cannot move from its start, and
+        its published mean and sd are near 1 and 0.5 at every N.
+      set: {estimators.mle.start: truth, estimators.mle.jitter: 1, estimators.mle.starts: 1}
+      chosen_on: {n: [600]}
+    - name: shocks-without-a-net
+      text: A household with no net still gets the better of two shocks in periods 2 and 3.
+      set: {design.idle_shocks: 2}
+      chosen_on: {n: [300, 600]}
+  causes:
+    - text: The likelihood has several maxima, so these depend on the authors' starts and bounds, which are not stated.

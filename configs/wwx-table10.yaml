@@ -22,6 +22,8 @@ estimators:  # authors' code: the transitions are known
     fixed: {theta1: 0, theta2: 0}
   - {name: mle, fixed: {theta1: 0, theta2: 0}}  # ours: run to convergence, from starts that do not use the truth
 counterfactuals:
-  subsidy: {add: {theta3: -0.5}, both: {horizon: 10}, fits: [mle]}  # Figure 4
+  subsidy: {add: {theta3: -0.5}, both: {horizon: 10}, fits: [mle-as-published, mle]}  # Figure 4
 published:
   earlier: [{estimators.mle-as-published.name: mle, estimators.mle-as-published.method: nelder-mead}]
+  causes:
+    - text: This may be chance. The spread of a capped search has heavy tails, and there are only 100 replications.

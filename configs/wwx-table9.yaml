@@ -22,3 +22,5 @@ estimators:  # authors' code: the transitions are known
   - mle  # ours: run to convergence, from starts that do not use the truth
 published:
   earlier: [{estimators.mle-as-published.name: mle, estimators.mle-as-published.method: nelder-mead}]
+  causes:
+    - text: This may be chance. The spread of a capped search has heavy tails, and there are only 100 replications.

@@ -20,7 +20,7 @@ from hdmc.config.validation import validate
 from hdmc.config.variations import merged
 from hdmc.engine.pools import Pool
 from hdmc.errors import HdmcError, InputError, SettingsError, suggest
-from hdmc.model.base import Model
+from hdmc.model.base import Contrast, Model
 from hdmc.model.markov.model import MarkovModel
 from hdmc.model.parameters import BIASES
 from hdmc.model.released import panel_rules_of
@@ -113,6 +113,17 @@ def _rates(model: Model, values: Values, by_state: bool) -> dict[tuple[Any, ...]
     return dict(choices(model, values).items())
 
 
+def _effects(
+    source: Source, model: Model, other: Model, changed: Values, by_state: bool
+) -> Iterator[tuple[tuple[Any, ...], Contrast]]:
+    baseline, rates = _rates(model, source.values, by_state), _rates(other, changed, by_state)
+    for key in (key for key in baseline if key in rates):
+        yield key, Contrast(baseline[key], rates[key], rates[key] - baseline[key])
+    further = {} if by_state else model.contrasts(source.values, other, changed, source.sample if source.real else None)
+    for (period, name), effect in further.items():
+        yield ("", period, None, name), effect
+
+
 def from_flags(changes: Sequence[str], add: Mapping[str, float]) -> dict[str, Scenario]:
     """The scenario that --change and --add describe."""
     document = Document("--change", {"add": dict(add)})
@@ -155,11 +166,10 @@ def counterfactuals(
             after = _redesigned(study, before, scenario.design)
             for label in labels:
                 source = sources[label] = sources.get(label) or _fitted(study, design, label, data, n)
-                baseline = _rates(source.model(before), source.values, by_state)
-                rates = _rates(*_changed(source.model(after), {**after.values, **source.values}, scenario), by_state)
-                for key in (key for key in baseline if key in rates):
-                    old, new = baseline[key], rates[key]
-                    kind, period, state, outcome = key
+                changed = _changed(source.model(after), {**after.values, **source.values}, scenario)
+                for (kind, period, state, outcome), effect in _effects(
+                    source, source.model(before), *changed, by_state
+                ):
                     yield CounterfactualRow(
                         panel=design.label,
                         scenario=name,
@@ -168,8 +178,8 @@ def counterfactuals(
                         period=period,
                         state=state,
                         outcome=outcome,
-                        baseline=old,
-                        counterfactual=new,
-                        change=new - old,
-                        percent=100 * (new / old - 1) if old else np.nan,
+                        baseline=effect.baseline,
+                        counterfactual=effect.counterfactual,
+                        change=effect.change,
+                        percent=100 * effect.change / effect.baseline if effect.baseline else np.nan,
                     )

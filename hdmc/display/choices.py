@@ -1,5 +1,6 @@
 """Tables of a model's choices, as they are and under a counterfactual."""
 
+import math
 from collections.abc import Sequence
 
 from hdmc.analysis.rows import Row, grouped
@@ -39,11 +40,14 @@ def counterfactual_sheets(study: Study, rows: Sequence[Row], real: bool) -> list
             for row in found
         ]
         header = [*used, "outcome", "baseline", "counterfactual", "change", "% change"]
+        medians = any(not math.isclose(row["change"], row["counterfactual"] - row["baseline"]) for row in found)
+        notes = ["An outcome is a mean unless it is called a median. A median's change is the median of the changes."]
         sheets.append(
             Sheet(
                 heading(study.name, f"{scenario}, from {source}", panel),
                 [header],
                 body,
+                notes if medians else [],
                 left=tuple(range(len(used) + 1)),
             )
         )

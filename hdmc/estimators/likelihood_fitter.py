@@ -70,15 +70,18 @@ class LikelihoodFitter:
         return self.likelihood.load(sample)
 
     def starts(self) -> Floats:
-        if self.options.start == "random":
-            return self.space.random_starts(self.space.settings.starts, self.streams(STARTS))
-        return self.space.starts
+        space, jitter = self.space, self.options.jitter
+        if not self.options.random_starts:
+            return space.starts
+        count, rng = space.settings.starts, self.streams(STARTS)
+        if not jitter:
+            return space.random_starts(count, rng)
+        moved = space.starts[0] * rng.uniform(1 - jitter, 1 + jitter, (count, len(space.free)))
+        return np.array([space.inside(start) for start in moved])
 
     def search(self) -> Summit:
         """The estimator's own way to a maximum."""
-        return self.space.best(
-            self.likelihood.fisher_scoring, self.starts() if self.options.start == "random" else None
-        )
+        return self.space.best(self.likelihood.fisher_scoring, self.starts() if self.options.random_starts else None)
 
     def relabelled(self, x: Floats) -> Floats:
         if not self.labels_types:

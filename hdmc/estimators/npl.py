@@ -31,7 +31,7 @@ class _NplFitter(LikelihoodFitter):
                 only.form, sample.choices, first, first.copy(), only.out, search, starts, rounds
             )
 
-        return self.space.best(fisher_scoring, self.starts() if self.options.start == "random" else None)
+        return self.space.best(fisher_scoring, self.starts() if self.options.random_starts else None)
 
 
 @register_estimator

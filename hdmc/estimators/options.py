@@ -70,6 +70,7 @@ class Structural(WithFixed):
     bounds: dict[str, tuple[Bound, Bound]] = {}
     ordered: bool = False  # impose beta <= beta_tilde
     start: dict[str, Known] | Literal["truth", "random"] = {}
+    jitter: Number = Field(0.0, ge=0)  # every start is the first, each value times a uniform draw within this of 1
     starts: Whole | None = Field(None, ge=1, le=10_000)
     max_evaluations: Whole | None = Field(None, ge=1)  # from each start
 
@@ -93,6 +94,10 @@ class Structural(WithFixed):
     def named_starts(self) -> dict[str, Known]:
         return self.start if isinstance(self.start, dict) else {}
 
+    @property
+    def random_starts(self) -> bool:
+        return self.start == "random" or self.jitter > 0
+
     def asks(self) -> list[tuple[str, str]]:
         start = {"*": "truth"} if self.start == "truth" else self.named_starts
         return super().asks() + [("start", name) for name, value in start.items() if value == "truth"]
@@ -115,6 +120,8 @@ class Structural(WithFixed):
         yield from super().review(model)
         yield from unknown_names("bounds", (name for name in self.bounds if name not in self.fixed), model)
         yield from unknown_names("start", self.named_starts, model)
+        if self.start == "random" and self.jitter:
+            yield Remark(("jitter",), "random starts need no jitter; remove one of the two")
         if not self.free(model):
             yield Remark(("fixed",), "every parameter is fixed; free at least one")
         for group in model.simplexes:
@@ -154,8 +161,8 @@ class Structural(WithFixed):
         notes = [f"{self.agent} agent assumed"] if self.agent else []
         if self.ordered and model.bias_pairs:
             notes.append("beta <= beta_tilde imposed")
-        if self.start == "random":
-            notes.append("random starts")
+        if self.random_starts:
+            notes.append(f"starts moved at random by up to {self.jitter:.0%}" if self.jitter else "random starts")
         if self.beliefs == "rational":
             notes.append("rational expectations imposed")
         return notes + model.assumptions()

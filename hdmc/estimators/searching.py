@@ -13,7 +13,7 @@ from hdmc.estimators.likelihood_fitter import LikelihoodFitter
 from hdmc.estimators.testing import Testing
 from hdmc.kernels import nelder_mead
 from hdmc.model.base import Model
-from hdmc.search.scales import scale_of, to_scale
+from hdmc.search.scales import Transform, scale_of, to_scale
 from hdmc.search.space import Summit
 from hdmc.settings import Number, Remark
 
@@ -23,7 +23,7 @@ class SearchingFitter(LikelihoodFitter):
 
     @cached_property
     def scale(self) -> nelder_mead.Scale:
-        return scale_of(self.space, self.options.transform == "sine")
+        return scale_of(self.space, self.options.transform)
 
     def first_point(self, start: Floats) -> Floats:
         """Log odds that are 0 but for rounding are made 0. Otherwise their step of 5% would be no step."""
@@ -38,7 +38,7 @@ class SearchingFitter(LikelihoodFitter):
         if options.method == "scoring":
             return super().search()
         starts = self.starts()
-        for start in starts[: options.starts or (len(starts) if options.start == "random" else 1)]:
+        for start in starts[: options.starts or (len(starts) if options.random_starts else 1)]:
             tolerances = options.tolerance, options.step_tolerance or options.tolerance
             simplex = nelder_mead.first_simplex(self.first_point(start), options.cap(len(start)), *tolerances)
             self.run_simplex(simplex)
@@ -55,7 +55,7 @@ class Searching(Testing):
     #: The rest are Nelder-Mead's. It stops when its vertices are this close in the objective and in every coordinate.
     tolerance: Number = Field(1e-10, gt=0)
     step_tolerance: Number | None = Field(None, gt=0)  # in the coordinates, if it is another
-    transform: Literal["logit", "sine"] = "logit"  # of a parameter with two bounds
+    transform: Transform = "logit"  # of a parameter with bounds
 
     @property
     def chaotic(self) -> bool:
@@ -66,7 +66,12 @@ class Searching(Testing):
 
     def limits(self, model: Model, name: str) -> tuple[float, float]:
         low, high = super().limits(model, name)
-        plain_logit = self.chaotic and name not in self.bounds and model.parameters[model.names.index(name)].factor
+        plain_logit = (
+            self.chaotic
+            and self.transform != "none"
+            and name not in self.bounds
+            and model.parameters[model.names.index(name)].factor
+        )
         return (0.0 if plain_logit else low), high
 
     def review(self, model: Model) -> Iterator[Remark]:
@@ -75,7 +80,7 @@ class Searching(Testing):
             return
         one_sided = any(np.isfinite(self.limits(model, name)).sum() == 1 for name in self.free(model))
         in_simplex = any(name in self.bounds for group in model.simplexes if len(group) > 1 for name in group)
-        if one_sided or in_simplex or self.ordered:
+        if (one_sided and self.transform != "none") or in_simplex or self.ordered:
             yield Remark(("method",), "nelder-mead keeps only two-sided bounds on single parameters; use 'scoring'")
 
     def assumptions(self, model: Model) -> list[str]:

@@ -97,4 +97,4 @@ class Testing(Structural):
     @property
     def stated_search(self) -> bool:
         """Do the options prescribe a search, whose end is then the estimate even if a higher maximum is known?"""
-        return self.starts == 1 or self.start == "random" or self.max_evaluations is not None or self.chaotic
+        return self.starts == 1 or self.random_starts or self.max_evaluations is not None or self.chaotic

@@ -16,6 +16,7 @@ from hdmc.kernels.linalg import copy
 
 TRIAL, _REFLECTED, _CENTRE = -1, -2, -3
 CONVERGED, EVALUATIONS, _LIMIT, _TOLERANCE, _PHASE, _VERTEX, _STEP_TOLERANCE = range(7)
+LOGIT, SINE, CLIPPED = range(3)
 _FILL, _REFLECT, _EXPAND, _OUTSIDE, _INSIDE = range(5)
 
 
@@ -31,7 +32,7 @@ class Scale(NamedTuple):
     lower: Floats
     upper: Floats
     groups: Ints  # (group, member), padded with -1: probabilities that sum to at most their common bound
-    sine: bool  # for a parameter with two bounds, in place of the logit
+    kind: int  # for a parameter with bounds: LOGIT, SINE, or CLIPPED for the parameter itself
 
 
 def first_simplex(start: Floats, limit: int, tolerance: float, step_tolerance: float) -> Simplex:
@@ -118,9 +119,9 @@ def from_scale(point: Floats, scale: Scale, x: Floats) -> None:
     """The probabilities of a group have log odds against what they leave. A parameter with no bounds is as it is."""
     for j in range(len(x)):
         width = scale.upper[j] - scale.lower[j]
-        if not 0.0 < width < np.inf:
-            x[j] = point[j]
-        elif scale.sine:
+        if scale.kind == CLIPPED or width == np.inf:
+            x[j] = min(max(point[j], scale.lower[j]), scale.upper[j])
+        elif scale.kind == SINE:
             x[j] = scale.lower[j] + width * (1.0 + np.sin(point[j])) / 2
         else:
             x[j] = scale.lower[j] + width / (1.0 + np.exp(-point[j]))

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from hdmc.arrays import Floats, Values
 from hdmc.model.likelihood import Likelihood, Notes
@@ -16,6 +17,17 @@ from hdmc.samples.base import Sample
 
 #: A plug-in's model may take from here all that it needs.
 __all__ = ["Agent", "Likelihood", "Model", "Notes", "Parameter", "Sampler", "Variant", "discount_factor"]
+
+
+#: A period (from 1, or None for all periods) and a name.
+Outcome = tuple[int | None, str]
+Outcomes = dict[Outcome, float]
+
+
+class Contrast(NamedTuple):
+    baseline: float
+    counterfactual: float
+    change: float
 
 
 class Model(Sampling, ReleasedMembers):
@@ -47,8 +59,14 @@ class Model(Sampling, ReleasedMembers):
     def likelihood(self, free: Sequence[str], fixed: Values) -> Likelihood: ...
 
     @abstractmethod
-    def outcomes(self, values: Values) -> dict[tuple[int | None, str], float]:
-        """Population rates by period (from 1, or None for all periods) and name."""
+    def outcomes(self, values: Values) -> Outcomes:
+        """Population rates and means."""
+
+    def contrasts(
+        self, values: Values, other: "Model", changed: Values, sample: Sample | None
+    ) -> dict[Outcome, Contrast]:
+        """Further effects of a counterfactual, whose change is not a difference of two outcomes. `sample` is real."""
+        return {}
 
     @property
     def names(self) -> tuple[str, ...]:

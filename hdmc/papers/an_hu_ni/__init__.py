@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from hdmc.arrays import Values
 from hdmc.config.paper import Condition, Paper, register_paper
 from hdmc.model.base import Model
-from hdmc.papers.an_hu_ni import conditions, dgp, spectral
+from hdmc.papers.an_hu_ni import conditions, dgp, hidden_count, spectral
 
-__all__ = ["conditions", "dgp", "spectral"]
+__all__ = ["conditions", "dgp", "hidden_count", "spectral"]
 
 
 @register_paper

@@ -35,6 +35,10 @@ GAMMA, ALPHA, ETA = ([f"{name}{k}" for k in range(size)] for name, size in (("ga
 #: P(y = 1) by type, x and h.
 CHOICES = [f"p_x{x}_h{h}_type{k + 1}" for k, x, h in np.ndindex(2, 2, 2)]
 
+#: The utility of y = 1, likewise.
+UTILITIES = [name.replace("p_", "u_", 1) for name in CHOICES]
+HIDDEN_STATE_NEED = {"hidden-state": "the hidden state of the DGP an-hu-ni"}
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HiddenStateModel(Model):
@@ -80,7 +84,13 @@ class HiddenStateModel(Model):
         return {"share_type2": 1.0 - values["share_type1"]}
 
     def primitives(self, values: Values) -> dict[str, float]:
-        return dict(zip(CHOICES, self.law(values)[0][:, 1].ravel().tolist(), strict=True))
+        found = dict(zip(CHOICES, self.law(values)[0][:, 1].ravel().tolist(), strict=True))
+        for name, (_, x, h) in zip(UTILITIES, np.ndindex(2, 2, 2), strict=True):
+            found[name] = values["gamma0"] + values["gamma1"] * x + values["gamma2"] * h
+        states = 2 if any(values.get(name) for name in ("gamma2", "alpha3", "alpha5")) else 1
+        own = ("alpha4", "alpha6", "eta4") if states == 2 else ("alpha4", "alpha6")
+        types = 2 if values["beta1"] != values["beta2"] or any(values.get(name) for name in own) else 1
+        return found | {"hidden_values": states * types, "types": types, "hidden_states": states}
 
     def relabel(self, values: Values, fixed: Values) -> Values:
         """Writing 1 - h for h, or 1 - tau for tau, changes the parameters and not the likelihood."""

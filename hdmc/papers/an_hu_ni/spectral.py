@@ -24,6 +24,8 @@ from hdmc.papers.an_hu_ni.model import (
     CHOICES,
     ETA,
     GAMMA,
+    HIDDEN_STATE_NEED,
+    UTILITIES,
     ForwardLikelihood,
     HiddenStateModel,
     transition_regressors,
@@ -130,16 +132,32 @@ def _logit_coefficients(model: HiddenStateModel, counts: Floats, moves: Floats) 
     return found
 
 
+def utilities(p: Floats, moves: Floats, beta: float, delta: float) -> Floats:
+    """(18), with the sign of (15): one type's u_1 by state, from its P(y = 1) (x, h) and transitions (y, x, h, x', h').
+
+    With u_0 = 0, V = (I - beta delta F_0 - (1 - beta) delta P F)^-1 (-log p_0), and
+    u_1 = log(p_1 / p_0) - beta delta (F_1 - F_0) V. It is NaN if a recovered probability is outside (0, 1).
+    """
+    chosen, f = p.ravel(), moves.reshape(2, 4, 4)
+    if not ((chosen > 0) & (chosen < 1)).all():
+        return np.full(4, np.nan)
+    mean = f[0] + chosen[:, None] * (f[1] - f[0])
+    v = np.linalg.solve(np.eye(4) - beta * delta * f[0] - (1 - beta) * delta * mean, -np.log1p(-chosen))
+    return np.log(chosen / (1 - chosen)) - beta * delta * (f[1] - f[0]) @ v
+
+
 @register_estimator
 class Spectral(Structural):
     """An, Hu and Ni's eigendecomposition, then a likelihood for the discount factors and utilities."""
 
     name = "spectral"
     needs = ("hidden-state",)
-    own_needs = {"hidden-state": "the hidden state of the DGP an-hu-ni"}
+    own_needs = HIDDEN_STATE_NEED
+
+    utilities: bool = False  # also report each type's utility in each state, by (18)
 
     def outputs(self, model: Model) -> list[str]:
-        return super().outputs(model) + CHOICES
+        return super().outputs(model) + CHOICES + (UTILITIES if self.utilities else [])
 
     def review(self, model: Model) -> Iterator[Remark]:
         yield from super().review(model)
@@ -170,6 +188,9 @@ class Spectral(Structural):
             p, shares = counts[:, 1] / counts.sum(axis=1), counts.sum(axis=(1, 2, 3)) / counts.sum()
             values |= _logit_coefficients(model, counts, moves) | dict(zip(CHOICES, p.ravel().tolist(), strict=True))
             values |= {"share_type1": float(shares[0]), "share_type2": float(shares[1])}
+            if self.utilities:
+                found = [utilities(p[k], moves[k], values[f"beta{k + 1}"], values["delta"]) for k in range(2)]
+                values |= zip(UTILITIES, np.ravel(found).tolist(), strict=True)
             at_bound = space.at_bound(np.array([values[name] for name in space.free]))
             return Fit(values, {}, objective, converged, at_bound, outside_unit(p, shares, moves))
 

@@ -8,9 +8,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from hdmc.analysis.cautions import CHANCE
 from hdmc.arrays import Bools, Floats, Ints, Values
 from hdmc.errors import SettingsError
-from hdmc.model.base import Model
+from hdmc.model.base import Contrast, Model, Outcome, Outcomes
 from hdmc.model.likelihood import Likelihood
 from hdmc.model.panel_rules import Covariates, PanelRules
 from hdmc.model.parameters import BIASES, Parameter, Role, discount_factor
@@ -19,18 +20,23 @@ from hdmc.model.search_settings import MIXTURE, SearchSettings
 from hdmc.model.states import StateSpace
 from hdmc.model.variant import Variant
 from hdmc.papers.mahajan_michel_tarozzi import kernels
-from hdmc.papers.mahajan_michel_tarozzi.households import Households
+from hdmc.papers.mahajan_michel_tarozzi.exercises import mean_outcomes, median_costs, type_probabilities
+from hdmc.papers.mahajan_michel_tarozzi.households import (
+    DELTAS,
+    HIGH,
+    LOW,
+    RETREAT,
+    RISKS,
+    SKIP,
+    TYPES,
+    WIDTH,
+    Households,
+    shares_by_signal,
+)
 from hdmc.papers.mahajan_michel_tarozzi.kernels import BLOCK, Prices
 from hdmc.papers.mahajan_michel_tarozzi.likelihood import BednetLikelihood, in_blocks
 from hdmc.samples.base import Panel, Sample
 from hdmc.settings import MOST_ROWS
-
-TYPES = ("consistent", "naive", "sophisticated")
-RISKS = ("risk_no_net", "risk_untreated", "risk_treated")
-SKIP, RETREAT = 3, 4
-
-#: A believed risk is `high` with probability `chance` and otherwise `low`, plus `width` times a uniform draw.
-LOW, HIGH, CHANCE, WIDTH = np.array([[0.8, 0.2, 0.05], [0.8, 0.7, 0.3], [0.0, 0.6, 0.5], [0.2, 0.05, 0.05]])[..., None]
 
 #: With two hidden betas the likelihood has a top for each order of the betas and each leading type. These starts
 #: (delta, the naive and the sophisticated beta, gamma1, gamma2) reach the highest one in nearly every sample.
@@ -55,12 +61,6 @@ TWO_BETA_STARTS = (
 )
 
 
-def shares_by_signal(gamma1: float, gamma2: float) -> Floats:
-    """(type, signal): the Hardy-Weinberg shares of (26)."""
-    psi = 1.0 / (1.0 + np.exp([-gamma1, -gamma1 - gamma2]))
-    return np.array([psi**2, 2 * psi * (1 - psi), (1 - psi) ** 2])
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class BednetModel(Model):
     prices: Prices
@@ -68,6 +68,9 @@ class BednetModel(Model):
     betas: int
     partial_sophistication: bool
     signal_rate: float
+    deltas: int = 1  # 2 for the consistent type and the others, 3 for each
+    traits: tuple[str, ...] = ()  # the household's covariates in (25); with any, the types have their own levels too
+    type_probabilities: bool = False  # report those of Table 4
     simulated: bool = False  # the shares are needed to draw types, even where these are observed
 
     states = StateSpace.of(contract=("none", "standard", "commitment"), health=("healthy", "malaria"))
@@ -83,11 +86,13 @@ class BednetModel(Model):
             (naive, 1.0),
             (aware, "beta_tilde" if self.partial_sophistication else aware),
         ]
-        return [[*bias, "delta", "theta"] for bias in (biases[:1] * 3 if self.types == "consistent" else biases)]
+        if self.types == "consistent":
+            return [[1.0, 1.0, "delta", "theta"] for _ in TYPES]
+        return [[*bias, delta, "theta"] for bias, delta in zip(biases, DELTAS[self.deltas], strict=True)]
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        roles: dict[str, Role] = {"delta": "delta"}
+        roles: dict[str, Role] = {str(row[2]): "delta" for row in self.terms}
         for row in self.terms:
             for role, term in zip(BIASES, row, strict=False):
                 if isinstance(term, str):
@@ -96,6 +101,9 @@ class BednetModel(Model):
             discount_factor(name, role=role, start=0.5 if role == "beta" else 0.8) for name, role in roles.items()
         ]
         found = [*factors, Parameter("theta", inert=True)]
+        # (25) adds one number to every state and action of a household, so it cancels as theta does.
+        levels = [*(TYPES[1:] if self.types != "consistent" else ()), *self.traits] if self.traits else []
+        found += [Parameter(f"phi_{name}", inert=True) for name in levels]
         if self.types == "hidden" or self.simulated:
             found += [Parameter(name, -10, 10, 0.0, (-2, 2)) for name in ("gamma1", "gamma2")]
         return tuple(found)
@@ -117,10 +125,14 @@ class BednetModel(Model):
         if self.types != "hidden":
             return SearchSettings(starts=1, scan=False)
         more = 2 if self.partial_sophistication else 0
+        more += 3 * (self.deltas - 1)
         if self.betas == 1:
             return SearchSettings(starts=3 + more, scan=False)
         names = ("delta", "beta_naive", "beta_sophisticated", "gamma1", "gamma2")
-        first_starts = [dict(zip(names, start, strict=True)) for start in TWO_BETA_STARTS]
+        first_starts = [
+            dict(zip(names, start, strict=True)) | dict.fromkeys(DELTAS[self.deltas], start[0])
+            for start in TWO_BETA_STARTS
+        ]
         return replace(MIXTURE, starts=len(first_starts) + more, first_starts=first_starts, patience=100.0)
 
     @property
@@ -130,6 +142,10 @@ class BednetModel(Model):
     @property
     def largest_sample(self) -> int:
         return MOST_ROWS // 10
+
+    @property
+    def spare_names(self) -> tuple[str, ...]:
+        return ("delta",)
 
     def variant(self, variant: Variant) -> "BednetModel":
         variant.allow("types")
@@ -149,7 +165,8 @@ class BednetModel(Model):
             return {}
         rate = sample.signal @ sample.weights / sample.n if isinstance(sample, Households) else self.signal_rate
         shares = shares_by_signal(values["gamma1"], values["gamma2"]) @ [1 - rate, rate]
-        return {f"share_{name}": float(share) for name, share in zip(TYPES, shares, strict=True)}
+        found = {f"share_{name}": float(share) for name, share in zip(TYPES, shares, strict=True)}
+        return found | type_probabilities(self, values, sample) if self.type_probabilities else found
 
     def likelihood(self, free: Sequence[str], fixed: Values) -> Likelihood:
         return BednetLikelihood(self, free, fixed)
@@ -239,20 +256,14 @@ class BednetModel(Model):
             out[k, 1:, SKIP], out[k, 1:, RETREAT] = 1 - rate, rate
         return out
 
-    def outcomes(self, values: Values) -> dict[tuple[int | None, str], float]:
-        """Take-up, retreatment by contract, and the expected cost of malaria without discounting (Appendix F)."""
-        risk, _, kind, weight = self.population(values, 8)
-        p = self.choices(values, risk, kind)
-        treated = p[1] * p[3] + p[2] * p[4]
-        cost = [
-            p[0] * risk[0] + share * risk[2] + (1 - p[0] - share) * risk[1] for share in (1 - p[0], treated, treated)
-        ]
-        costs = self.prices.illness * (np.array(cost) @ weight)
-        found: dict[tuple[int | None, str], float] = {(1, self.actions[c]): p[c] @ weight for c in range(3)}
-        found |= {(None, f"retreat, {self.actions[c]}"): (p[c] * p[2 + c]) @ weight / (p[c] @ weight) for c in (1, 2)}
-        return (
-            found | {(t + 2, "cost of malaria"): costs[t] for t in range(3)} | {(None, "cost of malaria"): costs.sum()}
-        )
+    def outcomes(self, values: Values) -> Outcomes:
+        return mean_outcomes(self, values)
+
+    def contrasts(
+        self, values: Values, other: Model, changed: Values, sample: Sample | None
+    ) -> dict[Outcome, Contrast]:
+        assert isinstance(other, BednetModel)
+        return median_costs(self, values, other, changed, sample)
 
     def collect(self, panel: Panel) -> Sample:
         first, n = panel.starts, panel.individuals

@@ -13,9 +13,10 @@ from hdmc.model.base import Model
 from hdmc.model.parameters import BIASES
 from hdmc.model.variant import Agent
 from hdmc.papers.mahajan_michel_tarozzi.bednets import BednetModel
+from hdmc.papers.mahajan_michel_tarozzi.households import DELTAS, TYPES
 from hdmc.papers.mahajan_michel_tarozzi.kernels import Prices
 from hdmc.papers.mahajan_michel_tarozzi.three_period import three_period_model
-from hdmc.settings import Number, OneOrMore, Remark, Whole
+from hdmc.settings import Number, OneOrMore, Remark, Text, Whole
 
 
 @register_dgp
@@ -27,6 +28,8 @@ class MahajanMichelTarozzi(Dgp):
     defaults |= {"gamma1": 0.288, "gamma2": -1.376}
     usual = {"sample_sizes": [300, 600], "estimators": ["mle"], "replications": 200}
 
+    optional_keys = ("deltas", "covariates", "type_probabilities")
+
     types: Literal["observed", "hidden"] = Field("observed", description="or hidden")
     betas: Literal[1, 2] | None = Field(None, description="1 for beta; 2 for beta_naive and beta_sophisticated")
     partial_sophistication: bool | None = Field(None, description="if true, the third type expects beta_tilde")
@@ -37,11 +40,30 @@ class MahajanMichelTarozzi(Dgp):
     retreatment_price: Number = Field(0.2475, description="p_r; the commitment contract pays it whatever is chosen")
     signal_rate: Number = Field(0.4, ge=0, le=1, description="the share with a preference reversal, r = 1")
     idle_shocks: Literal[1, 2] = Field(1, description="a household with no net gets the best of this many shocks")
+    deltas: Literal[1, 2, 3] | None = Field(
+        None, description="2 for delta_consistent and delta_inconsistent; 3 for each type"
+    )
+    covariates: list[Text] = Field([], max_length=20, description="of utility, as in (25); their phis cancel")
+    type_probabilities: bool = Field(False, description="also report the shares given the signal and the contract")
+
+    def review(self) -> Iterator[Remark]:
+        if len({*self.covariates, *TYPES}) < len(self.covariates) + len(TYPES):
+            yield Remark(("covariates",), "give each its own name, and none that of a type")
+        if self.type_probabilities and self.types == "observed":
+            yield Remark(("type_probabilities",), "these are of hidden types; set design.types to 'hidden'")
+
+    def values(self, given: Values) -> dict[str, float]:
+        """A type's delta that is not given is the common one, and a phi is 0."""
+        found = super().values(given)
+        deltas = dict.fromkeys(DELTAS[self.deltas or 1], found["delta"])
+        return deltas | {f"phi_{name}": 0.0 for name in (*TYPES[1:], *self.covariates) if self.covariates} | found
 
     def settled(self, given: Values) -> Dgp:
         two = "beta_naive" in given or "beta_sophisticated" in given
         partial = "beta_tilde" in given if self.partial_sophistication is None else self.partial_sophistication
-        return self.model_copy(update={"betas": self.betas or 1 + two, "partial_sophistication": partial})
+        deltas = 3 if set(DELTAS[3][1:]) & set(given) else 2 if set(DELTAS[2]) & set(given) else None
+        settled = {"betas": self.betas or 1 + two, "partial_sophistication": partial, "deltas": self.deltas or deltas}
+        return self.model_copy(update=settled)
 
     def model(self) -> Model:
         money = (self.income, self.illness_cost, self.standard_price, self.commitment_price, self.retreatment_price)
@@ -51,6 +73,9 @@ class MahajanMichelTarozzi(Dgp):
             betas=self.betas or 1,
             partial_sophistication=bool(self.partial_sophistication),
             signal_rate=self.signal_rate,
+            deltas=self.deltas or 1,
+            traits=tuple(self.covariates),
+            type_probabilities=self.type_probabilities,
             simulated=True,
         )
 

@@ -1,9 +1,28 @@
-"""The bednet sample."""
+"""The bednet model's households: their types, their beliefs, and a sample of them."""
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from hdmc.arrays import Floats, Ints
 from hdmc.samples.base import Sample
+
+TYPES = ("consistent", "naive", "sophisticated")
+DELTAS = {
+    1: ("delta",) * 3,
+    2: ("delta_consistent", "delta_inconsistent", "delta_inconsistent"),
+    3: tuple(f"delta_{name}" for name in TYPES),
+}
+RISKS = ("risk_no_net", "risk_untreated", "risk_treated")
+SKIP, RETREAT = 3, 4
+#: A believed risk is `high` with probability `chance` and otherwise `low`, plus `width` times a uniform draw.
+LOW, HIGH, CHANCE, WIDTH = np.array([[0.8, 0.2, 0.05], [0.8, 0.7, 0.3], [0.0, 0.6, 0.5], [0.2, 0.05, 0.05]])[..., None]
+
+
+def shares_by_signal(gamma1: float, gamma2: float) -> Floats:
+    """(type, signal): the Hardy-Weinberg shares of (26)."""
+    psi = 1.0 / (1.0 + np.exp([-gamma1, -gamma1 - gamma2]))
+    return np.array([psi**2, 2 * psi * (1 - psi), (1 - psi) ** 2])
 
 
 @dataclass(kw_only=True)

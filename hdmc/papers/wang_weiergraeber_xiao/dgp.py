@@ -13,6 +13,9 @@ from hdmc.model.states import StateSpace
 from hdmc.model.variant import Agent
 from hdmc.settings import Matrix, Number, Periods, Remark, review_distribution, review_matrix
 
+#: In Figure 4. As in the authors' code, it lowers the utility of waiting.
+SUBSIDY = 0.5
+
 
 @register_dgp
 class WangWeiergraeberXiao(Dgp):
@@ -56,4 +59,4 @@ class WangWeiergraeberXiao(Dgp):
         return replace(model, states=StateSpace.of(x=self.x))
 
     def counterfactuals(self) -> dict[str, dict[str, Any]]:
-        return {"subsidy": {"add": {"theta3": -0.5}}}  # the authors' code lowers the utility of waiting
+        return {"subsidy": {"add": {"theta3": -SUBSIDY}}}

@@ -1,4 +1,4 @@
-"""The paper's Figures 1 to 4, from exact probabilities."""
+"""The paper's Figures 1 to 4."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,8 +7,6 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
-from hdmc.analysis.counterfactual import counterfactuals
-from hdmc.analysis.rows import grouped
 from hdmc.arrays import Floats, Values
 from hdmc.config.catalog import bundled
 from hdmc.config.loader import load_study
@@ -16,7 +14,14 @@ from hdmc.config.study import Study
 from hdmc.display.figures import COLOURS, STYLE
 from hdmc.model.markov.model import MarkovModel
 from hdmc.model.variant import Agent, Variant
+from hdmc.papers.wang_weiergraeber_xiao.dgp import SUBSIDY
 from hdmc.papers.wang_weiergraeber_xiao.equations import adoption, naive_residual
+
+PERIODS = 10  # of Figure 4
+_SUBSIDY_CAPTION = (
+    f"Figure 4: adoption when a subsidy lowers the utility of waiting by {SUBSIDY}. Lines and bands are the median and "
+    "the middle 95% of the predictions of 100 fits at N = 5,000, by the authors' procedure of Tables 8 and 10."
+)
 
 
 def _criteria(model: MarkovModel, values: Values) -> Figure:
@@ -59,16 +64,33 @@ def _adoption(model: MarkovModel, values: Values) -> Figure:
     return _with_legend(figure)
 
 
-def _subsidy(study: Study, model: MarkovModel) -> Figure:
-    figure = _by_state(model)
-    predicted = [row for row in counterfactuals(study, by_state=True) if row["outcome"] == "adopt"]
+def subsidy_predictions(study: Study, n: int, replications: int) -> Floats:
+    """(replication, period, state): adoption under the subsidy, as the study's first estimator predicts it."""
+    design, found = study.designs[0], []
+    method = design.methods[0]
+    fitter = method.estimator.changed(se="none").prepare(method.model(design.form))
+    longer = design.dgp.model_copy(update={"horizon": PERIODS}).model()
+    for r in range(replications):
+        values = method.estimator.held() | fitter(study.sample(n, r)).estimates
+        found.append(longer.probabilities(values | {"theta3": values["theta3"] - SUBSIDY})[0, :, 1])
+    return np.array(found)
+
+
+def _subsidy(study: Study, model: MarkovModel, values: Values) -> Figure:
+    figure, periods = _by_state(model), np.arange(1, PERIODS + 1)
+    longer = study.designs[0].dgp.model_copy(update={"horizon": PERIODS}).model()
+    before, after = (
+        longer.probabilities({**values, "theta3": values["theta3"] - cut})[0, :, 1] for cut in (0, SUBSIDY)
+    )
+    fits = {"fit without the normalisation": load_study(bundled()["wwx-table8"]), "fit with it": study}
+    for (label, each), colour in zip(fits.items(), COLOURS, strict=False):
+        low, middle, high = np.quantile(subsidy_predictions(each, 5000, 100), [0.025, 0.5, 0.975], axis=0)
+        for s, axes in enumerate(figure.axes):
+            axes.fill_between(periods, low[:, s], high[:, s], color=colour, alpha=0.25, linewidth=0)
+            axes.plot(periods, middle[:, s], color=colour, label=label)
     for s, axes in enumerate(figure.axes):
-        sources = grouped((row for row in predicted if row["state"] == s), "source").values()
-        for rows, label, colour in zip(sources, ("true model", "normalised fit"), COLOURS, strict=False):
-            periods = np.array([row["period"] for row in rows])
-            before, after = [row["baseline"] for row in rows], [row["counterfactual"] for row in rows]
-            axes.plot(periods, before, "--", color=colour, label=f"{label}, before")
-            axes.plot(periods, after, "-", color=colour, label=f"{label}, with subsidy")
+        axes.plot(periods, before[:, s], "--", color="black", linewidth=1, label="truth, no subsidy")
+        axes.plot(periods, after[:, s], ":", color="black", linewidth=1, label="truth, with the subsidy")
     return _with_legend(figure)
 
 
@@ -77,9 +99,9 @@ def figures() -> list[tuple[str, str, Figure]]:
     model, values = study.designs[0].model, study.designs[0].values
     assert isinstance(model, MarkovModel)
     with mpl.rc_context(STYLE):
-        criteria, rates, subsidy = _criteria(model, values), _adoption(model, values), _subsidy(study, model)
+        criteria, rates, subsidy = _criteria(model, values), _adoption(model, values), _subsidy(study, model, values)
     return [
         ("wwx-criteria", "Figures 1 and 2: the distance criteria. The cross marks the true values.", criteria),
         ("wwx-adoption", "Figure 3: adoption by each kind of agent.", rates),
-        ("wwx-subsidy", "Figure 4: a subsidy of 0.5, with and without the normalisation of Table 10.", subsidy),
+        ("wwx-subsidy", _SUBSIDY_CAPTION, subsidy),
     ]
