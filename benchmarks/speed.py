@@ -1,4 +1,4 @@
-"""One warm replication of a study from each paper, against the baseline: python -m benchmarks.speed [DRAWS]"""
+"""One warm replication of four studies, against the baseline: python -m benchmarks.speed [DRAWS]"""
 
 import statistics
 import sys
@@ -11,14 +11,12 @@ import hdmc
 from benchmarks import baseline
 from benchmarks.timing import heading, quickest, timed
 
-CASES = {"wwx-table8": 10_000, "fw-table1": 7200, "ahx-table3": 1000, "mmt-table-g3": 600, "ahn-as-printed": 5000}
+CASES = {"wwx-table8": 10_000, "fw-table1": 7200, "ahx-table3": 1000, "mmt-table-g3": 600}
 #: The baseline is charged only for the loosest of these that reaches our optimum, or else for its best.
 TOLERANCES = (1e-9, 1e-11, 1e-13, 1e-15)
 
 
 def baseline_fit(objective: Any, fitter: Any, goal: float) -> tuple[float, bool]:
-    if fitter.options.chaotic:
-        return timed(baseline.capped_simplex, objective, fitter.space, fitter.options.max_evaluations)[0], True
     tries = []
     for tolerance in TOLERANCES:
         seconds, found = timed(baseline.search, objective, fitter.space, tolerance)
@@ -31,7 +29,9 @@ def baseline_fit(objective: Any, fitter: Any, goal: float) -> tuple[float, bool]
 def race(name: str, n: int, draws: int) -> list[Any]:
     study = hdmc.load_study(name)
     design = study.designs[0]
-    methods = [method for method in design.methods if method.estimator.name != "spectral"]
+    methods = [method for method in design.methods if not method.estimator.chaotic] or [
+        baseline.converged_method(design)
+    ]
     fitters = [method.estimator.prepare(method.model(design.form)) for method in methods]
     ours, theirs, reached = 0.0, draws * quickest(baseline.simulator(study, design, n)), []
     for r in range(draws):
@@ -48,7 +48,7 @@ def race(name: str, n: int, draws: int) -> list[Any]:
 def main(draws: int = 10) -> None:
     heading("Milliseconds for a replication, on one core")
     with threadpool_limits(1):
-        rows = [race(name, n, draws if name != "ahn-as-printed" else min(draws, 2)) for name, n in CASES.items()]
+        rows = [race(name, n, draws) for name, n in CASES.items()]
     print(tabulate(rows, ["study", "N", "hdmc", "baseline", "ratio", "baseline as good"], "pipe", floatfmt=".1f"))
     print(f"\nGeometric mean of the ratios: {statistics.geometric_mean(row[4] for row in rows):.0f}")
 

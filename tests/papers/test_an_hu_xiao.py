@@ -83,3 +83,26 @@ def test_empty_cells_and_unvisited_states_are_counted_and_give_no_nan():
     text = call("run", "ahx-table3", "-j1", "-r20", "--set", "sample_sizes=4").stdout
     assert all(note in text for note in ("empty cells", "unvisited states", "unvisited rows of transitions"))
     assert np.isfinite(frame("export").estimate).all()
+
+
+def test_table_10_follows_from_table_9():
+    printed = [  # periods 55 to 60: subjective, then rational
+        [0.45885, 0.63041, 0.64955, 0.47511, 0.64550, 0.61166],
+        [0.45892, 0.63040, 0.64931, 0.47519, 0.64502, 0.61162],
+        [0.45913, 0.63039, 0.64856, 0.47530, 0.64431, 0.61146],
+        [0.45989, 0.63047, 0.64612, 0.47546, 0.64325, 0.61109],
+        [0.46286, 0.63147, 0.63800, 0.47571, 0.64165, 0.61035],
+        [0.47608, 0.63926, 0.60894, 0.47608, 0.63926, 0.60894],
+    ]
+    found = frame("counterfactual", "ahx-table10", "--by-state").query("outcome == 1")
+    ours = np.hstack([found[column].to_numpy().reshape(6, 3) for column in ("baseline", "counterfactual")])
+    np.testing.assert_allclose(ours, printed, atol=2.5e-4)  # Table 9 has three places
+
+
+def test_the_utility_can_be_either_actions():
+    last = [
+        frame("solve", "ahx-table1", "--set", f"design.utility_action={a}").query(f"period == 6 and action == {a}")
+        for a in (0, 1)
+    ]
+    for found in last:
+        np.testing.assert_allclose(found.probability, 1 / (1 + np.exp([2, -0.4, -2.1])))

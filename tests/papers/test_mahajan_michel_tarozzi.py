@@ -1,8 +1,14 @@
+import itertools
+
 import numpy as np
 import pytest
-from helpers import design_of, errors, exact_fit
+from helpers import design_of, errors, exact_fit, fitter, frame
+from hypothesis import given
+from hypothesis import strategies as st
 
 import hdmc
+from hdmc.papers.mahajan_michel_tarozzi.households import shares_by_signal
+from hdmc.papers.mahajan_michel_tarozzi.simplex import WORK_ROWS, household_value
 
 DGP, THREE = "mahajan-michel-tarozzi", "mahajan-three-period"
 
@@ -103,3 +109,55 @@ def test_hidden_types_are_counted_recovered_and_told_apart(types):
     fit = exact_fit(constructive)
     assert max(errors(constructive, fit).values()) < 1e-5
     assert fit.estimates["delta_hat_range_sophisticated"] < 1e-6 < 1e-3 < fit.estimates["delta_hat_range_naive"]
+
+
+DELTAS = {"delta_consistent": 0.95, "delta_naive": 0.7, "delta_sophisticated": 0.8, "beta": 0.4}
+
+
+@given(st.integers(0, 999), st.sampled_from(["observed", "hidden"]), st.sampled_from([1, 2]))
+def test_the_value_without_derivatives_is_the_likelihood(seed, types, idle):
+    design = design_of("mahajan-michel-tarozzi", "mle", DELTAS | {"beta_tilde": 0.7}, types=types, idle_shocks=idle)
+    found, rng = fitter(design), np.random.default_rng(seed)
+    found.load(design.sampler(100, rng))
+    x, each = found.space.random_starts(1, rng)[0], found.likelihood
+    value = household_value(
+        each.blocks, each.kinds, found.model.prices, each.base + each.slope @ x, np.zeros((WORK_ROWS, 64))
+    )
+    assert value == pytest.approx(each.at(x)[0], abs=1e-8)
+
+
+def test_a_type_with_its_own_delta_chooses_as_if_all_had_it():
+    own = design_of("mahajan-michel-tarozzi", "mle", DELTAS, types="hidden")
+    for k, delta in enumerate(list(DELTAS.values())[:3]):
+        common = design_of("mahajan-michel-tarozzi", "mle", {"delta": delta, "beta": 0.4})
+        np.testing.assert_allclose(own.model.probabilities(own.values)[k], common.model.probabilities(common.values)[k])
+    assert max(errors(own, exact_fit(own, n=1e12)).values()) < 1e-3
+
+
+def test_the_covariates_of_25_cancel():
+    found = frame(
+        "identify", "mmt-table-g1", "--set", "design.covariates=[assets]", "--set", "parameters.phi_assets=0.5"
+    )
+    assert set(found[~found.identified].parameter) == {"theta", "phi_naive", "phi_sophisticated", "phi_assets"}
+
+
+def test_type_probabilities_agree_with_simulated_households():
+    sample = hdmc.load_study("mmt-table-g1").sample(400_000)
+    truth = hdmc.load_study("mmt-table-g3", ["design.type_probabilities=true"]).designs[0].truth
+    for r, (contract, name) in itertools.product(range(2), [(1, "standard"), (2, "commitment")]):
+        kinds = sample.kind[(sample.signal == r) & (sample.contract == contract)]
+        assert truth[f"share_naive_r{r}_{name}"] == pytest.approx(np.mean(kinds == 1), abs=0.012)
+    assert truth["share_consistent_r1"] == pytest.approx(np.mean(sample.kind[sample.signal == 1] == 0), abs=0.005)
+
+
+def test_table_7_has_the_median_of_households_changes():
+    study = hdmc.load_study("mmt-table-g2")
+    design, sample, costs = study.designs[0], study.sample(100_000), []
+    for values in (design.values, design.values | {"beta_naive": 1, "beta_sophisticated": 1}):
+        none = [design.model.choices(values, sample.risk, np.full(100_000, k))[0] for k in range(3)]
+        without = (shares_by_signal(0.288, -1.376)[:, sample.signal.astype(int)] * none).sum(axis=0)
+        costs.append(6.6 * (without * sample.risk[0] + (1 - without) * sample.risk[2]))
+    rows = frame("counterfactual", "mmt-table-g2", "--panel", "A", "--scenario", "no present bias").query("period == 2")
+    found = rows.set_index("outcome").change
+    assert found["median cost of malaria"] == pytest.approx(np.median(costs[1] - costs[0]), rel=0.02)
+    assert found["cost of malaria"] == pytest.approx(np.mean(costs[1] - costs[0]), rel=0.02)

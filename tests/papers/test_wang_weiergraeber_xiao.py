@@ -87,3 +87,30 @@ def test_the_capped_simplex_follows_scipys():
 def test_tables_6_and_7_reproduce():
     call("run", "wwx-table6", "wwx-table7", "-j1")
     assert frame("compare").verdict.tolist() == ["matches"] * 24
+
+
+def test_the_overflow_gives_table_10():
+    call("run", "wwx-table10", "-j1", "--set", "sample_sizes=5000")
+    assert (frame("compare").verdict == "matches").all()
+    call(
+        "run",
+        "wwx-table10",
+        "-j1",
+        "--overwrite",
+        "--set",
+        "sample_sizes=5000",
+        "--set",
+        "estimators.0.name=mle",
+        "--set",
+        "estimators.0.method=nelder-mead",
+    )
+    assert (frame("compare").verdict == "differs").sum() >= 4
+
+
+def test_the_normalised_fit_overstates_the_subsidy_tenfold():
+    rows = frame("counterfactual", "wwx-table10", "--by-state").query(
+        "period == 1 and state == 0 and outcome == 'adopt'"
+    )
+    true, *fits = rows.itertuples()
+    assert (true.baseline, true.counterfactual) == pytest.approx((0.0044, 0.0167), abs=1e-4)
+    assert len(fits) == 2 and all(0.14 < fit.counterfactual < 0.19 for fit in fits)
