@@ -13,7 +13,7 @@ from hdmc.config.plugins import Plugin, load_plugins, plugins_behind
 from hdmc.config.schema import Config, PanelConfig
 from hdmc.config.study import Design, Method, Study
 from hdmc.config.validation import validate
-from hdmc.config.variations import grid_panels, merged, with_settings
+from hdmc.config.variations import PARTS, grid_panels, merged, with_settings
 from hdmc.errors import InputError, Key, SettingsError, dotted, suggest
 from hdmc.estimators.base import ESTIMATORS, NEEDS, Estimator, Intervals
 from hdmc.estimators.testing import Testing
@@ -42,7 +42,17 @@ def load_study(
     for setting in settings:
         document.override(setting)
     found = _Reader(document, folder).study()
-    reading_of(found)  # so that its faults come now
+    try:
+        reading_of(found)
+    except InputError as error:
+        changed = {key[0] for key in document.overrides}
+        if "published" in changed or not (isinstance(study, Mapping) or changed & {*PARTS, "panels", "grid", "dgp"}):
+            raise
+        # The reading is of the study as its file has it, and need not suit what was changed.
+        found.config = found.config.model_copy(
+            update={"published": found.config.published.model_copy(update={"reading": []})}
+        )
+        found.notices.append(f"the reading does not suit these settings and is left out ({str(error).splitlines()[0]})")
     return found
 
 

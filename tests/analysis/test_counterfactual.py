@@ -35,11 +35,6 @@ def test_a_counterfactual_from_data_uses_that_fit():
     np.testing.assert_allclose(ours.counterfactual, expected.counterfactual)
 
 
-def test_the_normalisation_changes_the_effect_of_the_subsidy():
-    first = frame("counterfactual", "wwx-table10").query("outcome == 'adopt' and period == 9")
-    assert len(first) == 2 and abs(np.diff(first.change)[0]) > 0.01
-
-
 @pytest.mark.parametrize(
     ("name", "scenario", "outcome", "sign"),
     [

@@ -59,7 +59,7 @@ def test_a_set_has_a_piece_around_each_maximum():
     ("name", "n"), [("ahx-table4", 1000), ("ahx-table6", 1000), ("mmt-table-g3", 600), ("fw-table1", 10**9)]
 )
 def test_a_refit_at_each_end_is_at_the_cutoff(name, n):
-    settings = [] if name.startswith("mmt") else ["estimators.0.transitions=known"]
+    settings = ["estimators=[mle]"] if name.startswith("mmt") else ["estimators.0.transitions=known"]
     if name == "fw-table1":
         settings = ["estimators=mle"]
     study = hdmc.load_study(name, settings)
@@ -75,7 +75,7 @@ def test_a_refit_at_each_end_is_at_the_cutoff(name, n):
 
 
 def test_the_ends_of_a_share_are_scipys_constrained_maxima():
-    found, fit = profiled(hdmc.load_study("mmt-table-g3"), 5000)
+    found, fit = profiled(hdmc.load_study("mmt-table-g3", ["estimators=[mle]"]), 5000)
     space = found.space
 
     def fall(value):

@@ -65,7 +65,7 @@ def test_the_likelihood_agrees_with_enumeration(types):
 @pytest.mark.parametrize("panel", [0, 1])
 @pytest.mark.parametrize("table", [1, 2, 3, 4])
 def test_exact_probabilities_give_the_truth(table, panel):
-    design = hdmc.load_study(f"mmt-table-g{table}").designs[panel]
+    design = hdmc.load_study(f"mmt-table-g{table}", ["estimators=[mle]"]).designs[panel]
     fit = exact_fit(design)
     assert max(errors(design, fit).values()) < 1e-4 and "theta" not in fit.estimates
 

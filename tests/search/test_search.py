@@ -18,7 +18,7 @@ from hdmc.kernels.quadratic import Region
     [("wwx-table8", 1), ("fw-table1", 0), ("ahx-table3", 0), ("ahx-table4", 1), ("ahx-table6", 0), ("mmt-table-g3", 0)],
 )
 def test_scipy_finds_no_better_optimum_from_the_same_starts(name, k):
-    study = hdmc.load_study(name)
+    study = hdmc.load_study(name, ["estimators=[mle]"] if name.startswith("mmt") else [])
     design = study.designs[0]
     for r in range(2):
         sample, fit = study.sample(design.sample_sizes[-1], r), fitter(design, k)

@@ -8,7 +8,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from hdmc.analysis.cautions import CHANCE
 from hdmc.arrays import Bools, Floats, Ints, Values
 from hdmc.errors import SettingsError
 from hdmc.model.base import Contrast, Model, Outcome, Outcomes
@@ -22,6 +21,7 @@ from hdmc.model.variant import Variant
 from hdmc.papers.mahajan_michel_tarozzi import kernels
 from hdmc.papers.mahajan_michel_tarozzi.exercises import mean_outcomes, median_costs, type_probabilities
 from hdmc.papers.mahajan_michel_tarozzi.households import (
+    CHANCE,
     DELTAS,
     HIGH,
     LOW,
