@@ -1,4 +1,4 @@
-# Would a search from the true values give the published spread of the beliefs? The paper does not state its start.
+# A scoring search from the truth that is merely cut short. It does not give the published beliefs; ahx-table3's reading does.
 name: ahx-start-at-truth
 title: "An experiment on the design of An, Hu and Xiao's Table 3, with searches that start at the truth"
 dgp: an-hu-xiao-finite

@@ -40,15 +40,5 @@ published:
       set:
         estimators.mle.bounds: {gamma1: [-2, 2], gamma2: [-2, 2]}
       chosen_on: all
-    - name: one-start-near-truth
-      text: >-
-        One search starts at each true value times a uniform draw from 0 to 2. theta cannot move from its start, and
-        its published mean and sd are near 1 and 0.5 at every N.
-      set: {estimators.mle.start: truth, estimators.mle.jitter: 1, estimators.mle.starts: 1}
-      chosen_on: {n: [600]}
-    - name: shocks-without-a-net
-      text: A household with no net still gets the better of two shocks in periods 2 and 3.
-      set: {design.idle_shocks: 2}
-      chosen_on: {n: [300, 600]}
   causes:
     - text: The likelihood has several maxima, so these depend on the authors' starts and bounds, which are not stated.

@@ -9,15 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdmc.analysis.gaps import CRITICAL, mean_z, sd_z
+from hdmc.analysis.gaps import mean_z, sd_z
 from hdmc.analysis.measures import summarise
 from hdmc.analysis.results import StoredResults, read_summary, row_digest, row_name
-from hdmc.analysis.rows import CheckRow, Row, columns_of
+from hdmc.analysis.rows import CheckRow, Row, columns_of, grouped
+from hdmc.arrays import Floats
 from hdmc.config.catalog import bundled
 from hdmc.config.loader import load_study, reading_of
 from hdmc.engine.folders import READING, manifest_of
 from hdmc.engine.json_files import read_json
-from hdmc.engine.plan import OBJECTIVE, REFERENCE_REPLICATIONS, STATUS, STATUSES, Cell, Plan
+from hdmc.engine.plan import OBJECTIVE, REFERENCE_REPLICATIONS, STATUS, STATUSES, Cell, EstimatorPlan, Plan
 from hdmc.engine.planning import plan_of
 from hdmc.engine.pools import Pool
 from hdmc.engine.runner import Job, execute
@@ -30,8 +31,10 @@ from hdmc.files.text import read_text
 CHECK_COLUMNS = columns_of(CheckRow)
 #: An estimate may move by ABSOLUTE * (1 + its size), plus OF_SD times the sd of its column.
 ABSOLUTE, OF_SD = 1e-6, 1e-3
-#: Chaotic searches are compared on the mean and sd of this many replications.
+#: A chaotic search whose first fits have moved, as on another platform, is compared on so many replications.
 CHAOTIC_REPLICATIONS = 100
+#: Means and sds have moved if they are this many standard errors apart. A check makes thousands of such tests.
+CRITICAL = 5.0
 
 
 #: Gives the text that a study's table.md should have.
@@ -95,26 +98,26 @@ def _apart(old: float, new: float, sd: float) -> bool:
     return abs(new - old) > ABSOLUTE * (1 + abs(old)) + (0.0 if math.isnan(sd) else OF_SD * sd)
 
 
-def _first_fits(cell: Cell, old: np.ndarray, new: Chunk, summary: Sequence[Row]) -> Iterator[tuple[str, str]]:
-    for estimator, block in cell.blocks():
-        rows = [row for row in summary if row["estimator"] == estimator.label]
-        for r, (was, now) in enumerate(
-            zip(old[:, block], new.fits[:, block], strict=False) if not estimator.chaotic else ()
-        ):
-            for j, row in enumerate(rows):
-                if row["identified"] and _apart(was[j], now[j], row["sd"]):
-                    yield _figure(row), f"replication {r}: {was[j]:.8g} -> {now[j]:.8g}"
-            whole = _figure({**rows[0], "parameter": "objective"})
-            if abs(was[OBJECTIVE] - now[OBJECTIVE]) > 1e-5 + 1e-9 * abs(was[OBJECTIVE]):
-                yield whole, f"replication {r}: {was[OBJECTIVE]:.12g} -> {now[OBJECTIVE]:.12g}"
-            elif (was[STATUS] == STATUSES.index("failed")) != (now[STATUS] == STATUSES.index("failed")):
-                yield whole, f"replication {r}: {STATUSES[int(was[STATUS])]} -> {STATUSES[int(now[STATUS])]}"
+def _first_fits(old: Floats, new: Floats, rows: Sequence[Row]) -> Iterator[tuple[str, str]]:
+    """How one estimator's first fits have moved. `rows` are its rows of the summary."""
+    for r, (was, now) in enumerate(zip(old, new, strict=False)):
+        for j, row in enumerate(rows):
+            if row["identified"] and _apart(was[j], now[j], row["sd"]):
+                yield _figure(row), f"replication {r}: {was[j]:.8g} -> {now[j]:.8g}"
+        whole = _figure({**rows[0], "parameter": "objective"})
+        if abs(was[OBJECTIVE] - now[OBJECTIVE]) > 1e-5 + 1e-9 * abs(was[OBJECTIVE]):
+            yield whole, f"replication {r}: {was[OBJECTIVE]:.12g} -> {now[OBJECTIVE]:.12g}"
+        elif (was[STATUS] == STATUSES.index("failed")) != (now[STATUS] == STATUSES.index("failed")):
+            yield whole, f"replication {r}: {STATUSES[int(was[STATUS])]} -> {STATUSES[int(now[STATUS])]}"
 
 
 def _summaries(old: Row, new: Row, statistical: bool) -> Iterator[tuple[str, str]]:
     if statistical and min(old["used"], new["used"]) > 1:
         mean, sd = (Printed("", old[name], ABSOLUTE) for name in ("mean", "sd"))
-        tests = {"mean": mean_z(new, mean, sd, old["used"]), "sd": sd_z(new, sd, old["used"])}
+        # A few replications may lack the rare outliers that make most of the stored spread.
+        widest = {**new, "sd": max(new["sd"], old["sd"])}
+        heaviest = {**new, "kurtosis": max(new["kurtosis"], old["kurtosis"])}
+        tests = {"mean": mean_z(widest, mean, sd, old["used"]), "sd": sd_z(heaviest, sd, old["used"])}
         moved = [name for name, z in tests.items() if z > CRITICAL]
     else:
         moved = [name for name in ("mean", "sd") if _apart(old[name], new[name], old["sd"])]
@@ -141,12 +144,8 @@ class _Check:
         plan = plan_of(study)
         self._compare_bundled()
         self.cause = self._cause(plan)
-        chaotic = [any(each.chaotic for each in cell.estimators) for cell in plan.cells]
-        counts = [
-            plan.replications if full else CHAOTIC_REPLICATIONS if each else REFERENCE_REPLICATIONS for each in chaotic
-        ]
         self.chunks: dict[str, list[Chunk]] = {cell.name: [] for cell in plan.cells}
-        waiting = [np.arange(plan.replications) < count for count in counts]
+        waiting = [(np.arange(plan.replications) < REFERENCE_REPLICATIONS) | full for _ in plan.cells]
         self.job = Job(packed(study), plan, lambda cell, chunk: self.chunks[cell.name].append(chunk), waiting)
 
     def _compare_bundled(self) -> None:
@@ -173,36 +172,47 @@ class _Check:
                 return "changed draws"
         return "changed estimates"
 
+    @property
+    def _comparable(self) -> bool:
+        shapes = ([(cell.name, cell.width) for cell in plan.cells] for plan in (self.old, self.job.plan))
+        return next(shapes) == next(shapes)
+
+    def _compared(self, cell: Cell) -> Iterator[tuple[EstimatorPlan, list[tuple[str, str]], list[tuple[Row, Row]]]]:
+        """For each estimator: how its first fits have moved, and its stored and new rows of the summary."""
+        chunk = joined(self.chunks[cell.name], cell.width, self.job.plan.replications)
+        stored = {row_name(row): row for row in self.results.summary}
+        new = grouped(summarise(self.old.name, cell, chunk), "estimator")
+        first = np.array(self.reference["fits"].get(cell.name, []), float).reshape(-1, cell.width)
+        for estimator, block in cell.blocks():
+            pairs: list[tuple[Row, Row]] = [(stored.get(row_name(row), row), row) for row in new[estimator.label]]
+            moved = list(_first_fits(first[:, block], chunk.fits[:, block], [was for was, _ in pairs]))
+            yield estimator, moved if len(first) else [(cell.name, "reference.json has no fits for it")], pairs
+
+    def ask_for_more(self) -> None:
+        """Where the first fits of a chaotic search have moved, only its distribution can be compared."""
+        plan = self.job.plan
+        for waiting, cell in (
+            zip(self.job.waiting, plan.cells, strict=True) if self._comparable and not self.full else ()
+        ):
+            if any(estimator.chaotic and moved for estimator, moved, _ in self._compared(cell)):
+                waiting[REFERENCE_REPLICATIONS:CHAOTIC_REPLICATIONS] = True
+
     def finish(self) -> Checked:
-        plan, redrawn = self.job.plan, self.cause == "changed draws"
-        if [(cell.name, cell.width) for cell in plan.cells] != [(cell.name, cell.width) for cell in self.old.cells]:
+        if not self._comparable:
             self.checked.findings.append(Finding("changed estimates", "", "the estimators report other parameters"))
             return self.checked
-        for cell in plan.cells:
-            chunk = joined(self.chunks.pop(cell.name), cell.width, plan.replications)
-            old = {
-                (row["estimator"], row["parameter"]): row
-                for row in self.results.summary
-                if (row["panel"], row["n"]) == (cell.panel, cell.n)
-            }
-            new, found = list(summarise(plan.name, cell, chunk)), []
-            first = np.array(self.reference["fits"].get(cell.name, []), float).reshape(-1, cell.width)
-            if not len(first):
-                found.append((cell.name, "reference.json has no fits for it"))
-            if not redrawn:
-                found += _first_fits(
-                    cell, first, chunk, [old.get((row["estimator"], row["parameter"]), row) for row in new]
-                )
-            chaotic = {each.label for each in cell.estimators if each.chaotic}
-            loose = chaotic | {each.label for each in cell.estimators if each.rugged or redrawn}
-            for row in new:
-                if (self.full or row["estimator"] in chaotic) and (key := (row["estimator"], row["parameter"])) in old:
-                    found += _summaries(old[key], row, row["estimator"] in loose)
-            self.checked.findings += [
-                Finding("changed model" if self.cause == "changed model" else "changed estimates", *each)
-                for each in found
-            ]
-            self.checked.fits += len(chunk.replications) * len(cell.estimators)
+        redrawn, kind = (
+            self.cause == "changed draws",
+            "changed model" if self.cause == "changed model" else "changed estimates",
+        )
+        for cell in self.job.plan.cells:
+            for estimator, moved, pairs in self._compared(cell):
+                found = [] if estimator.chaotic or redrawn else moved
+                if self.full or (estimator.chaotic and moved):
+                    statistical = estimator.chaotic or estimator.rugged or redrawn
+                    found = found + [each for was, now in pairs for each in _summaries(was, now, statistical)]
+                self.checked.findings += [Finding(kind, *each) for each in found]
+                self.checked.fits += pairs[0][1]["replications"]
         return self.checked
 
 
@@ -211,5 +221,8 @@ def check(
 ) -> list[Checked]:
     folders = [each for folder in folders for each in (folder, folder / READING) if each == folder or manifest_of(each)]
     checks = [_Check(folder, full, table_text) for folder in folders]
-    execute([each.job for each in checks], pool, progress, lambda j: checks[j].finish())
-    return [each.checked for each in checks]
+    execute([each.job for each in checks], pool, progress)
+    for each in checks:
+        each.ask_for_more()
+    execute([each.job for each in checks], pool, progress)
+    return [each.finish() for each in checks]

@@ -14,6 +14,7 @@ from hdmc.analysis.gaps import CRITICAL, mean_z, sd_z
 from hdmc.analysis.measures import measures
 from hdmc.analysis.published import shipped
 from hdmc.config.study import Study
+from hdmc.estimators.searching import Searching
 from hdmc.files.published import Printed
 from hdmc.model.markov.model import MarkovModel
 
@@ -74,9 +75,12 @@ def test_the_committed_results_have_a_verdict_on_every_published_figure_and_a_ca
     notes = verdicts.fillna({"note": ""}).groupby("study").note.sum()
     assert "far below the information bound" in notes["fw-table1"] and "inferred" in notes["ahx-table4"]
     assert "started at the truth" in notes["wwx-table8"] and "No cause has been found" not in notes.sum()
-    counts = verdicts.verdict.value_counts()
+    counts, differing = verdicts.verdict.value_counts(), verdicts.query("verdict == 'differs'")
+    unexplained = differing.query("verdict_as_read != 'matches'")
+    assert len(unexplained) <= 150 and unexplained.note.str.contains("Conjecture: ").all()
     headline = re.sub(r"[\s*]+", " ", (ROOT / "README.md").read_text())
-    assert f"{counts['matches']} match, {counts['differs']} differ and {counts['not identified']} " in headline
+    assert f"{counts['matches']} match, {len(differing) - len(unexplained)} are explained by the reading, " in headline
+    assert f"{len(unexplained)} are unexplained and {counts['not identified']} are not identified" in headline
 
 
 def test_the_shipped_figures_are_the_shared_ones():
@@ -132,8 +136,15 @@ def test_check_names_an_edited_table(committed, name):
 
 def test_a_chaotic_search_is_compared_statistically():
     call("run", "wwx-table8", "-r30", "-j1", "--set", "sample_sizes=5000")
+    assert "6 fits agree" in call("check", "-j1").stdout
     path = Path("results/wwx-table8/reference.json")
     reference = json.loads(path.read_text())
     reference["fits"]["p0-n5000"][0][0] += 0.01
     path.write_text(json.dumps(reference))
     assert "60 fits agree" in call("check", "-j1").stdout
+
+
+def test_a_changed_chaotic_search_fails_the_check(monkeypatch):
+    call("run", "wwx-table9", "-j1", "--set", "sample_sizes=5000")
+    monkeypatch.setattr(Searching, "cap", lambda self, parameters: 10)
+    assert "changed estimates" in call("check", "-j1", status=1).stdout
