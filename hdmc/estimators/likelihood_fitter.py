@@ -1,6 +1,7 @@
 """From a likelihood to a fit: its maxima, standard errors, confidence sets and tests."""
 
 import math
+import zlib
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -33,7 +34,7 @@ SINGULAR = "singular information at the estimate, where the likelihood is not fl
 
 
 #: What a random stream is for. The draw of the sample itself is 0.
-BOOTSTRAP, CALIBRATION, STARTS = 1, 2, 3
+BOOTSTRAP, CALIBRATION = 1, 2
 Streams = Callable[[int], np.random.Generator]
 
 
@@ -59,7 +60,6 @@ class LikelihoodFitter:
             test: options.null(test, model) for test in options.tests if test != "overidentification"
         }
         self.restricted = {test: type(self)(null.estimator, null.model) for test, null in self.nulls.items()}
-        self.streams: Streams = np.random.default_rng
         self.cutoff = critical_z(options.level) ** 2 / 2
 
     def problem(self) -> tuple[Space, Likelihood]:
@@ -73,11 +73,17 @@ class LikelihoodFitter:
         space, jitter = self.space, self.options.jitter
         if not self.options.random_starts:
             return space.starts
-        count, rng = space.settings.starts, self.streams(STARTS)
+        count, rng = space.settings.starts, self._stream_of_sample()
         if not jitter:
             return space.random_starts(count, rng)
         moved = space.starts[0] * rng.uniform(1 - jitter, 1 + jitter, (count, len(space.free)))
         return np.array([space.inside(start) for start in moved])
+
+    def _stream_of_sample(self) -> np.random.Generator:
+        """Seeded by the sample, so that fitting a replication's file gives that replication's estimates."""
+        probe = self.space.random_starts(1, np.random.default_rng(0))[0]
+        height = self.likelihood.at(probe)[0]
+        return np.random.default_rng(zlib.crc32(f"{height:.7g}".encode()))
 
     def search(self) -> Summit:
         """The estimator's own way to a maximum."""
@@ -124,7 +130,6 @@ class LikelihoodFitter:
         return self.fit(sample, Request())
 
     def fit(self, sample: Sample, request: Request) -> Fit:
-        self.streams = request.streams
         self.maximise(sample, request.profile or request.curves or request.thorough)
         sets, curves = self.profiles(request) if request.profile or request.curves else ({}, {})
         x, objective, converged = self.estimate

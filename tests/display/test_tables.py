@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from helpers import call, frame, machine, write
 
-from hdmc.analysis.measures import measures
+from hdmc.analysis.measures import measures, set_measures
 
 LABEL = r"=1+1 <b>50% a_b & \x{ $ | β"
 COLUMNS = {
@@ -48,7 +48,10 @@ def test_the_table_is_the_summary_of_the_export():
 
 def test_monte_carlo_standard_errors_match_the_spread_over_studies():
     draws = np.random.default_rng(1).gamma(4.0, size=(600, 400))
-    found = [measures(each, np.full(400, 2.0), 4.0) for each in draws]
+    found = [
+        measures(each, np.full(400, 2.0), 4.0) | set_measures(each - 3.92, each + 3.92, np.arange(400), 4.0)
+        for each in draws
+    ]
     for name in ("mean", "median", "sd", "rmse", "coverage"):
         spread = np.std([each[name] for each in found])
         assert np.mean([each[f"mcse_{name}"] for each in found]) == pytest.approx(spread, rel=0.1)

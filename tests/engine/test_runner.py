@@ -56,7 +56,7 @@ def test_a_rerun_or_a_short_run_leaves_a_committed_study_as_it_is(unbroken):
 def test_the_manifest_records_the_run(unbroken):
     manifest = json.loads(Path("unbroken/ahx-table4/manifest.json").read_text())
     assert {"command", "seed", "time", "versions", "machine"} <= set(manifest["provenance"])
-    assert manifest["format"] == 1 and manifest["config"]["parameters"]["u2"] == 0.4
+    assert manifest["format"] == 2 and manifest["config"]["parameters"]["u2"] == 0.4
 
 
 def test_results_of_a_later_format_are_refused(unbroken):
