@@ -15,9 +15,9 @@ from hdmc.analysis.results import StoredResults, read_summary, row_digest, row_n
 from hdmc.analysis.rows import CheckRow, Row, columns_of, grouped
 from hdmc.arrays import Floats
 from hdmc.config.catalog import bundled
-from hdmc.config.loader import load_study, reading_of
+from hdmc.config.loader import earlier_versions, load_study, reading_of
 from hdmc.engine.folders import READING, manifest_of
-from hdmc.engine.json_files import read_json
+from hdmc.engine.json_files import FORMAT, read_json
 from hdmc.engine.plan import OBJECTIVE, REFERENCE_REPLICATIONS, STATUS, STATUSES, Cell, EstimatorPlan, Plan
 from hdmc.engine.planning import plan_of
 from hdmc.engine.pools import Pool
@@ -149,12 +149,20 @@ class _Check:
         self.job = Job(packed(study), plan, lambda cell, chunk: self.chunks[cell.name].append(chunk), waiting)
 
     def _compare_bundled(self) -> None:
-        """Results made from a bundled config, with nothing set, are stale once that config changes."""
+        """Results made from a bundled config, with nothing set, are stale once that config changes.
+
+        Those of an earlier release are not, if the config is as that release bundled it.
+        """
         name, made = self.old.name, self.old.provenance
-        if name in bundled() and made and made.get("command") == f"hdmc run {name}":
-            study = load_study(bundled()[name])
-            now = replace(self.old, config=((self.is_reading and reading_of(study)) or study).resolved())
-            self.checked.findings += [Finding("changed config", name, change) for change in self.old.changes(now)]
+        if name not in bundled() or not made or made.get("command") != f"hdmc run {name}":
+            return
+        study = load_study(bundled()[name])
+        versions = [(self.is_reading and reading_of(study)) or study]
+        if self.old.format < FORMAT:
+            versions += earlier_versions(study)
+        changes = [self.old.changes(replace(self.old, config=each.resolved())) for each in versions]
+        if all(changes):
+            self.checked.findings += [Finding("changed config", name, change) for change in changes[0]]
 
     def _cause(self, plan: Plan) -> str:
         findings = self.checked.findings

@@ -19,7 +19,7 @@ from hdmc.engine.worker import packed, unpacked
 from hdmc.errors import InputError, suggest, warn
 from hdmc.estimators.base import Fit, Intervals
 from hdmc.estimators.errors import Draw
-from hdmc.estimators.likelihood_fitter import BOOTSTRAP, LikelihoodFitter, Request
+from hdmc.estimators.likelihood_fitter import BOOTSTRAP, NOTHING_TO_TEST, LikelihoodFitter, Request
 from hdmc.estimators.testing import NULLS, Calibration, Testing, p_value_name
 from hdmc.files.panel_reader import read_panel
 from hdmc.inference.sets import Interval, critical_z, wald_set
@@ -150,6 +150,8 @@ def fit_sample(
     if isinstance(each.fitter, LikelihoodFitter):
         notes, misfit = [*notes, *_test_lines(fit, each.fitter)], each.fitter.misfit
         unasked = set(each.outputs) - set(outputs)
+        if p_value_name("overidentification") in unasked:
+            fit.notes.pop(NOTHING_TO_TEST, None)
         fit.estimates = {name: value for name, value in fit.estimates.items() if name not in unasked}
     if each.interval == "wald":
         z = critical_z(each.level)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hdmc.config.catalog import bundled
-from hdmc.config.loader import load_study, varied
+from hdmc.config.loader import earlier_versions, load_study
 from hdmc.config.plugins import registered_papers
 from hdmc.config.schema import Published
 from hdmc.config.study import Study
@@ -60,11 +60,7 @@ def _changes(ours: dict[str, Any], theirs: dict[str, Any], labels: set[str]) -> 
 def _require_bundled_design(config: dict[str, Any], study: Study, labels: set[str], where: str) -> None:
     """The design may be the bundled one, or one that an earlier version bundled."""
     changes = list(_changes(config, study.resolved(), labels))
-    for settings in study.config.published.earlier if changes else ():
-        earlier = varied(study, [((), settings)], ("published", "earlier"))
-        if not any(_changes(config, earlier.resolved(), labels)):
-            return
-    if changes:
+    if changes and all(any(_changes(config, each.resolved(), labels)) for each in earlier_versions(study)):
         raise ChangedDesign(
             f"{where}: no verdicts, as the design is not that of {study.name} ({'; '.join(changes[:6])}). "
             "Run the study unchanged into another folder to compare it."

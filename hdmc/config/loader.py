@@ -66,6 +66,11 @@ def varied(study: Study, changes: Iterable[tuple[Key, Mapping[str, Any]]], place
     return replace(_Reader(Document(source, data), Path()).study(), source=study.source, settings=study.settings)
 
 
+def earlier_versions(study: Study) -> list[Study]:
+    """The study as earlier versions of hdmc bundled it."""
+    return [varied(study, [((), settings)], ("published", "earlier")) for settings in study.config.published.earlier]
+
+
 def reading_of(study: Study, without: str | None = None) -> Study | None:
     """The study as its reading has it, or with one step left out. None if it has no reading."""
     published, place = study.config.published, ("published", "reading")

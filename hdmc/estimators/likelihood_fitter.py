@@ -29,6 +29,7 @@ from hdmc.search.space import Space, Summit
 SECOND_MAXIMUM = "a second maximum that the data cannot reject"
 MISSED_MAXIMUM = "a higher maximum than the stated search found"
 NO_FINITE_ESTIMATE = "no finite estimate exists"
+NOTHING_TO_TEST = "no overidentification test, as the well-filled cells do not outnumber the parameters"
 FLAT_DIRECTIONS = "flat directions at the estimate"
 SINGULAR = "singular information at the estimate, where the likelihood is not flat"
 
@@ -273,7 +274,7 @@ class LikelihoodFitter:
                 if found.failed:
                     fit.notes["failed fits under a test's null"] = found.failed
             if test == "overidentification" and math.isnan(p):
-                fit.notes["too few well-filled cells for the overidentification test"] = 1
+                fit.notes[NOTHING_TO_TEST] = 1
             fit.estimates |= options.verdict(test, p)
 
     def _simulated_p_value(
