@@ -1,13 +1,15 @@
 """The base of everything that a config sets, with the limits on its size."""
 
-from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_serializer
 
 from hdmc.errors import InputError, Key, suggest
 
 MOST_STATES, MOST_ACTIONS, MOST_PERIODS, MOST_TYPES = 5_000, 50, 5_000, 10
+MOST_STRUCTURED_STATES, MOST_VARIABLES = 2_000_000, 25  # MOST_STATES is that of plain matrices
+MOST_PROBABILITIES = 250_000_000  # types x periods x actions x states, in a structured model
 MOST_PANELS = 1000
 MOST_CELLS = 20_000_000  # periods x actions x states x parameters, which the scores fill
 MOST_REPLICATIONS, MOST_INDIVIDUALS = 10_000_000, 10**15
@@ -40,6 +42,18 @@ class Settings(BaseModel):
     """Typed, frozen, and strict about unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class Growing(Settings):
+    """Settings that have gained keys since results were first stored with them."""
+
+    #: Keys that a stored config has only when they are set, so that results from before they existed still resume.
+    optional_keys: ClassVar[Collection[str]] = ()
+
+    @model_serializer(mode="wrap")
+    def _without_unset(self, dump: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+        unset = [key for key in self.optional_keys if getattr(self, key) == type(self).model_fields[key].default]
+        return {key: value for key, value in dump(self).items() if key not in unset}
 
 
 class Remark(NamedTuple):

@@ -1,9 +1,10 @@
 """Verdicts on published figures."""
 
 import math
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Literal
@@ -14,6 +15,7 @@ from hdmc.analysis.results import StoredResults
 from hdmc.analysis.rows import KEYS, Row, SummaryRow, VerdictRow, grouped
 from hdmc.config.schema import Cause, Published, Step
 from hdmc.errors import InputError, warn
+from hdmc.files.cells import normal
 from hdmc.files.published import Printed, PublishedRow
 
 VERDICTS = ("matches", "differs", "not identified")
@@ -53,6 +55,7 @@ class Comparison:
     published: Published
     rows: list[VerdictRow] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    unmatched: list[str] = field(default_factory=list)  # those of the notes that are on rows with no verdict
 
     @property
     def source(self) -> str:
@@ -141,6 +144,56 @@ def _by_subject(summary: Sequence[SummaryRow]) -> dict[tuple[str, int, str, str]
     }
 
 
+def _plain(name: str) -> str:
+    """A Greek letter counts as its name."""
+    spelled = (
+        unicodedata.name(char, "").split()[-1] if "GREEK" in unicodedata.name(char, "") else char for char in name
+    )
+    return normal("".join(spelled)).strip("$\\").replace("lamda", "lambda")
+
+
+def _in_our_spelling(figures: Sequence[PublishedRow], summary: Sequence[SummaryRow], source: str) -> list[PublishedRow]:
+    """Case, spaces and dashes make no difference, where only one of our names fits."""
+
+    def ours(key: Literal["panel", "estimator", "parameter"], name: str) -> str:
+        fitting = [own for own in names[key] if _plain(own) == _plain(name)] if name not in names[key] else []
+        return fitting[0] if len(fitting) == 1 else name
+
+    names = {key: {row[key] for row in summary} for key in ("panel", "estimator", "parameter")}
+    found: dict[tuple[object, ...], PublishedRow] = {}
+    for row in figures:
+        row = replace(
+            row,
+            panel=ours("panel", row.panel),
+            estimator=ours("estimator", row.estimator),
+            parameter=ours("parameter", row.parameter),
+        )
+        if found.setdefault(row.subject, row) is not row:
+            raise InputError(f"{source}, line {row.line}: these figures were given above; keep one row")
+    return list(found.values())
+
+
+def _unmatched(figures: Sequence[PublishedRow], summary: Sequence[SummaryRow]) -> list[str]:
+    """Why each published row that gets no verdict has none."""
+    subjects, lines = list(_by_subject(summary)), dict[str, list[int]]()
+    for row in figures:
+        reason, near = "" if row.mean or row.sd else "it has neither a mean nor an sd", subjects
+        for k, key in enumerate(("panel", "n", "estimator", "parameter")):
+            known, near = (
+                dict.fromkeys(str(each[k]) for each in near),
+                [each for each in near if each[k] == row.subject[k]],
+            )
+            if not near:
+                reason = f"the results have no {key} '{row.subject[k]}', but {', '.join(map(repr, list(known)[:12]))}"
+                break
+        if reason:
+            lines.setdefault(reason if subjects else "the results have fewer than 2 replications", []).append(row.line)
+    return [
+        f"No counterpart for the published line{'s' * (len(found) > 1)} {', '.join(map(str, found))}: {reason}."
+        for reason, found in lines.items()
+    ]
+
+
 def verdicts(summary: Sequence[SummaryRow], figures: Sequence[PublishedRow]) -> dict[tuple[object, ...], VerdictRow]:
     """On each published figure that the summary has, by its subject and statistic."""
     ours = _by_subject(summary)
@@ -180,13 +233,15 @@ def compare(results: StoredResults, file: Path | None = None) -> Comparison | No
     figures, published = figures_for(results.plan.config, file, str(results.folder))
     if not figures:
         return None
+    figures = _in_our_spelling(figures, results.summary, published.source)
+    unmatched = _unmatched(figures, results.summary)
     if file or published.text is not None:
         _require_true_values(results, figures, published.source)
     reading, stated = results.reading(), verdicts(results.summary, figures)
     if not stated:
         raise InputError(
             f"{results.folder}: no published row has the same panel, n, estimator and parameter, "
-            "with 2 replications or more"
+            "with 2 replications or more" + "".join(f"\n{line}" for line in unmatched)
         )
     read, caveats = verdicts(reading.summary, figures) if reading else {}, _caveats(results, published)
     at_truth = {
@@ -209,15 +264,14 @@ def compare(results: StoredResults, file: Path | None = None) -> Comparison | No
         row["note"] = "; ".join(filter(None, [row["remark"], started, *caveats, row["cause"]]))
     notes = [note[0].upper() + note[1:] + "." for note in caveats]
     notes += [f"{label}: the fit started at the truth." for label in sorted({label for _, label in at_truth})]
-    if absent := len({theirs.subject for theirs in figures} - set(_by_subject(results.summary))):
-        notes.append(f"{absent} published rows have no counterpart in these results.")
+    notes += unmatched
     if reading:
         notes += reading_notes(published)
         if (fewest := min(row["replications"] for row in reading.summary)) < results.plan.replications:
             notes.append(f"The reading has only {fewest} replications, so its test is weaker; `hdmc run` extends it.")
     elif published.reading:
         notes.append("The study's reading has not been run with its present steps; `hdmc run` runs it.")
-    return Comparison(results, published, list(stated.values()), notes)
+    return Comparison(results, published, list(stated.values()), notes, unmatched)
 
 
 def comparisons_of(every: Sequence[StoredResults]) -> list[Comparison]:

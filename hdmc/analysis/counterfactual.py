@@ -21,7 +21,7 @@ from hdmc.config.variations import merged
 from hdmc.engine.pools import Pool
 from hdmc.errors import HdmcError, InputError, SettingsError, suggest
 from hdmc.model.base import Contrast, Model
-from hdmc.model.markov.model import MarkovModel
+from hdmc.model.discrete import DiscreteModel
 from hdmc.model.parameters import BIASES
 from hdmc.model.released import panel_rules_of
 from hdmc.samples.base import Sample
@@ -83,7 +83,7 @@ def _redesigned(study: Study, design: Design, changes: Mapping[str, Any]) -> Des
 
 
 def _changed(model: Model, values: Values, scenario: Scenario) -> tuple[Model, Values]:
-    if isinstance(model, MarkovModel) and len(model.types) == 1:  # a bias that the model lacks can be brought in
+    if isinstance(model, DiscreteModel) and len(model.types) == 1:  # a bias that the model lacks can be brought in
         kind, named = model.types[0], {*scenario.set, *scenario.add}
         terms = {role: kind.term(role) for role in ("beta", "beta_tilde")}
         values = {**values, **{role: values[term] if isinstance(term, str) else term for role, term in terms.items()}}
@@ -97,7 +97,7 @@ def _changed(model: Model, values: Values, scenario: Scenario) -> tuple[Model, V
         if fault := parameter.fault(values[parameter.name], model.horizon is not None):
             raise InputError(f"the counterfactual's {parameter.name}: {fault}")
     if scenario.agent or scenario.beliefs:
-        if not isinstance(model, MarkovModel):
+        if not isinstance(model, DiscreteModel):
             raise SettingsError((("counterfactuals",), "'agent' and 'beliefs' do not apply to this model; use 'set'"))
         changes: dict[str, Any] = {"agent": scenario.agent} if scenario.agent else {}
         changes |= {"beliefs": ()} if scenario.beliefs else {}

@@ -11,7 +11,10 @@ from hdmc.inference.sets import length
 from hdmc.model.base import Model
 from hdmc.model.markov.model import MarkovModel
 from hdmc.model.parameters import Parameter
+from hdmc.model.structured.first_steps import row_totals
+from hdmc.model.structured.model import StructuredModel
 from hdmc.samples.base import Counts, Paths, Sample
+from hdmc.samples.visits import Visits
 
 #: A bounded parameter is weakly identified if its confidence set is longer than this share of its range.
 WEAK = 0.5
@@ -58,8 +61,25 @@ def doubts(fit: Fit, model: Model, outputs: Collection[str], misfit: float) -> I
         yield "the search did not converge; raise 'starts' or 'max_evaluations'"
 
 
+def _thin_laws(model: StructuredModel, sample: Visits) -> Iterator[str]:
+    for k in (k for k in model.estimated if model.laws[k].form == "frequencies"):
+        law, grid = model.laws[k], model.grid
+        actions = [a for a, move in enumerate(model.moves) if k in (move or ())]
+        cells = (grid.cells(sample.state, sample.period, a) for a in actions)
+        reached = np.unique([law.rows(grid, each, len(sample.state)) for each in cells])
+        moves = row_totals(law, sample.tallies[k], grid)[reached]
+        if (thin := int(np.sum(moves < FEW_MOVES))) > MANY_ROWS * len(reached):
+            yield (
+                f"the moves of {law.name} are estimated by frequencies, but {thin:,} of their {len(reached):,} rows rest "
+                f"on fewer than {FEW_MOVES} moves and {np.sum(moves == 0):,} on none. That can bias every estimate, by "
+                "more than the intervals allow. List fewer variables under 'given', or use 'increments' or 'logit'"
+            )
+
+
 def first_step_doubts(model: Model, sample: Sample) -> Iterator[str]:
     """On transitions estimated row by row. The rows that count are those of the states that the sample reaches."""
+    if isinstance(model, StructuredModel):
+        yield from _thin_laws(model, model.visits(sample))
     if not isinstance(model, MarkovModel) or not model.estimate_transitions or not isinstance(sample, Counts | Paths):
         return
     transitions, states = model.transitions, model.states.size

@@ -1,11 +1,12 @@
 """A study's estimators on a real panel."""
 
 import math
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -24,8 +25,12 @@ from hdmc.estimators.testing import NULLS, Calibration, Testing, p_value_name
 from hdmc.files.panel_reader import read_panel
 from hdmc.inference.sets import Interval, critical_z, wald_set
 from hdmc.model.base import Model
-from hdmc.model.released import panel_rules_of
-from hdmc.samples.base import Counts, Panel, Sample
+from hdmc.model.discrete import DiscreteModel
+from hdmc.model.released import panel_rules_of, search_settings_of
+from hdmc.samples.base import WEIGHT, Counts, Panel, Sample
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FIT_COLUMNS = (
     "estimator",
@@ -124,6 +129,8 @@ def _test_lines(fit: Fit, fitter: LikelihoodFitter) -> Iterator[str]:
         line = f"test that {NULLS[test]}: p = {p:.3g}"
         if simulated and simulated.draws:
             line += f" ({simulated.as_extreme} of {simulated.draws} samples simulated under it are as extreme)"
+        elif not simulated and test != "overidentification":
+            line += " (in large samples; it may reject too often where the discount factors are weakly identified)"
         yield line
 
 
@@ -162,8 +169,12 @@ def fit_sample(
     return Fitted(method.label, model, outputs, status, fit, each.se_kind, notes, warnings, method.intervals)
 
 
-def load_data(study: Study, design: Design, data: str | Path) -> tuple[Model, Sample, list[str]]:
-    panel, notes = read_panel(Path(data), design.model, study.config.data)
+def load_data(study: Study, design: Design, data: "str | Path | pd.DataFrame") -> tuple[Model, Sample, list[str]]:
+    if study.config.data.weight and not isinstance(design.model, DiscreteModel):
+        raise InputError(f"{study.source}: data.weight: this model takes no sampling weights; remove the key")
+    panel, notes = read_panel(
+        Path(data) if isinstance(data, str | os.PathLike) else data, design.data_model, study.config.data
+    )
     form = panel_rules_of(design.form).widened_model(panel)
     return form, form.collect(panel), notes + panel_rules_of(form).notes(panel)
 
@@ -182,7 +193,7 @@ def _with_flags(method: Method, changes: dict[str, Any], interval: str | None, c
 
 def fit_panel(
     study: Study,
-    data: str | Path,
+    data: "str | Path | pd.DataFrame",
     *,
     panel: str | None = None,
     se: str | None = None,
@@ -192,7 +203,7 @@ def fit_panel(
     calibration: str | None = None,
     curves: bool = False,
 ) -> PanelFit:
-    """Fit every estimator of the study to a data file.
+    """Fit every estimator of the study to a data file or a DataFrame.
 
     `se`, `bootstrap`, `interval` and `calibration` override the estimators' options. With `curves`, each fit also has
     the profiles of its discount factors, for plotting.
@@ -209,7 +220,11 @@ def fit_panel(
         if method.estimator.se not in (kinds := method.estimator.error_kinds(method.model(design.form))):
             raise InputError(f"--se {se}: {method.label} has no such errors; use one of: {', '.join(kinds)}")
     form, sample, notes = load_data(study, design, data)
-    request = Request(curves=curves, thorough=True, simulated_tests=("present-bias", "naivety"))
+    weighted = WEIGHT in sample.panel.extra
+    if weighted and any(getattr(method.estimator, "calibration", None) == "bootstrap" for method in methods):
+        raise InputError("tests cannot be simulated with sampling weights; use --calibration asymptotic")
+    simulated = () if weighted or search_settings_of(form).costly else ("present-bias", "naivety")
+    request = Request(curves=curves, thorough=True, simulated_tests=simulated)
     fits = [fit_sample(study, design, method, form, sample, Pool(jobs), request) for method in methods]
     for found in fits:
         for doubt in found.warnings:

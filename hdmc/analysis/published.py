@@ -1,6 +1,7 @@
 """The published figures that go with some results."""
 
 import functools
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,10 @@ from hdmc.config.plugins import registered_papers
 from hdmc.config.schema import Published
 from hdmc.config.study import Study
 from hdmc.engine.plan import differences
-from hdmc.errors import InputError
+from hdmc.errors import InputError, warn
+from hdmc.files.cells import normal
 from hdmc.files.published import PublishedRow, read_published
+from hdmc.files.tables import table_text
 from hdmc.files.text import read_text
 
 
@@ -77,10 +80,12 @@ def figures_for(config: dict[str, Any], file: Path | None, where: str) -> tuple[
         )
     if file or settings.text is not None:
         source = str(file or settings.file)
-        rows = read_published(read_text(file, 2**26) if file else settings.text or "", source)
-        return [row for row in rows if row.study in ("", name)], settings.model_copy(
-            update={"source": settings.source or source}
-        )
+        rows = read_published(table_text(file, 2**26) if file else settings.text or "", source)
+        own = [row for row in rows if normal(row.study) in ("", normal(name))]
+        if others := Counter(row.study for row in rows if normal(row.study) not in ("", normal(name))):
+            listed = ", ".join(f"{count} of '{study}'" for study, count in others.items())
+            warn(f"{source}: rows of other studies than '{name}' are not compared with it: {listed}")
+        return own, settings.model_copy(update={"source": settings.source or source})
     if not (rows := shipped().get(name, [])):
         return [], settings
     if name not in bundled():
@@ -88,10 +93,10 @@ def figures_for(config: dict[str, Any], file: Path | None, where: str) -> tuple[
     study = load_study(bundled()[name])
     _require_bundled_design(config, study, {row.estimator for row in rows}, where)
     theirs = study.config.published
-    own = {
+    kept = {
         "source": theirs.source or study.config.title,
         "reading": settings.reading,
         "variants_tried": settings.variants_tried,
     }
     # A conjecture is about what the bundled reading leaves, so it does not go with results from before that reading.
-    return rows, theirs.model_copy(update=own | ({"causes": []} if theirs.reading and not settings.reading else {}))
+    return rows, theirs.model_copy(update=kept | ({"causes": []} if theirs.reading and not settings.reading else {}))

@@ -1,30 +1,40 @@
 """A model's exact choice probabilities."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
 from hdmc.analysis.rows import SolutionRow, columns_of
-from hdmc.arrays import Values
+from hdmc.arrays import Floats, Values
 from hdmc.config.study import Design
 from hdmc.model.base import Model
 
 SOLVE_COLUMNS = columns_of(SolutionRow)
+#: A type, period, state and action.
+Choice = tuple[str, int | None, int, str]
 
 
-def solution_rows(design: Design) -> list[SolutionRow]:
+def solution_rows(design: Design) -> Iterator[SolutionRow]:
+    """The model is solved at once, and the rows are made as they are asked for."""
     model = design.model
-    labels = [model.states.label(s) for s in range(model.states.size)]
-    return [
+    labels = model.states.labels()
+    return (
         SolutionRow(
             panel=design.label, type=kind, period=t, state=s, action=action, probability=p, state_label=labels[s]
         )
-        for (kind, t, s, action), p in choices(model, design.values).items()
-    ]
+        for (kind, t, s, action), p in _on_offer(model, model.probabilities(design.values))
+    )
 
 
-def choices(model: Model, values: Values) -> dict[tuple[str, int | None, int, str], float]:
-    """By type, period, state and action, for the choices that are on offer."""
-    p = model.probabilities(values)
-    return {
-        (model.type_names[k], t + 1 if model.horizon else None, s, model.actions[a]): float(p[k, t, a, s])
-        for k, t, s, a in np.argwhere(~np.isnan(p.transpose(0, 1, 3, 2))).tolist()
-    }
+def _on_offer(model: Model, p: Floats) -> Iterator[tuple[Choice, float]]:
+    for k, t in np.ndindex(p.shape[:2]):
+        kind, period = model.type_names[k], t + 1 if model.horizon else None
+        for s, row in enumerate(p[k, t].T.tolist()):
+            for action, chance in zip(model.actions, row, strict=True):
+                if not math.isnan(chance):
+                    yield (kind, period, s, action), chance
+
+
+def choices(model: Model, values: Values) -> dict[Choice, float]:
+    return dict(_on_offer(model, model.probabilities(values)))

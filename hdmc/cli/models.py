@@ -1,5 +1,6 @@
 """The commands that work on a study's model, with no stored results."""
 
+import itertools
 import sys
 from pathlib import Path
 from typing import Any
@@ -72,7 +73,7 @@ def solve(study: str, settings: tuple[str, ...], plugins: tuple[str, ...], panel
 
     found = load(study, settings, plugins)
     found.require_truth()
-    rows = [row for design in ([found.design(panel)] if panel else found.designs) for row in solution_rows(design)]
+    rows = itertools.chain(*map(solution_rows, [found.design(panel)] if panel else found.designs))
     show(form, SOLVE_COLUMNS, rows, lambda: solution_sheets(found, rows))
 
 
@@ -164,7 +165,7 @@ def simulate(
     found = load(study, settings, plugins)
     if output != "-":
         check_suffix(Path(output))
-    rows, model = found.simulate(n, replication, panel), found.design(panel).model
+    rows, model = found.simulate(n, replication, panel), found.design(panel).data_model
     if output == "-":
         panel_frame(rows, model, found.config.data).to_csv(sys.stdout, index=False, lineterminator="\n")
         return

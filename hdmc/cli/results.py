@@ -118,6 +118,9 @@ def compare(paths: tuple[str, ...], form: str, published: Path | None, brief: bo
         if brief or len(comparisons) > 1:
             sheets.append(scoreboard(comparisons))
         show(form, verdicts.COMPARE_COLUMNS, (row for each in comparisons for row in each.rows), lambda: sheets)
+        for each in comparisons if brief or form == "csv" else ():
+            for line in each.unmatched:
+                warn(f"{each.results.name}: {line}")
     if refused or not comparisons:
         raise InputError(
             "\n".join(dict.fromkeys(refused))

@@ -3,52 +3,94 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from hdmc.arrays import Floats, Values
-from hdmc.config.dgp import Dgp, Shocks, normalised, register_dgp, review_periods, shock_mean
-from hdmc.config.transitions import WrittenMatrix, block_of, matrix_of, review_transition
-from hdmc.config.types import Types, agent_for, agent_types, review_types, type_values
-from hdmc.errors import Key, suggest
+from hdmc.arrays import Bools, Floats, Values
+from hdmc.config.dgp import Dgp, Shocks, register_dgp, review_periods, shock_mean
+from hdmc.config.laws import at_key
+from hdmc.config.moves import MoveBuilder, Part
+from hdmc.config.transitions import Formula, WrittenExit, WrittenMatrix, block_of, is_plain, matrix_of
+from hdmc.config.types import CustomTypes, agent_for, review_mixture, share_terms, type_values, types_with
+from hdmc.config.variables import Count, Cut, Initial, Names, first_states, review_initial, review_states, space_of
+from hdmc.errors import Key, SettingsError, suggest
 from hdmc.model.base import Model
+from hdmc.model.expressions import Expression, ExpressionError
+from hdmc.model.grid import ACTION, MOST_IN_FIELD, PERIOD, TYPE, Grid
 from hdmc.model.markov.model import MarkovModel
 from hdmc.model.parameters import FACTORS
-from hdmc.model.states import StateSpace, Variable
+from hdmc.model.structured.laws import Law, Move
+from hdmc.model.structured.model import StructuredModel
+from hdmc.model.structured.shares import ShareLogit
 from hdmc.model.transitions import Transitions, from_matrix, terminating
 from hdmc.model.variant import Agent
-from hdmc.settings import MOST_ACTIONS, MOST_STATES, Number, Periods, Remark, Settings, Whole, review_distribution
+from hdmc.settings import MOST_ACTIONS, MOST_CELLS, MOST_STATES, Growing, Number, Periods, Remark
 
-Count = Annotated[Whole, Field(ge=1, le=MOST_STATES)]
-Names = Annotated[list[Number | str], Field(min_length=1)]
-
-
-class Bins(Settings):
-    """The edges of the intervals into which a continuous variable is cut. A regressor takes their midpoints."""
-
-    bins: list[Number] = Field(min_length=2)
+Regressor = Annotated[Number | list[Number] | dict[str, Number] | str, Field(union_mode="left_to_right")]
 
 
 def _infinite(value: Any) -> Any:
     return "infinite" if value == math.inf or str(value).lower() in ("infinite", "infinity", "inf") else value
 
 
-class Action(Settings):
-    #: By parameter: a number, a value for each state, or {variable: factor}, a sum of multiples of the variables.
-    utility: dict[str, Number | list[Number] | dict[str, Number]] = {}
+class Action(Growing):
+    optional_keys = ("available", "exit")
+
+    #: By parameter: a number, a value for each state, {variable: factor} for a sum of multiples, or an expression.
+    utility: dict[str, Regressor] = {}
     transition: WrittenMatrix | None = None
     beliefs: WrittenMatrix | None = None
     terminating: bool = False
+    available: Formula | None = None
+    exit: WrittenExit | None = None
 
 
-def _variable(name: str, values: int | list[float | str] | Bins) -> Variable:
-    if isinstance(values, Bins):
-        middles = np.convolve(values.bins, [0.5, 0.5], "valid").tolist()
-        return Variable(name, tuple(middles), tuple(values.bins))
-    return Variable(name, tuple(range(values) if isinstance(values, int) else values))
+@dataclass
+class _Primitives:
+    """What a design's keys come to, and what is wrong with them."""
+
+    grid: Grid
+    available: Bools
+    remarks: list[Remark] = field(default_factory=list)
+    regressors: dict[str, Floats] = field(default_factory=dict)
+    laws: tuple[Law, ...] = ()
+    moves: tuple[Move, ...] = ()
+    beliefs: list[dict[str, np.ndarray]] = field(default_factory=list)  # by type and action: the laws believed in
+    share_logit: ShareLogit | None = None
+
+
+def _stacked(fields: list[Any], key: Key) -> Any:
+    """One field from each action's."""
+    shape = np.broadcast_shapes(*(each.shape for each in fields))
+    if math.prod(shape) * len(fields) > MOST_IN_FIELD:
+        raise SettingsError(
+            (key, f"over all actions this takes more than {MOST_IN_FIELD:,} values; use fewer variables")
+        )
+    return np.concatenate([np.broadcast_to(each, shape) for each in fields], axis=ACTION)
+
+
+def _regressor(key: Key, written: Regressor, grid: Grid, needed: Bools) -> Floats:
+    zero, axes = np.zeros((1,) * len(grid.sizes)), grid.axes(())
+    if isinstance(written, str):
+        with at_key(*key):
+            return grid.finite_field(Expression(written), ("period", "type"), needed)
+    if isinstance(written, list):
+        if len(written) != (size := grid.states.size):
+            raise SettingsError((key, f"there are {len(written)} values; give one number, or {size}: one a state"))
+        return grid.of_states(np.array(written))
+    if not isinstance(written, dict):
+        return zero + written
+    for name in written:
+        if name not in axes:
+            raise SettingsError(((*key, name), f"there is no such state variable; {suggest(name, axes)}"))
+        if (variable := grid.variables[axes[name]]).named:
+            remedy = f"write the regressor as an expression, such as \"{name} == '{variable.names[-1]}'\""
+            raise SettingsError(((*key, name), f"this variable has names, not numbers; {remedy}"))
+    return sum((by * grid.along(axes[name], grid.variables[axes[name]].numbers) for name, by in written.items()), zero)
 
 
 @register_dgp
@@ -57,31 +99,40 @@ class Custom(Dgp):
 
     name = "custom"
     usual = {"estimators": ["mle"]}
+    optional_keys = ("first_observed", "transition", "beliefs", "exit")
 
     horizon: Annotated[Periods | Literal["infinite"], BeforeValidator(_infinite)] = "infinite"
     periods: Periods | None = None
-    states: Count | Names | dict[str, Count | Names | Bins]
+    states: Count | Names | dict[str, Count | Names | Cut]
     actions: dict[str, Annotated[Action, BeforeValidator(lambda value: {} if value is None else value)]] = Field(
         min_length=2, max_length=MOST_ACTIONS
     )
     shocks: Shocks = "centred"
     agent: Agent | None = None
-    initial: list[Number] | None = None
+    initial: Initial | None = None
     first_choice: Periods = 1
-    types: Types = []
+    types: CustomTypes = []
+    first_observed: Periods = 1
+    #: These three hold for every action that does not say otherwise.
+    transition: WrittenMatrix | None = None
+    beliefs: WrittenMatrix | None = None
+    exit: WrittenExit | None = None
 
     @property
     def _finite(self) -> int | None:
         return None if self.horizon == "infinite" else self.horizon
 
     @property
-    def _space(self) -> StateSpace:
-        variables = self.states if isinstance(self.states, dict) else {"state": self.states}
-        return StateSpace(tuple(_variable(name, values) for name, values in variables.items()))
+    def _variables(self) -> dict[str, Any]:
+        return self.states if isinstance(self.states, dict) else {"state": self.states}
 
     @property
     def _roles(self) -> list[str]:
         return list(dict.fromkeys(name for action in self.actions.values() for name in action.utility))
+
+    @property
+    def _moving(self) -> dict[int, str]:
+        return {a: name for a, (name, action) in enumerate(self.actions.items()) if not action.terminating}
 
     def settled(self, given: Values) -> Dgp:
         return self.model_copy(update={"agent": self.agent or agent_for(given)})
@@ -91,71 +142,161 @@ class Custom(Dgp):
         return {"beta": beta, "beta_tilde": beta, **type_values(self.types, given), **given}
 
     def review(self) -> Iterator[Remark]:
+        periods = self.periods or self._finite or 10
         yield from review_periods(self._finite, self.periods, self.first_choice)
-        space = self._space
-        if not space.variables or space.size > MOST_STATES:
-            yield Remark(("states",), f"give from 1 to {MOST_STATES:,} states in all")
+        if self.first_observed > periods:
+            yield Remark(("first_observed",), f"there are only {periods} periods; lower it, or raise 'periods'")
+        if self.first_observed > 1 and share_terms(self.types):
+            yield Remark(("first_observed",), "shares that are a logit need the first period; remove this key")
+        yield from (faults := list(review_states(self._variables)))
+        if any(remark.key == ("states",) or "distinct" not in remark.message for remark in faults):
             return
-        for variable in space.variables:
-            if len(set(variable.values)) < len(variable.values) or (np.diff(variable.edges or (0, 1)) <= 0).any():
-                yield Remark(("states", variable.name), "give distinct values, or bins in rising order")
-        if self.initial is not None:
-            yield from review_distribution(("initial",), self.initial, space.size, "list")
-        if self.types and self.first_choice > 1:
-            yield Remark(("first_choice",), "a mixture uses every choice; remove this key")
-        for name, action in self.actions.items():
-            yield from self._review_action(("actions", name), action, space)
-        moving = [name for name, action in self.actions.items() if not action.terminating]
-        if not moving:
+        if not self._moving:
             yield Remark(("actions",), "every action terminates; give at least one a transition")
-        yield from review_types(self.types, self._roles, moving, space.size, self._finite is not None)
+        for name, action in self.actions.items():
+            for role in action.utility:
+                if role in FACTORS or re.match(r"share_|s\d+_\d", role):
+                    message = "this name is kept for a discount factor, share or belief; choose another"
+                    yield Remark(("actions", name, "utility", role), message)
+            for part in ("transition", "beliefs", "exit"):
+                if action.terminating and getattr(action, part) is not None:
+                    yield Remark(
+                        ("actions", name, part), "a terminating action leads to no state; remove one of the two keys"
+                    )
+        yield from review_mixture(self.types, self._roles, list(self._moving.values()), self._finite is not None)
+        yield from review_initial(self.initial, self._primitives.grid.states)
+        yield from self._primitives.remarks
 
-    @staticmethod
-    def _review_action(key: Key, action: Action, space: StateSpace) -> Iterator[Remark]:
-        variables = [variable.name for variable in space.variables]
-        for name, regressor in action.utility.items():
-            place = (*key, "utility", name)
-            if name in FACTORS or re.match(r"share_|s\d+_\d", name):
-                yield Remark(place, "this name is kept for a discount factor, share or belief; choose another")
-            if isinstance(regressor, list) and len(regressor) != space.size:
-                yield Remark(place, f"there are {len(regressor)} values; give one number, or {space.size}: one a state")
-            for variable in regressor if isinstance(regressor, dict) else ():
-                if variable not in variables:
-                    yield Remark((*place, variable), f"there is no such state variable; {suggest(variable, variables)}")
-        for part, written in (("transition", action.transition), ("beliefs", action.beliefs)):
-            if written is not None and action.terminating:
-                yield Remark((*key, part), "a terminating action leads to no state; remove one of the two keys")
-            elif written is not None:
-                yield from review_transition((*key, part), written, space.size)
+    @cached_property
+    def _primitives(self) -> _Primitives:
+        names = tuple(kind.name for kind in self.types) or ("",)
+        grid = Grid(space_of(self._variables), self._finite, tuple(self.actions), names)
+        found = _Primitives(grid, np.ones((1,) * len(grid.sizes), bool))
+        for step in (self._add_availability, self._add_regressors, self._add_moves, self._add_shares):
+            try:
+                step(found)
+            except SettingsError as error:
+                found.remarks += [Remark(*problem) for problem in error.problems]
+        return found
 
-    def _regressor(self, action: Action, name: str, space: StateSpace) -> Floats:
-        given = action.utility.get(name, 0.0)
-        column = (
-            sum(by * space.column(variable) for variable, by in given.items()) if isinstance(given, dict) else given
+    def _add_availability(self, found: _Primitives) -> None:
+        fields = []
+        for name, action in self.actions.items():
+            with at_key("actions", name, "available"):
+                written = 1 if action.available is None else action.available
+                fields.append(found.grid.finite_field(Expression(written), ["period"]) != 0)
+        found.available = _stacked(fields, ("actions",))
+        if (stuck := ~found.available.any(axis=ACTION, keepdims=True)).any():
+            raise SettingsError((("actions",), f"no action is available {found.grid.first_place(stuck)}; allow one"))
+
+    def _add_regressors(self, found: _Primitives) -> None:
+        for role in self._roles:
+            fields = []
+            for a, (name, action) in enumerate(self.actions.items()):
+                key, needed = (
+                    ("actions", name, "utility", role),
+                    found.available[..., [min(a, found.available.shape[ACTION] - 1)], :],
+                )
+                try:
+                    fields.append(_regressor(key, action.utility.get(role, 0.0), found.grid, needed))
+                except SettingsError as error:
+                    found.remarks += [Remark(*problem) for problem in error.problems]
+            if len(fields) == len(self.actions):
+                found.regressors[role] = _stacked(fields, key)
+
+    def _add_moves(self, found: _Primitives) -> None:
+        builder, truth, shared = MoveBuilder(found.grid, found.available), {}, {}
+        usual = builder.parts(("transition",), self.transition, Part(("exit",), self.exit))
+        for a, name in self._moving.items():
+            key, action = ("actions", name), self.actions[name]
+            own = builder.parts((*key, "transition"), action.transition, Part((*key, "exit"), action.exit))
+            truth[a] = shared[a] = builder.overlaid((*key, "transition"), usual, own)
+            for place, written in ((("beliefs",), self.beliefs), ((*key, "beliefs"), action.beliefs)):
+                if written is not None:
+                    shared[a] = builder.overlaid(place, shared[a], builder.parts(place, written))
+        moves = builder.moves(truth)
+        for k, own_beliefs in enumerate([kind.beliefs for kind in self.types] or [{}]):
+            believed = dict(shared)
+            for a, name in self._moving.items():
+                if name in own_beliefs:
+                    place = ("types", k, "beliefs", name)
+                    believed[a] = builder.overlaid(place, shared[a], builder.parts(place, own_beliefs[name]))
+            laws = builder.moves(believed, beliefs=True)
+            found.beliefs.append({self._moving[a]: np.array(laws[a], int) for a in laws if believed[a] is not truth[a]})
+        found.laws, found.moves = tuple(builder.laws), tuple(moves.get(a) for a in range(len(self.actions)))
+        found.remarks += builder.remarks
+
+    def _add_shares(self, found: _Primitives) -> None:
+        if terms := share_terms(self.types):
+            try:
+                found.share_logit = ShareLogit.of(found.grid, terms)
+            except ExpressionError as error:
+                raise SettingsError((("types",), str(error))) from None
+
+    @property
+    def _is_plain(self) -> bool:
+        """Can plain matrices hold it?"""
+        found, actions = self._primitives, self.actions.values()
+        written = [each for action in actions for each in (action.transition, action.beliefs)]
+        written += [each for kind in self.types for each in kind.beliefs.values()]
+        extras = [self.transition, self.beliefs, self.exit, found.share_logit, *(action.exit for action in actions)]
+        return (
+            found.grid.states.size <= MOST_STATES
+            and all(map(is_plain, written))
+            and all(each is None for each in extras)
+            and bool(found.available.all())
+            and all(each.shape[PERIOD] == each.shape[TYPE] == 1 for each in found.regressors.values())
+            and self.first_observed == 1
+            and not (self.types and self.first_choice > 1)
         )
-        return np.zeros(space.size) + column
 
-    def model(self) -> Model:
-        space, actions = self._space, self.actions.values()
-        unknown = replace(from_matrix(np.zeros((0, 0))), kind="unknown")
+    def _in_matrices(self, shared: dict[str, Any]) -> MarkovModel:
+        grid, actions = self._primitives.grid, self.actions
+        whole, unknown = grid.states.whole, replace(from_matrix(np.zeros((0, 0))), kind="unknown")
         blocks = [
-            terminating() if a.terminating else unknown if a.transition is None else block_of(a.transition, space.size)
-            for a in actions
+            terminating() if a.terminating else unknown if a.transition is None else block_of(a.transition, whole)
+            for a in actions.values()
         ]
-        beliefs = {name: matrix_of(a.beliefs, space.size) for name, a in self.actions.items() if a.beliefs is not None}
+        usual = {name: a.beliefs for name, a in actions.items() if a.beliefs is not None}
+        written = [usual | kind.beliefs for kind in self.types] or [usual]
+        beliefs = [{name: matrix_of(each, whole) for name, each in own.items()} for own in written]
         return MarkovModel(
-            states=space,
-            actions=tuple(self.actions),
-            regressors={name: np.array([self._regressor(a, name, space) for a in actions]) for name in self._roles},
-            transitions=Transitions(blocks, space.size),
-            horizon=self._finite,
-            periods=self.periods or self._finite or 10,
-            initial=normalised(self.initial or np.ones(space.size))[None],
-            types=agent_types(self.types, self.agent or "consistent", tuple(self.actions), beliefs),
-            shock_mean=shock_mean(self.shocks),
-            first_choice=self.first_choice - 1,
+            **shared,
+            regressors={
+                name: grid.spread(field, (ACTION, *grid.state_axes), {}).reshape(len(actions), -1).copy()
+                for name, field in self._primitives.regressors.items()
+            },
+            transitions=Transitions(blocks, grid.states.size),
+            types=types_with(self.types, self.agent or "consistent", grid.actions, beliefs),
             estimate_transitions=any(block is unknown for block in blocks),
         )
+
+    def model(self) -> Model:
+        found, grid = self._primitives, self._primitives.grid
+        periods = self.periods or self._finite or 10
+        shared: dict[str, Any] = {
+            "states": grid.states,
+            "actions": grid.actions,
+            "horizon": self._finite,
+            "periods": periods,
+            "initial": first_states(self.initial, grid.states)[None],
+            "shock_mean": shock_mean(self.shocks),
+            "first_choice": max(self.first_choice, self.first_observed) - 1,
+        }
+        structured = StructuredModel(
+            **shared,
+            grid=grid,
+            regressors=found.regressors,
+            laws=found.laws,
+            moves=found.moves,
+            available=None if found.available.all() else found.available,
+            estimated=tuple(k for k, law in enumerate(found.laws) if law.table is None),
+            types=types_with(self.types, self.agent or "consistent", grid.actions, found.beliefs),
+            first_observed=self.first_observed - 1,
+            share_logit=found.share_logit,
+        )
+        cells = (self._finite or periods) * len(grid.actions) * grid.states.size * max(len(structured.names), 1)
+        return self._in_matrices(shared) if self._is_plain and cells <= MOST_CELLS else structured
 
     def counterfactuals(self) -> dict[str, dict[str, Any]]:
         return {"no present bias": {"agent": "consistent"}, "rational beliefs": {"beliefs": "rational"}}

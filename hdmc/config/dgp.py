@@ -1,6 +1,6 @@
 """What a data-generating process declares."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -13,12 +13,12 @@ from hdmc.model.markov.model import MarkovModel
 from hdmc.model.states import StateSpace
 from hdmc.model.transitions import Transitions, from_matrix, terminating
 from hdmc.model.variant import Agent
-from hdmc.settings import Registry, Remark, Settings
+from hdmc.settings import Growing, Registry, Remark
 
 Shocks = Literal["centred", "standard"]
 
 
-class Dgp(Settings):
+class Dgp(Growing):
     """A family of models. The fields of a subclass are the keys under `design:`; `list` shows its docstring."""
 
     name: ClassVar[str]
@@ -26,9 +26,6 @@ class Dgp(Settings):
     defaults: ClassVar[Mapping[str, float]] = {}
     #: Top-level keys that a config need not repeat, such as `sample_sizes` and `estimators`.
     usual: ClassVar[Mapping[str, Any]] = {}
-
-    #: Keys that a stored config has only when they are set, so that results from before they existed still resume.
-    optional_keys: ClassVar[Collection[str]] = ()
 
     def review(self) -> Iterator[Remark]:
         """What is wrong with the design, beyond the types of its fields."""

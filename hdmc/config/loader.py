@@ -17,12 +17,13 @@ from hdmc.config.variations import PARTS, grid_panels, merged, with_settings
 from hdmc.errors import InputError, Key, SettingsError, dotted, suggest
 from hdmc.estimators.base import ESTIMATORS, NEEDS, Estimator, Intervals
 from hdmc.estimators.testing import Testing
+from hdmc.estimators.two_steps import TwoSteps
 from hdmc.files.digests import reading_digest
-from hdmc.files.text import read_text
 from hdmc.model.base import Model
-from hdmc.model.markov.model import MarkovModel
+from hdmc.model.discrete import DiscreteModel
 from hdmc.model.parameters import FACTORS, factor_fault
-from hdmc.settings import MOST_CELLS, Remark
+from hdmc.model.structured.model import StructuredModel
+from hdmc.settings import MOST_CELLS, MOST_PROBABILITIES, Remark
 
 MOST_FILE_BYTES, MOST_MESSAGES = 64 * 2**20, 40
 
@@ -88,6 +89,12 @@ def reading_of(study: Study, without: str | None = None) -> Study | None:
         title=f"{study.config.title}, as read" if study.config.title else "as read",
         published={"reading": own["published"]["reading"], "reading_of": reading_digest(own)},
     )
+
+
+def _text_of(path: Path) -> str:
+    from hdmc.files.tables import table_text  # Arrow is slow to import, and few configs name a file
+
+    return table_text(path, MOST_FILE_BYTES)
 
 
 def _has(data: Any, key: Key) -> bool:
@@ -177,12 +184,18 @@ class _Reader:
 
     def _with_files(self, data: Any, key: Key) -> Any:
         """Put the text of each file that the config names beside its name, so that a study needs no disk."""
+        if isinstance(data, list) and key[-1:] == ("types",):
+            return [self._with_files(each, (*key, k)) for k, each in enumerate(data)]
         if not isinstance(data, dict):
             return data
         data = {name: self._with_files(value, (*key, name)) for name, value in data.items()}
-        if key[-1:] in (("transition",), ("beliefs",), ("published",)) and isinstance(data.get("file"), str):
+        holds_file = key[-1:] in (("transition",), ("beliefs",), ("published",)) or key[-2:-1] in (
+            ("each",),
+            ("beliefs",),
+        )
+        if holds_file and isinstance(data.get("file"), str):
             try:
-                data["text"] = data.get("text") or read_text(self.folder / data["file"], MOST_FILE_BYTES)
+                data["text"] = data.get("text") or _text_of(self.folder / data["file"])
             except (InputError, ValueError) as error:
                 self.remarks.append(Remark((*key, "file"), str(error)))
                 return None
@@ -250,6 +263,12 @@ class _Reader:
     def _method(
         self, place: Key, stated: Estimator, intervals: Intervals, design: Design, usable: bool
     ) -> Method | None:
+        if (
+            isinstance(stated, TwoSteps)
+            and stated.first_step == "frequency"
+            and not stated.changed(first_step=None).smooths(design.model)
+        ):
+            stated = stated.changed(first_step=None)  # so that a stored config is the same with and without the default
         asked = stated.asks()
         simple = not usable or all(name in design.values for _, name in asked)
         known = {"beta": 1.0, "beta_tilde": 1.0} | design.values if simple else design.truth
@@ -287,7 +306,7 @@ class _Reader:
 
 def _review_values(design: Design, given: Mapping[str, float]) -> Iterable[Remark]:
     model = design.model
-    shared = [*FACTORS, *model.regressors] if isinstance(model, MarkovModel) else []
+    shared = [*FACTORS, *model.regressors] if isinstance(model, DiscreteModel) else []
     for name in given:
         if name not in (known := [*model.names, *design.dgp.defaults, *shared]):
             yield Remark((name,), f"the model has no such parameter; {suggest(name, dict.fromkeys(known))}")
@@ -305,7 +324,12 @@ def _review_values(design: Design, given: Mapping[str, float]) -> Iterable[Remar
 
 def _review_size(model: Model, sizes: Sequence[int]) -> Iterable[Remark]:
     sides = (model.horizon or model.periods, len(model.actions), model.states.size, max(len(model.names), 1))
-    if math.prod(sides) > MOST_CELLS:
+    structured = isinstance(model, StructuredModel)
+    if structured and len(model.type_names) * (model.horizon or 1) * math.prod(sides[1:3]) > MOST_PROBABILITIES:
+        yield Remark(
+            ("design",), f"types x periods x actions x states is past the limit of {MOST_PROBABILITIES:,}; lower one"
+        )
+    elif not structured and math.prod(sides) > MOST_CELLS:
         yield Remark(
             ("design",), f"periods x actions x states x parameters is past the limit of {MOST_CELLS:,}; lower one"
         )

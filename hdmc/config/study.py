@@ -84,6 +84,12 @@ class Design:
     def form(self) -> Model:
         return self.model.form(self.values if self.complete else None)
 
+    @property
+    def data_model(self) -> Model:
+        """The one whose columns a panel file has. It has the type if an estimator observes that."""
+        models = (method.model(self.model) for method in self.methods)
+        return next((each for each in models if "observed-types" in each.features - self.model.features), self.model)
+
     @cached_property
     def sampler(self) -> Sampler:
         return self.model.sampler(self.values)
@@ -102,11 +108,9 @@ class Design:
             | {"label": m.label}
             for m in self.methods
         ]
-        unset = set(self.dgp.optional_keys) - set(self.dgp.model_dump(exclude_defaults=True))
-        design = self.dgp.model_dump(exclude=unset)
         found = {
             "parameters": self.values,
-            "design": design,
+            "design": self.dgp.model_dump(),
             "sample_sizes": self.sample_sizes,
             "estimators": estimators,
         }

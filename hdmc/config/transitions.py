@@ -1,61 +1,145 @@
-"""The ways in which a config writes a transition matrix: in full, in a file, or as increments."""
+"""The ways in which a config writes a transition, and those that are plain matrices."""
 
 from collections.abc import Iterator
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import BeforeValidator, Field
 
 from hdmc.arrays import Floats
 from hdmc.config.dgp import normalised
 from hdmc.errors import Key
-from hdmc.files.matrices import read_matrix
 from hdmc.model import transitions
-from hdmc.settings import Matrix, Number, Remark, Settings, Whole, review_distribution, review_matrix
+from hdmc.model.states import Variable
+from hdmc.model.structured.laws import Table
+from hdmc.settings import (
+    Growing,
+    Matrix,
+    Number,
+    OneOrMore,
+    Remark,
+    Settings,
+    Text,
+    Whole,
+    review_distribution,
+    review_matrix,
+)
 
 
-class Compact(Settings):
-    """Either `file`, whose `text` the config reader fills in, or `increments`, counted from `origin` if given."""
+def _as_expression(value: Any) -> Any:
+    return str(value) if isinstance(value, bool) else value
+
+
+Formula = Annotated[Number | str, Field(union_mode="left_to_right"), BeforeValidator(_as_expression)]
+#: Each regressor with its coefficient, or the regressors alone if a first step is to estimate them.
+LogitTerms = Annotated[dict[Text, Number] | list[Text], Field(max_length=100)]
+
+
+class Chance(Settings):
+    """Of exit: a logit, or frequencies `given` some variables."""
+
+    logit: LogitTerms | None = None
+    given: Annotated[list[Text], OneOrMore] | None = None
+
+
+WrittenExit = Annotated[Chance | Formula, Field(union_mode="left_to_right")]
+
+
+class Compact(Growing):
+    """One of FORMS. The config reader fills in a file's `text`."""
+
+    optional_keys = ("to", "weights", "given", "logit", "each", "exit")
 
     file: str | None = None
     text: str | None = None
-    increments: list[Number] | None = None
+    increments: list[Number] | Literal["estimated"] | None = None
     origin: Whole | None = None
+    to: Number | str | None = None
+    weights: Formula | None = None
+    given: Annotated[list[Text], OneOrMore] | None = None
+    logit: LogitTerms | None = None
+    each: "dict[str, WrittenMatrix] | None" = None
+    exit: WrittenExit | None = None
 
 
-WrittenMatrix = Matrix | Compact
+FORMS = ("text", "increments", "to", "weights", "given", "logit", "each")
+WrittenMatrix = Matrix | Compact | Literal["same"]
+
+
+def is_plain(written: WrittenMatrix | None) -> bool:
+    """Is it one matrix over all the states, with its probabilities stated?"""
+    if isinstance(written, Compact):
+        return written.increments != "estimated" and all(getattr(written, key) is None for key in written.optional_keys)
+    return written != "same"
 
 
 def _counted(increments: list[float]) -> bool:
     return all(each >= 0 and each == int(each) for each in increments) and sum(increments) > 0
 
 
-def review_transition(key: Key, written: WrittenMatrix, size: int) -> Iterator[Remark]:
-    if not isinstance(written, Compact):
+def _read_matrix(text: str, variable: Variable) -> tuple[Table, list[str]]:
+    from hdmc.files.matrices import read_matrix  # Arrow is slow to import, and few configs name a file
+
+    return read_matrix(text, variable)
+
+
+def _review_file(key: Key, written: Compact, variable: Variable) -> Iterator[Remark]:
+    try:
+        table, notes = _read_matrix(written.text or "", variable)
+    except ValueError as error:
+        yield Remark(key, f"{written.file}: {error}")
+        return
+    totals = np.bincount(table.row, table.probability, len(variable.values))
+    suspects = np.union1d(np.flatnonzero(abs(totals - 1) > 1e-9), table.row[table.probability < 0])
+    rows = ((k, table.probability[table.start[k] : table.start[k + 1]].tolist()) for k in suspects.tolist())
+    remarks = [remark for k, row in rows for remark in review_distribution((variable.names[k],), row)]
+    for (state,), message, _ in [remark for remark in remarks if not remark.notice][:10]:
+        yield Remark(key, f"{written.file}, state {state}: {message}")
+    if rescaled := sum(remark.notice for remark in remarks):
+        notes.append(f"{rescaled} row(s) missed a sum of 1 by rounding and were rescaled")
+    yield from (Remark(key, f"{written.file}: {note}", notice=True) for note in notes)
+
+
+def review_transition(key: Key, written: WrittenMatrix, variable: Variable) -> Iterator[Remark]:
+    """`variable` is what the transition moves."""
+    size = len(variable.values)
+    if isinstance(written, list):
         yield from review_matrix(key, written, size)
-    elif (written.text is None) == (written.increments is None):
-        yield Remark(key, "give a matrix, or one of 'file' and 'increments'")
+    if not isinstance(written, Compact):
+        return
+    forms = {form for form in FORMS if getattr(written, form) is not None}
+    if len(forms) != 1 and forms != {"weights", "given"}:
+        yield Remark(key, f"give a matrix, 'same', or one of the keys file, {', '.join(FORMS[1:])}")
     elif written.increments is not None:
-        if not _counted(written.increments):
+        if written.increments != "estimated" and not _counted(written.increments):
             yield from review_distribution((*key, "increments"), written.increments, what="list")
         if written.origin is not None and not 0 <= written.origin < size:
             yield Remark((*key, "origin"), f"use a state from 0 to {size - 1}")
-    else:
-        try:
-            remarks = list(review_matrix((), read_matrix(written.text or "", size), size))
-        except ValueError as error:
-            remarks = [Remark((), str(error))]
-        for row, message, notice in remarks:
-            yield Remark((*key, "file"), f"{written.file}{f', state {row[0]}' if row else ''}: {message}", notice)
+    elif written.text is not None:
+        yield from _review_file((*key, "file"), written, variable)
+    elif written.origin is not None:
+        yield Remark((*key, "origin"), "this key goes with 'increments'; remove it")
 
 
-def block_of(written: WrittenMatrix, size: int) -> transitions.Block:
-    if isinstance(written, Compact) and written.increments is not None:
-        return transitions.from_increments(normalised(written.increments).tolist(), size, written.origin)
-    return transitions.from_matrix(
-        normalised(read_matrix(written.text or "", size) if isinstance(written, Compact) else written)
-    )
+def table_of(written: Matrix | Compact, variable: Variable) -> Table:
+    """Of a matrix that is written out, or in a file."""
+    if not isinstance(written, Compact):
+        return Table.of_matrix(normalised(written))
+    table = _read_matrix(written.text or "", variable)[0]
+    return table._replace(probability=table.probability / np.bincount(table.row, table.probability)[table.row])
 
 
-def matrix_of(written: WrittenMatrix, size: int) -> Floats:
-    matrix, block = np.zeros((size, size)), block_of(written, size)
+def block_of(written: WrittenMatrix, variable: Variable) -> transitions.Block:
+    assert not isinstance(written, str)
+    if isinstance(written, Compact) and isinstance(written.increments, list):
+        return transitions.from_increments(
+            normalised(written.increments).tolist(), len(variable.values), written.origin
+        )
+    table = table_of(written, variable)
+    return transitions.from_entries(table.row, table.outcome, table.probability)
+
+
+def matrix_of(written: WrittenMatrix, variable: Variable) -> Floats:
+    matrix, block = np.zeros((len(variable.values),) * 2), block_of(written, variable)
     np.add.at(matrix, (block.state, block.target), block.probability[block.cell[0]])
     return matrix

@@ -4,13 +4,16 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
 from hdmc.arrays import Floats, Values
 from hdmc.config.dgp import normalised
+from hdmc.config.transitions import WrittenMatrix
 from hdmc.errors import Key, suggest
 from hdmc.model.agents import AgentType
 from hdmc.model.parameters import FACTORS, factor_fault
+from hdmc.model.structured.shares import term_name
 from hdmc.model.variant import Agent
 from hdmc.settings import MOST_TYPES, Matrix, Number, Remark, Settings, Text, review_distribution, review_matrix
 
@@ -23,6 +26,17 @@ class TypeDesign(Settings):
     beliefs: dict[str, Matrix] = {}
 
 
+class ShareIndex(Settings):
+    """A type's share is proportional to the exponential of a sum of multiples of regressors in the first state."""
+
+    logit: dict[Text, Number] = Field(max_length=100)
+
+
+class CustomType(TypeDesign):
+    share: Annotated[Number, Field(gt=0, le=1)] | ShareIndex = ShareIndex(logit={})  # type: ignore[assignment]
+    beliefs: dict[str, WrittenMatrix] = {}  # type: ignore[assignment]
+
+
 def _named(value: Any) -> Any:
     """Types may be listed, with or without names, or given as a mapping from their names."""
     if isinstance(value, dict):
@@ -33,6 +47,7 @@ def _named(value: Any) -> Any:
 
 
 Types = Annotated[list[TypeDesign], BeforeValidator(_named), Field(max_length=MOST_TYPES)]
+CustomTypes = Annotated[list[CustomType], BeforeValidator(_named), Field(max_length=MOST_TYPES)]
 
 
 def agent_for(given: Collection[str]) -> Agent:
@@ -48,13 +63,25 @@ def review_beliefs(key: Key, beliefs: Mapping[str, Matrix], actions: Sequence[st
             yield Remark((*key, action), f"'{action}' is not an action that leads on; {suggest(action, actions)}")
 
 
-def review_types(
-    types: Sequence[TypeDesign], roles: Collection[str], actions: Sequence[str], size: int, finite: bool
+def share_terms(types: Sequence[TypeDesign]) -> list[str]:
+    """The regressors of the shares, if they are a logit. The first is the constant."""
+    terms = [text for kind in types if isinstance(kind.share, ShareIndex) for text in kind.share.logit]
+    return list(dict.fromkeys(["1", *terms])) if terms else []
+
+
+def review_mixture(
+    types: Sequence[TypeDesign], roles: Collection[str], actions: Sequence[str], finite: bool
 ) -> Iterator[Remark]:
+    """All but the beliefs' probabilities."""
+    plain = [kind.share for kind in types if not isinstance(kind.share, ShareIndex)]
     if len(types) == 1:
         yield Remark(("types",), "a mixture needs at least two types; add one, or remove the key")
-    elif types:
-        yield from review_distribution(("types",), [kind.share for kind in types], what="list of shares")
+    elif len(plain) != (0 if share_terms(types) else len(types)):
+        yield Remark(("types",), "give every type a share; or give logits, and leave out the share of the base type")
+    elif plain:
+        yield from review_distribution(("types",), plain, what="list of shares")
+    elif len(set(map(term_name, share_terms(types)))) < len(share_terms(types)):
+        yield Remark(("types",), "two regressors of the shares would have one name; write each the same way throughout")
     for k, kind in enumerate(types):
         if not re.fullmatch(r"[^\W_][\w-]*", kind.name) or kind.name in ["tilde", *(t.name for t in types[:k])]:
             yield Remark(("types", k, "name"), "give each type its own name, of letters, digits and dashes")
@@ -64,39 +91,62 @@ def review_types(
                 yield Remark(key, f"there is no such parameter; {suggest(role, (*FACTORS, *roles))}")
             elif role in FACTORS and (fault := factor_fault(role, value, finite)):
                 yield Remark(key, fault)
+        yield from review_beliefs(
+            ("types", k, "beliefs"), {a: [] for a in kind.beliefs if a not in actions}, actions, 0
+        )
+
+
+def review_types(
+    types: Sequence[TypeDesign], roles: Collection[str], actions: Sequence[str], size: int, finite: bool
+) -> Iterator[Remark]:
+    yield from review_mixture(types, roles, actions, finite)
+    for k, kind in enumerate(types):
         yield from review_beliefs(("types", k, "beliefs"), kind.beliefs, actions, size)
+
+
+def types_with(
+    types: Sequence[TypeDesign], agent: Agent, actions: Sequence[str], beliefs: Sequence[Mapping[str, np.ndarray]]
+) -> tuple[AgentType, ...]:
+    """`beliefs` are by type and action. A parameter that any type sets is each type's own. So are the beliefs."""
+    stated = [tuple(each.get(action) for action in actions) if each else () for each in beliefs]
+    if not types:
+        return (AgentType(agent, beliefs=stated[0]),)
+    own = frozenset(role for kind in types for role in kind.parameters)
+    own_beliefs = any(kind.beliefs for kind in types)
+    found = []
+    for kind, believed in zip(types, stated, strict=True):
+        implied = agent_for(kind.parameters)
+        wider = agent == "consistent" or implied == "partially-naive"
+        found.append(AgentType(kind.agent or (implied if wider else agent), kind.name, own, believed, own_beliefs))
+    return tuple(found)
 
 
 def agent_types(
     types: Sequence[TypeDesign], agent: Agent, actions: Sequence[str], beliefs: Mapping[str, Floats]
 ) -> tuple[AgentType, ...]:
-    """A parameter that any type sets is each type's own. So are the beliefs."""
+    """With the beliefs as matrices, and the design's for those that a type leaves out."""
+    own = [{**beliefs, **{action: normalised(matrix) for action, matrix in kind.beliefs.items()}} for kind in types]
+    return types_with(types, agent, actions, own or [beliefs])
 
-    def stated(own: Mapping[str, Matrix]) -> tuple[Floats | None, ...]:
-        matrices = {**beliefs, **{action: normalised(matrix) for action, matrix in own.items()}}
-        return tuple(matrices.get(action) for action in actions) if matrices else ()
 
-    if not types:
-        return (AgentType(agent, beliefs=stated({})),)
-    own = frozenset(role for kind in types for role in kind.parameters)
-    own_beliefs = any(kind.beliefs for kind in types)
-    found = []
-    for kind in types:
-        implied = agent_for(kind.parameters)
-        wider = agent == "consistent" or implied == "partially-naive"
-        found.append(
-            AgentType(kind.agent or (implied if wider else agent), kind.name, own, stated(kind.beliefs), own_beliefs)
-        )
-    return tuple(found)
+def _share_values(types: Sequence[TypeDesign]) -> dict[str, float]:
+    """A logit's coefficients are relative to the last type's."""
+    if not (terms := share_terms(types)):
+        return {f"share_{kind.name}": kind.share / sum(each.share for each in types) for kind in types}
+    *others, last = (kind.share.logit for kind in types if isinstance(kind.share, ShareIndex))
+    return {
+        f"share_{kind.name}_{term_name(text)}": own.get(text, 0.0) - last.get(text, 0.0)
+        for kind, own in zip(types, others, strict=False)
+        for text in terms
+    }
 
 
 def type_values(types: Sequence[TypeDesign], shared: Values) -> dict[str, float]:
     """The values of the types' own parameters. One that a type omits has the shared value."""
     found: dict[str, float] = {}
-    total = sum(kind.share for kind in types)
     for kind in types:
         values = {"beta": 1.0, **shared, **kind.parameters}
         values.setdefault("beta_tilde", values["beta"])
         own = [role for other in types for role in other.parameters if role in values]
-        found |= {f"{role}_{kind.name}": values[role] for role in own} | {f"share_{kind.name}": kind.share / total}
-    return found
+        found |= {f"{role}_{kind.name}": values[role] for role in own}
+    return found | _share_values(types)

@@ -1,7 +1,9 @@
 """Tables of a model's choices, as they are and under a counterfactual."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from operator import itemgetter
 
 from hdmc.analysis.rows import Row, grouped
 from hdmc.config.study import Study
@@ -9,19 +11,25 @@ from hdmc.display.sheets import Sheet
 from hdmc.display.tables import heading
 from hdmc.wording import number
 
+MOST_ROWS_SHOWN = 50_000
 
-def solution_sheets(study: Study, rows: Sequence[Row]) -> list[Sheet]:
+
+def solution_sheets(study: Study, rows: Iterable[Row]) -> list[Sheet]:
     sheets = []
-    for panel, found in grouped(rows, "panel").items():
-        actions, used = study.design(panel).model.actions, [key for key in ("type", "period") if found[0][key]]
-        body = []
-        for each in grouped(found, "type", "period", "state").values():
+    for panel, found in itertools.groupby(rows, itemgetter("panel")):
+        model, body, notes = study.design(panel).model, list[list[str]](), []
+        used = [key for key, varies in (("type", model.type_names[0]), ("period", model.horizon)) if varies]
+        for place, each in itertools.groupby(found, itemgetter(*used, "state_label", "state")):
+            if len(body) == MOST_ROWS_SHOWN:
+                notes.append(f"These are the first {MOST_ROWS_SHOWN:,} rows; --format csv has them all.")
+                break
             p = {row["action"]: row["probability"] for row in each}
-            body.append([*(str(each[0][key]) for key in (*used, "state_label")), *(number(p.get(a)) for a in actions)])
-        header = [*used, "state", *(f"P({action})" for action in actions)]
-        sheets.append(
-            Sheet(heading(study.name, "choice probabilities", panel), [header], body, left=tuple(range(len(used) + 1)))
-        )
+            body.append([*map(str, place[:-1]), *(number(p.get(a)) for a in model.actions)])
+        header = [*used, "state", *(f"P({action})" for action in model.actions)]
+        title = heading(study.name, "choice probabilities", panel)
+        sheets.append(Sheet(title, [header], body, notes, left=tuple(range(len(used) + 1))))
+        if notes and len(study.designs) == 1:
+            break
     return sheets
 
 

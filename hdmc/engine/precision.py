@@ -8,6 +8,7 @@ from hdmc.config.study import Design
 from hdmc.estimators.base import Estimator
 from hdmc.inference.information import derived_sd, invert
 from hdmc.model.base import Model
+from hdmc.model.variant import Variant
 from hdmc.samples.base import Sample
 
 
@@ -23,7 +24,9 @@ def precision(design: Design, model: Model, held: dict[str, float], exact: Sampl
     if any(name not in truth for name in model.names):
         return None
     values = {name: truth[name] for name in model.names} | held
-    likelihood, reference = model.likelihood(free, values), design.model.likelihood((), design.values)
+    shows = "observed-types" in model.features - design.model.features
+    true_model = design.model.variant(Variant(types="observed")) if shows else design.model
+    likelihood, reference = model.likelihood(free, values), true_model.likelihood((), design.values)
     likelihood.load(exact)
     reference.load(exact)
     x = np.array([values[name] for name in free])

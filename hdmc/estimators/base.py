@@ -19,7 +19,8 @@ from hdmc.settings import Number, Registry, Remark, Settings, Text, Whole
 
 #: What an estimator may need of a model, and how a refusal words it.
 NEEDS = {
-    "markov": "finitely many states, all observed",
+    "discrete": "finitely many states, all observed",
+    "markov": "finitely many states, all observed, with utilities and transitions in plain matrices",
     "finite": "a finite horizon",
     "stationary": "an infinite horizon",
     "final-periods": "data up to the final period",

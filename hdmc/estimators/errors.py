@@ -8,7 +8,7 @@ import numpy as np
 
 from hdmc.estimators.base import Fit, Fitter
 from hdmc.inference.sets import percentile_set
-from hdmc.samples.base import Counts, Panel, Sample
+from hdmc.samples.base import WEIGHT, Counts, Panel, Sample
 
 Draw = dict[str, float] | None  # the estimates on one resample; None if the fit failed
 
@@ -33,6 +33,8 @@ def delta_method(fitter: Fitter, sample: Sample, fit: Fit) -> dict[str, float] |
     of visits do, which are correlated over time.
     """
     assert isinstance(sample, Counts)
+    if "panel" in vars(sample) and WEIGHT in sample.panel.extra:  # weighted counts are not multinomial
+        return None
     watched = Watched(sample)
     fitter(watched.sample)
     if watched.panel_read:

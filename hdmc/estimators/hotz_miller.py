@@ -12,13 +12,14 @@ from hdmc.estimators.base import Fitter, register_estimator
 from hdmc.estimators.frequencies import frequencies
 from hdmc.estimators.searching import Searching, SearchingFitter
 from hdmc.estimators.testing import Test
-from hdmc.inference.information import Inverse, invert
-from hdmc.inference.overidentification import Adequacy
+from hdmc.estimators.two_steps import TwoSteps, ValuingFitter
 from hdmc.kernels import ascent, counts, hotz_miller, nelder_mead
 from hdmc.model.base import Model
+from hdmc.model.discrete import DiscreteModel
 from hdmc.model.likelihood import Likelihood, Notes
 from hdmc.model.markov.likelihoods import CountLikelihood
 from hdmc.model.markov.model import MarkovModel
+from hdmc.model.structured.model import StructuredModel
 from hdmc.samples.base import Counts, Sample
 from hdmc.search.space import Space
 from hdmc.settings import Remark, Whole
@@ -50,6 +51,9 @@ class HotzMillerLikelihood(CountLikelihood):
     def simplex_search(self, simplex: nelder_mead.Simplex, scale: nelder_mead.Scale) -> None:
         only, x = self.solvers[0], np.zeros(len(self.free))
         hotz_miller.simplex_search(only.form, self.first_step, self.counts, only.out, simplex, scale, x)
+
+    def choice_table(self, x: Floats) -> None:
+        return None
 
     def score_noise(self, x: Floats) -> Floats:
         """(parameter, count): the change in the score for one standard deviation of each count, through both steps.
@@ -84,25 +88,28 @@ class _HotzMillerFitter(SearchingFitter):
         self.pseudo = HotzMillerLikelihood(self.model, space.free, space.fixed, action)
         return space, self.pseudo
 
-    def variances(self) -> tuple[Inverse, Inverse]:
-        naive = invert(self.pseudo.at(self.estimate.x)[2])
-        return naive, naive.with_noise(self.pseudo.score_noise(self.estimate.x), np.zeros_like(naive.covariance))
-
-    def adequacy(self) -> Adequacy:
-        return Adequacy(math.nan, math.nan)
-
     def simulator(self) -> Callable[[np.random.Generator], Sample]:
         solved = CountLikelihood(self.model, self.space.free, self.space.fixed)
         solved.load(self.sample)
         return solved.simulator(self.estimate.x)
 
 
+class _StructuredFitter(ValuingFitter, SearchingFitter):
+    options: "HotzMiller"
+    model: DiscreteModel
+
+    def problem(self) -> tuple[Space, Likelihood]:
+        if self.options.reference is not None:
+            self.reference = self.model.action_index(self.options.reference, "reference")
+        return super().problem()
+
+
 @register_estimator
-class HotzMiller(Searching):
-    """Two steps: value the observed choice frequencies once, then fit the choices that respond to those values."""
+class HotzMiller(Searching, TwoSteps):
+    """Two steps: value first-step choice probabilities once, then fit the choices that respond to those values."""
 
     name = "hotz-miller"
-    needs = ("markov", "one-type")
+    needs = ("discrete",)
     own_errors = ("delta",)
 
     reference: Whole | str | None = None  # the action that is valued; otherwise all, by their probabilities
@@ -111,20 +118,23 @@ class HotzMiller(Searching):
         return [test for test in super().testable(model) if test != "overidentification"]
 
     def review(self, model: Model) -> Iterator[Remark]:
-        assert isinstance(model, MarkovModel)
+        assert isinstance(model, DiscreteModel)
         if "overidentification" in self.tests:
             yield Remark(("tests",), "hotz-miller has no test of overidentification; use mle for it")
             return
         yield from super().review(model)
         try:
-            if self.reference is not None:
-                model.action_index(self.reference, "reference")
+            action = None if self.reference is None else model.action_index(self.reference, "reference")
+            available = model.available if isinstance(model, StructuredModel) else None
+            if action is not None and available is not None and not available[..., action, :].all():
+                yield Remark(("reference",), "this action is not always available; choose one that is")
         except SettingsError as error:
             yield Remark(*error.problems[0])
 
     def assumptions(self, model: Model) -> list[str]:
         valued = [] if self.reference is None else [f"values from the action {self.reference}"]
-        return ["choice probabilities from frequencies", *valued, *super().assumptions(model)]
+        return [self.first_step_note(model), *valued, *super().assumptions(model)]
 
     def prepare(self, model: Model) -> Fitter:
-        return _HotzMillerFitter(self, model)
+        assert isinstance(model, DiscreteModel)
+        return (_HotzMillerFitter if self.compiled(model) else _StructuredFitter)(self, model)

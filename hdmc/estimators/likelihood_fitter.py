@@ -119,7 +119,8 @@ class LikelihoodFitter:
             for j, parameter in enumerate(space.parameters):
                 # Starts can miss the narrow basins of a sharp likelihood. A weak one's are wide, and they find them.
                 sharp = self.maxima.sd[j] < (parameter.upper - parameter.lower) / 10
-                if thorough or (parameter.factor and sharp and space.settings.scan):
+                affordable = parameter.factor or not space.settings.costly
+                if (thorough and affordable) or (parameter.factor and sharp and space.settings.scan):
                     self.maxima.scan(j)
         self.take_top()
 
@@ -154,12 +155,20 @@ class LikelihoodFitter:
         x = self.estimate.x
         measured = self.maxima and self.maxima.top is self.estimate
         naive = self.maxima.inverse if self.maxima and measured else invert(self.likelihood.at(x)[2])
+        if (noise := self.likelihood.score_noise(x)) is not None:
+            return naive, naive.with_noise(noise, np.zeros_like(naive.covariance))
         noise = self.likelihood.first_step_noise(x)
         return naive, naive.with_noise(noise) if noise.size else naive
 
     def standard_errors(self, fit: Fit) -> dict[str, float]:
         likelihood, space, x = self.likelihood, self.space, self.estimate.x
-        if self.options.se == "opg":
+        if self.options.se in ("opg", "sandwich") and (noise := likelihood.score_noise(x)) is not None:
+            curved = self.options.se == "sandwich"
+            bread = invert(
+                likelihood.curvature(x, space.lower, space.upper) if curved else likelihood.outer_product(x, False)
+            )
+            inverse = bread.with_noise(noise, np.zeros_like(bread.covariance))
+        elif self.options.se == "opg":
             inverse = invert(likelihood.outer_product(x, False)).with_noise(likelihood.first_step_noise(x, True))
         elif self.options.se == "joint-opg":
             assert isinstance(likelihood, CountLikelihood)
@@ -235,9 +244,10 @@ class LikelihoodFitter:
         return {p.name: ((p.lower, p.upper),) for p in self.model.parameters if p.inert} | sets, curves
 
     def adequacy(self) -> Adequacy:
-        if not isinstance(self.likelihood, CountLikelihood):
+        x, objective, _ = self.estimate
+        if (table := self.likelihood.choice_table(x)) is None:
             return Adequacy(math.nan, math.nan)
-        return adequacy(self.likelihood, self.estimate.x, bool(self.space.at_bound(self.estimate.x)))
+        return adequacy(table, objective, bool(self.space.at_bound(x)))
 
     def p_value(self, test: Test) -> float:
         """In large samples."""

@@ -5,9 +5,11 @@ from pydantic import Field
 
 from hdmc.arrays import Floats
 from hdmc.estimators.base import Fitter, register_estimator
+from hdmc.estimators.choice_steps import Policy
 from hdmc.estimators.frequencies import frequencies
 from hdmc.estimators.likelihood_fitter import LikelihoodFitter
-from hdmc.estimators.testing import Testing
+from hdmc.estimators.testing import Test
+from hdmc.estimators.two_steps import TwoSteps, ValuingFitter
 from hdmc.kernels import ascent, stationary
 from hdmc.model.base import Model
 from hdmc.model.markov.likelihoods import CountLikelihood
@@ -34,15 +36,46 @@ class _NplFitter(LikelihoodFitter):
         return self.space.best(fisher_scoring, self.starts() if self.options.random_starts else None)
 
 
+class _SteppedFitter(ValuingFitter):
+    """After the first step the policy's error has no effect to first order (their Proposition 2), and is left out."""
+
+    options: "Npl"
+
+    def search(self) -> Summit:
+        options, likelihood, policy = self.options, self.likelihood, None
+        found = super().search()
+        for _ in range((options.steps or options.rounds) - 1):
+            before, policy = policy, likelihood.responses(found.x)
+            if before is not None and abs(policy - before).max() < 1e-8:
+                return found
+            likelihood.value_by(Policy(policy))
+            found, self.space.ends = self.space.best(likelihood.fisher_scoring, found.x[None]), []
+        return found._replace(converged=found.converged and options.steps is not None)
+
+
 @register_estimator
-class Npl(Testing):
+class Npl(TwoSteps):
     """Nested pseudo-likelihood: improve the parameters and the policy in turn."""
 
     name = "npl"
-    needs = ("markov", "stationary", "one-type", "time-consistent")
+    needs = ("discrete", "time-consistent")
     own_errors = ("information", "opg", "sandwich")
 
-    rounds: Whole = Field(200, ge=1)
+    rounds: Whole = Field(200, ge=1)  # at most, on the way to the fixed point
+    steps: Whole | None = Field(None, ge=1)  # stop after so many
+
+    def compiled(self, model: Model) -> bool:
+        return super().compiled(model) and not model.horizon and self.steps is None
+
+    def testable(self, model: Model) -> list[Test]:
+        return [test for test in super().testable(model) if test != "overidentification" or self.compiled(model)]
+
+    def error_kinds(self, model: Model) -> list[str]:
+        return [kind for kind in super().error_kinds(model) if kind != "joint-opg" or self.compiled(model)]
+
+    def assumptions(self, model: Model) -> list[str]:
+        notes = [f"{self.steps} step(s) from {self.first_step_note(model)}"] if self.steps else []
+        return notes + super().assumptions(model)
 
     def prepare(self, model: Model) -> Fitter:
-        return _NplFitter(self, model)
+        return (_NplFitter if self.compiled(model) else _SteppedFitter)(self, model)

@@ -10,12 +10,12 @@ from hdmc.arrays import Values
 from hdmc.errors import suggest
 from hdmc.estimators.base import Estimator
 from hdmc.model.base import Model
-from hdmc.model.markov.model import MarkovModel
+from hdmc.model.discrete import DiscreteModel
 from hdmc.model.parameters import BIASES, factor_fault
 from hdmc.model.released import search_settings_of
 from hdmc.model.variant import Agent, Variant
 from hdmc.search.space import Space
-from hdmc.settings import Number, Remark, Whole
+from hdmc.settings import Number, OneOrMore, Remark, Text, Whole
 
 Known = Number | Literal["truth"]
 Bound = Annotated[float, Field(allow_inf_nan=True)] | None
@@ -51,7 +51,7 @@ class WithFixed(Estimator):
         return {name: float(value) for name, value in self.fixed.items()}
 
     def review(self, model: Model) -> Iterator[Remark]:
-        named = [name for name in self.fixed if name not in BIASES or not isinstance(model, MarkovModel)]
+        named = [name for name in self.fixed if name not in BIASES or not isinstance(model, DiscreteModel)]
         yield from unknown_names("fixed", named, model)
         for parameter in model.parameters:
             value = self.held().get(parameter.name)
@@ -67,6 +67,7 @@ class Structural(WithFixed):
     known_action: Whole | str | None = None
     known_state: Whole | None = None
     types: Literal["observed", "hidden", "consistent"] | None = None
+    shares: Annotated[list[Text], OneOrMore] | None = None  # the regressors of a logit in the first observed state
     bounds: dict[str, tuple[Bound, Bound]] = {}
     ordered: bool = False  # impose beta <= beta_tilde
     start: dict[str, Known] | Literal["truth", "random"] = {}
@@ -76,11 +77,12 @@ class Structural(WithFixed):
 
     def variant(self, model: Model) -> Variant:
         agent = self.agent or self._implied_agent(model)
-        return Variant(agent, self.transitions, self.beliefs, self.known_action, self.known_state, self.types)
+        shares = None if self.shares is None else tuple(self.shares)
+        return Variant(agent, self.transitions, self.beliefs, self.known_action, self.known_state, self.types, shares)
 
     def _implied_agent(self, model: Model) -> Agent | None:
         """Fixing or bounding beta or beta_tilde brings it into the model; holding both at 1 takes them out."""
-        if not isinstance(model, MarkovModel) or len(model.types) > 1:
+        if not isinstance(model, DiscreteModel) or len(model.types) > 1:
             return None
         named = {*self.fixed, *self.bounds}
         present = [name for name in BIASES if name in named or name in model.names]

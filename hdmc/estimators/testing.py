@@ -9,6 +9,7 @@ from pydantic import Field
 from hdmc.arrays import Values
 from hdmc.estimators.options import Structural
 from hdmc.model.base import Model
+from hdmc.model.discrete import DiscreteModel
 from hdmc.model.markov.model import MarkovModel
 from hdmc.settings import Number, OneOrMore, Remark
 
@@ -46,17 +47,18 @@ class Testing(Structural):
     def testable(self, model: Model) -> list[Test]:
         if "one-type" not in model.features:
             return []
-        free, markov = self.free(model), isinstance(model, MarkovModel)
+        free, markov = self.free(model), isinstance(model, DiscreteModel)
         possible: dict[Test, bool] = {
             "present-bias": bool(self._biases(model)),
             "naivety": markov and "beta" in free and "beta_tilde" in free,
-            "overidentification": markov,
+            "overidentification": isinstance(model, DiscreteModel) and not model.weighted,
         }
         return [test for test, can in possible.items() if can]
 
     def error_kinds(self, model: Model) -> list[str]:
         kinds = super().error_kinds(model)
-        if "opg" in kinds and {"markov", "one-type"} <= model.features:
+        compiled = isinstance(model, MarkovModel) and not model.solved_by_structure
+        if "opg" in kinds and compiled and "one-type" in model.features:
             kinds.insert(kinds.index("opg") + 1, "joint-opg")
         return kinds
 

@@ -1,10 +1,26 @@
 """The key `data:` of a config: which column of a file holds what."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, AliasChoices, BeforeValidator, Field
 
-from hdmc.settings import Settings, Text, Whole
+from hdmc.settings import OneOrMore, Settings, Text, Whole
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"a".decode(name, "ignore")
+    except (LookupError, ValueError):
+        raise ValueError(f"there is no encoding '{name}'; use one such as utf-8, cp1251, gbk or shift_jis") from None
+    return name
+
+
+def _as_word(value: Any) -> Any:
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+def _mark(value: Any) -> Any:
+    return {"point": ".", "dot": ".", "comma": ","}.get(value, value) if isinstance(value, str) else value
 
 
 class Columns(Settings):
@@ -13,9 +29,20 @@ class Columns(Settings):
     #: One column with the state's number, or a column for each of its variables.
     state: Text | list[Text] | dict[str, Text] = "state"
     action: Text = "action"
+    weight: Text | None = Field(None, validation_alias=AliasChoices("weight", "weights"))
     #: The columns of a model's further variables, where their names differ.
     covariates: dict[str, Text] = {}
-    #: With a finite horizon: the value that stands for period 1, or each individual's own first row.
-    first_period: Whole | Literal["individual"] | None = None
+    #: With a finite horizon: the value that stands for period 1, or `individual` for each one's own first row.
+    first_period: Annotated[Whole | str, Field(union_mode="left_to_right")] | None = None
     period_step: Whole = Field(1, ge=1)
+    #: The number that stands for the first state, or for each variable's first value, and for the first action.
+    first_state: Whole | dict[str, Whole] = 0
+    first_action: Whole = 0
+    #: By column: what the file's values or labels mean.
+    values: dict[str, dict[Text, Annotated[Text, BeforeValidator(_as_word)]]] = {}
+    labels: bool = True
+    missing: Annotated[list[Text], OneOrMore] = []
+    decimal: Annotated[Literal[".", ","] | None, BeforeValidator(_mark)] = None
+    dates: Literal["day-first", "month-first"] | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     sheet: Text | None = None

@@ -1,26 +1,33 @@
 """From a file's columns to a model's panel. A row is used, or counted as dropped, or refused by its number."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from hdmc.arrays import Bools, Floats, Ints
-from hdmc.errors import InputError, suggest
+from hdmc.errors import InputError, suggest, warn
+from hdmc.files.cells import Column, Table, normal
 from hdmc.files.columns import Columns
-from hdmc.files.tables import Column, normal, read_table
+from hdmc.files.numbers import cleaned
+from hdmc.files.panel_periods import periods_of
+from hdmc.files.rows import Rows
+from hdmc.files.tables import Wanted, read_table
+from hdmc.files.values import Decoder
+from hdmc.files.wide import Wide
 from hdmc.model.base import Model
 from hdmc.model.released import panel_rules_of
 from hdmc.model.states import Variable
-from hdmc.samples.base import Panel
+from hdmc.samples.base import WEIGHT, Panel
 from hdmc.settings import MOST_ROWS
 
-_MISSING = r"^(|\.[a-z]?|na|n/a|#n/a|nan|null|<na>|#null!)$"
-_NUMBER = r"^[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?$"
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MISSING = r"^(|\.[a-z]?|na|n/a|#n/a|nan|nat|null|<na>|#null!)$"
 
 
 def state_columns(model: Model, columns: Columns, header: Sequence[str] | None = None) -> dict[str, Variable]:
@@ -42,185 +49,198 @@ def state_columns(model: Model, columns: Columns, header: Sequence[str] | None =
     return dict(zip([given[name] for name in names] if isinstance(given, dict) else given, variables, strict=True))
 
 
-def _cleaned(values: Any) -> Any:
-    return pc.utf8_lower(pc.utf8_trim_whitespace(values))
+class _Layout:
+    """Which of a file's columns a model needs. It follows the last header that it was shown."""
+
+    def __init__(self, model: Model, columns: Columns) -> None:
+        self.model, self.columns, self.rules = model, columns, panel_rules_of(model)
+
+    def choose(self, header: Sequence[str]) -> list[str]:
+        columns, rules = self.columns, self.rules
+        stems = [
+            *header,
+            *(each.name for each in self.model.states.variables if Wide.find(header, [each.name], each.name)),
+        ]
+        self.states = state_columns(
+            self.model, columns, [*map(normal, stems), *(["state"] if "state1" in header else [])]
+        )
+        self.extra = {columns.covariates.get(role, role): role for role in rules.covariates()}
+        self.optional = {
+            name: role
+            for role in rules.optional_covariates()
+            if (name := columns.covariates.get(role, role)) not in self.states
+            and (role in columns.covariates or normal(name) in header or Wide.find(header, [name], name))
+        }
+        names = [columns.id, *self.states, columns.action, *self.extra, *self.optional, *filter(None, [columns.weight])]
+        self.wide = None if normal(columns.period) in header else Wide.find(header, names, columns.action)
+        return self.wide.columns if self.wide else [names[0], columns.period, *names[1:]]
+
+    def variables(self) -> dict[str, Variable]:
+        """By column."""
+        names = self.rules.covariates() | self.rules.optional_covariates()
+        others = {
+            name: Variable(role, own) for name, role in (self.extra | self.optional).items() if (own := names[role])
+        }
+        return self.states | {self.columns.action: Variable("action", self.model.actions)} | others
 
 
-def _numbers(texts: Any) -> Floats:
-    texts = pc.replace_substring(texts, "\u2212", "-")
-    numeric = pc.if_else(pc.match_substring_regex(texts, _NUMBER), pc.replace_substring(texts, ",", "."), "nan")
-    return numeric.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+def _missing(column: Column, names: Sequence[str], also: Sequence[str]) -> Bools:
+    """By row. A name that the model uses is not a missing value."""
+
+    def among(texts: Sequence[str]) -> Any:
+        return pc.is_in(plain, cleaned(pa.array(texts, pa.string())))
+
+    plain = cleaned(column.values)
+    absent = pc.or_(pc.match_substring_regex(plain, _MISSING), among([*also, *(f"{text}.0" for text in also)]))
+    return pc.and_not(absent, among(names)).to_numpy(False)[column.codes]
 
 
-def _positions(texts: Any, variable: Variable) -> Ints:
-    """Each text's position among the variable's values, or -1. A name may also be given by its position."""
-    numbers, size = _numbers(texts), len(variable.values)
-    if variable.edges:
-        inside = (numbers >= variable.edges[0]) & (numbers <= variable.edges[-1])
-        return np.where(inside, np.searchsorted(variable.edges[1:-1], numbers, side="right"), -1)
-    names = _cleaned(pa.array([str(value) for value in variable.values]))
-    found = pc.index_in(texts, names).fill_null(-1).to_numpy()
-    own = _numbers(names)
-    if np.isnan(own).all():
-        own = np.arange(size, dtype=float)
-    if size == 2:
-        numbers[pc.equal(texts, "true").to_numpy(False)], numbers[pc.equal(texts, "false").to_numpy(False)] = 1, 0
-    for k, value in enumerate(own):  # Stata's floats keep about seven digits
-        found = np.where((found < 0) & (abs(numbers - value) <= 1e-7 * abs(value) * (value % 1 != 0)), k, found)
-    return found
+def _complete_rows(table: Table, layout: _Layout, numbers: Ints) -> tuple[Bools, dict[str, Bools]]:
+    """Those that have every column that is needed, and where each optional column is empty."""
+    columns, found, variables = layout.columns, table.columns, layout.variables()
 
+    def names(column: str) -> list[str]:
+        own = variables[column].names if column in variables and variables[column].named else ()
+        return [*own, *columns.values.get(column, ())]
 
-@dataclass
-class _Rows:
-    """The rows of the file that are in use."""
-
-    path: Path
-    number: Ints  # of each, as the user sees it
-    kept: Bools
-
-    def refuse(self, bad: Bools, cause: str) -> None:
-        if bad.any():
-            others = f" ({bad.sum() - 1:,} more like it)" if bad.sum() > 1 else ""
-            raise InputError(f"{self.path}, row {self.number[self.first(bad)]}: {cause}{others}")
-
-    def first(self, bad: Bools) -> int:
-        where = np.flatnonzero(bad)
-        return int(where[self.number[where].argmin()])
-
-    def decode(
-        self, name: str, column: Column, parsed: np.ndarray, valid: Bools, wanted: str | list[str]
-    ) -> np.ndarray:
-        codes = column.codes[self.kept]
-        if (bad := ~valid[codes]).any():
-            text = column.values[codes[self.first(bad)]].as_py().strip()[:40]
-            remedy = wanted if isinstance(wanted, str) else suggest(text, wanted)
-            self.refuse(bad, f"column '{name}' has the unknown value '{text}'; {remedy}")
-        return parsed[codes]
-
-    def choice(self, name: str, column: Column, variable: Variable) -> Ints:
-        found = _positions(_cleaned(column.values), variable)
-        if column.labels:
-            labelled = _positions(
-                _cleaned(pa.array([column.labels.get(v, "") for v in column.values.to_pylist()])), variable
-            )
-            if isinstance(variable.values[0], str) and (labelled[np.unique(column.codes[self.kept])] >= 0).all():
-                found = labelled
-        values = [value if isinstance(value, str) else f"{value:g}" for value in variable.values]
-        wanted: str | list[str] = values
-        if variable.edges:
-            wanted = f"the bins of {variable.name} cover {variable.edges[0]:g} to {variable.edges[-1]:g}: widen them"
-        elif variable.values == tuple(range(len(values))):
-            wanted = f"the {variable.name} is a number from 0 to {len(values) - 1}"
-        elif all(value.replace(".", "").isdigit() for value in values):
-            wanted = f"the {variable.name} is one of {', '.join(values[:30])}"
-        return self.decode(name, column, found.astype(np.int32), found >= 0, wanted)
+    absent = {name: _missing(column, names(name), columns.missing) for name, column in found.items()}
+    optional = {name: absent.pop(name) for name in layout.optional}
+    varying = [name for name in absent if not layout.wide or isinstance(layout.wide.sources.get(name), dict)]
+    dropped = np.logical_and.reduce([absent[name] for name in varying])
+    if dropped.any():
+        table.notes.append(f"skipped {dropped.sum():,} empty {'wave' if layout.wide else 'row'}(s)")
+    headers = [
+        pc.equal(cleaned(found[name].values), name.lower()).to_numpy(False)[found[name].codes] for name in absent
+    ]
+    reasons = {f"with no '{name}'": lacks for name, lacks in absent.items()} | {
+        "that repeat the header": np.logical_and.reduce(headers)
+    }
+    for reason, bad in reasons.items():
+        if (new := bad & ~dropped).any():
+            table.notes.append(f"dropped {new.sum():,} row(s) {reason}, the first in row {numbers[new].min()}")
+        dropped = dropped | bad
+    if dropped.all():
+        raise InputError(
+            f"{table.name}: no complete row of data; "
+            + "; ".join([*table.notes, "check the columns named under 'data:'"])
+        )
+    return ~dropped, {name: lacks[~dropped] for name, lacks in optional.items()}
 
 
 def _individuals(column: Column) -> Ints:
-    """Each text's rank, so that the order of the rows changes nothing. 7 and 7.0 are one individual."""
-    texts = pc.replace_substring_regex(pc.utf8_trim_whitespace(column.values), r"^(-?\d+)[.,]0*$", r"\1")
-    if pc.all(pc.match_substring_regex(texts, r"^(-?[1-9]\d{0,17}|0|)$")).as_py():
-        texts = pc.if_else(pc.equal(texts, ""), "0", texts).cast(pa.int64())
-    return pc.rank(texts, tiebreaker="dense").to_numpy().astype(np.int32)
+    """By row, the rank of its text, so that the order of the rows changes nothing. 7 and 7.0 are one individual."""
+    texts = pc.utf8_trim_whitespace(column.values)
+    texts = pc.replace_substring_regex(texts, r"^(-?\d+)[.,](0{0,2}|0{4,})$", r"\1")  # 7.000 may be thousands
+    if pc.all(pc.match_substring_regex(texts, r"^(-?[1-9]\d{0,17}|0)$")).as_py():
+        texts = texts.cast(pa.int64())
+    return (pc.rank(texts, tiebreaker="dense").to_numpy().astype(np.int32) - 1)[column.codes]
 
 
-def _from_first(period: Ints, ids: Ints, model: Model, columns: Columns, rows: _Rows, notes: list[str]) -> Ints:
-    """Periods counted from 0."""
-    origin: Any = columns.first_period
-    if origin == "individual" or model.horizon is None:
-        origin = period[np.flatnonzero(np.diff(ids, prepend=-1))][ids]
-    elif origin is None:
-        origin = 1 if 1 <= period.min() <= period.max() <= model.horizon else int(period.min())
-        if origin != 1:
-            notes.append(f"{origin} was taken as period 1; data.first_period sets another")
-    period, remainder = np.divmod(period - origin, columns.period_step)
-    rows.refuse(
-        remainder != 0, f"the period is not a whole number of steps of {columns.period_step}; correct data.period_step"
+def _amounts(name: str, column: Column, rows: Rows, most: float, remedy: str) -> Floats:
+    def usable(numbers: Floats) -> Floats:
+        return np.where((numbers >= 0) & (numbers <= most), numbers, np.nan)
+
+    def meaning(numbers: Floats) -> Floats:
+        return usable(numbers) / (1.0 if most == 1 else np.nanmax(numbers))  # the scale of weights does not matter
+
+    found = usable(rows.numbers(name, column, meaning))
+    rows.refuse_values(
+        column, np.isnan(found), lambda text: f"column '{name}' has the unknown value '{text}'; {remedy}"
     )
-    if model.horizon:
-        remedy = "correct design.horizon or data.first_period"
-        rows.refuse(
-            (period < 0) | (period >= model.horizon), f"the period is outside the horizon of {model.horizon}; {remedy}"
-        )
-    elif "hidden-types" in model.features:
-        rows.refuse(
-            period * int(ids[-1] + 1) > 2 * MOST_ROWS, "this history is too long for so many individuals; split it"
-        )
-    return period.astype(np.int32)
+    return found[column.codes]
 
 
-def read_panel(path: Path, model: Model, columns: Columns) -> tuple[Panel, list[str]]:
-    """The panel, and notes on what was dropped or assumed."""
-    states: dict[str, Variable] = {}
-    extra = {columns.covariates.get(name, name): name for name in panel_rules_of(model).covariates()}
-
-    def choose(header: Sequence[str]) -> list[str]:
-        states.clear()
-        states.update(state_columns(model, columns, header))
-        return [columns.id, columns.period, *states, columns.action, *extra]
-
-    table = read_table(path, choose, columns.sheet)
-    found, notes = table.columns, table.notes
-    absent = {
-        name: pc.match_substring_regex(_cleaned(c.values), _MISSING).to_numpy(False)[c.codes]
-        for name, c in found.items()
-    }
-    kept, blank = ~np.logical_or.reduce(list(absent.values())), np.logical_and.reduce(list(absent.values()))
-    if blank.any():
-        notes.append(f"skipped {blank.sum():,} empty row(s)")
-    counted = blank
-    for name, lacks in absent.items():
-        if (new := lacks & ~counted).any():
-            notes.append(
-                f"dropped {new.sum():,} row(s) with no '{name}', the first in row {new.argmax() + table.first_row}"
+def _decoded(found: dict[str, Column], layout: _Layout, empty: dict[str, Bools], rows: Rows) -> dict[str, Any]:
+    """By column."""
+    columns, variables, decoded = layout.columns, layout.variables(), dict[str, Any]()
+    for name in set(columns.values) - set(variables):
+        raise InputError(f"data.values.{name}: no such column of states or actions is read; {suggest(name, variables)}")
+    for name, variable in variables.items():
+        first, key = 0, ""
+        if name in layout.states:
+            first = (
+                columns.first_state.get(variable.name, 0)
+                if isinstance(columns.first_state, dict)
+                else columns.first_state
             )
-        counted = counted | lacks
-    if not kept.any():
-        raise InputError(
-            f"{path}: no complete row of data; " + "; ".join([*notes, "check the columns named under 'data:'"])
-        )
-    rows = _Rows(path, np.flatnonzero(kept).astype(np.int32) + table.first_row, kept)
+            key = "data.first_state" + (f".{variable.name}" if len(layout.states) > 1 else "")
+        elif name == columns.action:
+            first, key = columns.first_action, "data.first_action"
+        known = ~empty[name] if name in empty else slice(None)
+        own = rows if name not in empty else Rows(rows.name, rows.number[known], rows.decimal, rows.doubt, rows.notes)
+        decoded[name] = np.full(len(rows.number), -1, np.int32)
+        if len(own.number):
+            decoder = Decoder(name, variable, own, first, key, columns.values.get(name), columns.labels)
+            decoded[name][known] = decoder.positions(found[name].only(known) if name in empty else found[name])
+    for name in layout.extra.keys() - variables.keys():
+        decoded[name] = _amounts(name, found[name], rows, 1.0, "use a probability from 0 to 1")
+    return decoded
 
-    ids = _individuals(found[columns.id])[found[columns.id].codes[kept]]
-    numbers = _numbers(_cleaned(found[columns.period].values))
-    whole = (abs(numbers) < 2**30) & (numbers == np.round(numbers))
-    period = rows.decode(
-        columns.period,
-        found[columns.period],
-        np.where(whole, numbers, 0).astype(np.int32),
-        whole,
-        "use whole numbers, such as years",
-    )
-    state = np.zeros(len(ids), np.int32)
-    for name, variable in states.items():
-        state = state * len(variable.values) + rows.choice(name, found[name], variable)
-    action = rows.choice(columns.action, found[columns.action], Variable("action", model.actions))
-    others: dict[str, Any] = {}
-    for name, role in extra.items():
-        if values := panel_rules_of(model).covariates()[role]:
-            others[role] = rows.choice(name, found[name], Variable(role, values))
-        else:
-            numbers = _numbers(_cleaned(found[name].values))
-            others[role] = rows.decode(
-                name, found[name], numbers, (numbers >= 0) & (numbers <= 1), "use a probability from 0 to 1"
-            )
-    found.clear()
 
-    order = np.lexsort((period, ids))
-    ids, period, rows.number = ids[order], period[order], rows.number[order]
-    same = np.append(False, ids[1:] == ids[:-1])
-    if (twice := same & (period == np.roll(period, 1))).any():
+def _weights(column: Column, name: str, rows: Rows) -> Floats:
+    weights = _amounts(name, column, rows, 1e100, "a sampling weight is a number, 0 or more")
+    if not weights.any():
+        raise InputError(f"{rows.name}: every weight in column '{name}' is 0; correct data.weight")
+    effective = weights.sum() ** 2 / (weights @ weights)
+    rows.notes.append(f"column '{name}' has sampling weights, which make the rows worth {effective:,.0f} equal ones")
+    return weights / weights.mean()
+
+
+def _refuse_impossible(panel: Panel, model: Model, rows: Rows) -> None:
+    same = np.append(False, panel.id[1:] == panel.id[:-1])
+    if (twice := same & (panel.period == np.roll(panel.period, 1))).any():
         rows.refuse(twice, f"duplicate id and period, as in row {rows.number[rows.first(twice) - 1]}; keep one of them")
-    ids = np.cumsum(~same, dtype=np.int32) - 1
-    period = _from_first(period, ids, model, columns, rows, notes)
-    panel = Panel(ids, period, state[order], action[order], {role: column[order] for role, column in others.items()})
     if (late := same & np.roll(np.array(model.terminating)[panel.action], 1)).any():
         ending = rows.first(late) - 1
         name = model.actions[panel.action[ending]]
         rows.refuse(late, f"a choice after the terminating action '{name}' in row {rows.number[ending]}; remove it")
+    if "hidden-types" in model.features and not model.horizon:
+        too_long = panel.period.astype(np.int64) * panel.individuals > 2 * MOST_ROWS
+        rows.refuse(too_long, "this history is too long for so many individuals; split it")
+    if "hidden-types" in model.features and WEIGHT in panel.extra:
+        changes = same & (panel.extra[WEIGHT] != np.roll(panel.extra[WEIGHT], 1))
+        rows.refuse(changes, "the individual's weight changes; with hidden types, give each individual one weight")
     for bad, cause in panel_rules_of(model).impossible_rows(panel):
         rows.refuse(bad, f"{cause}; correct or remove the row")
-    if gaps := int(same[1:].sum() - panel.continues.sum()):
-        hint = "" if panel.continues.any() else "; if the waves are years apart, set data.period_step"
-        notes.append(f"{gaps:,} gap(s) in individuals' periods: no move is counted across one{hint}")
-    return panel, notes
+    if gaps := int(same.sum() - panel.continues.sum()):
+        note = f"{gaps:,} gap(s) in individuals' periods: no move is counted across one"
+        if panel.continues.any():
+            rows.notes.append(note)
+        else:
+            rows.warnings.append(f"{note}, which leaves none; if the waves are years apart, set data.period_step")
+
+
+def read_panel(data: "Path | pd.DataFrame", model: Model, columns: Columns) -> tuple[Panel, list[str]]:
+    """The panel, and notes on how its values were read and on what was dropped or assumed."""
+    layout = _Layout(model, columns)
+    table = read_table(
+        data, Wanted(layout.choose, "name the column under 'data:' in the config", columns.sheet, columns.encoding)
+    )
+    numbers = np.arange(len(table.columns[columns.id].codes), dtype=np.int32) + table.first_row
+    if layout.wide:
+        table.columns, numbers = (
+            layout.wide.stacked(table.columns, columns.period),
+            np.tile(numbers, len(layout.wide.waves)),
+        )
+        table.notes.append(f"the panel is wide, with {len(layout.wide.waves)} waves")
+    kept, empty = _complete_rows(table, layout, numbers)
+    found = {name: table.columns.pop(name).only(kept) for name in list(table.columns)}
+    rows = Rows(table.name, numbers[kept], columns.decimal, table.doubt, table.notes)
+
+    ids = _individuals(found[columns.id])
+    period = periods_of(found[columns.period], ids, model.horizon, columns, rows)
+    decoded, state = _decoded(found, layout, empty, rows), np.zeros(len(ids), np.int32)
+    for name, variable in layout.states.items():
+        state = state * len(variable.values) + decoded[name]
+    extra = {role: decoded[name] for name, role in (layout.extra | layout.optional).items()}
+    if columns.weight:
+        extra[WEIGHT] = _weights(found[columns.weight], columns.weight, rows)
+    found.clear()
+
+    order = np.lexsort((period, ids))
+    rows.number = rows.number[order]
+    panel = Panel(ids, period, state, decoded[columns.action], extra).take(order, ids[order])
+    _refuse_impossible(panel, model, rows)
+    for warning in rows.warnings:
+        warn(f"{table.name}: {warning}")
+    return panel, rows.notes

@@ -10,6 +10,7 @@ from hdmc.errors import InputError
 from hdmc.files.columns import Columns
 from hdmc.files.output import replacing
 from hdmc.files.panel_reader import state_columns
+from hdmc.files.values import truth_of
 from hdmc.model.base import Model
 from hdmc.model.released import panel_rules_of
 from hdmc.model.states import Variable
@@ -26,7 +27,7 @@ def _values(variable: Variable, positions: np.ndarray, labelled: bool) -> Any:
         return (numbers if (numbers % 1).any() else numbers.astype(np.int64))[positions]
     names = [str(value) for value in variable.values]
     numeric = pd.to_numeric(pd.Series(names), errors="coerce").notna().any()
-    if (labelled or numeric) and names != [str(k) for k in range(len(names))]:
+    if (labelled or numeric or truth_of(variable)) and names != [str(k) for k in range(len(names))]:
         return pd.Categorical.from_codes(positions, names)
     return positions
 
@@ -38,7 +39,9 @@ def panel_frame(panel: Panel, model: Model, columns: Columns, labelled: bool = F
     positions = np.unravel_index(panel.state, [len(variable.values) for variable in states.values()])
     data |= {name: _values(states[name], each, labelled) for name, each in zip(states, positions, strict=True)}
     data[columns.action] = _values(Variable("action", model.actions), panel.action, labelled)
-    for name, values in panel_rules_of(model).covariates().items():
+    rules = panel_rules_of(model)
+    optional = {name: values for name, values in rules.optional_covariates().items() if name not in data}
+    for name, values in (rules.covariates() | optional).items():
         column = panel.extra[name]
         data[columns.covariates.get(name, name)] = (
             _values(Variable(name, values), column.astype(int), labelled) if values else column

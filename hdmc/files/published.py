@@ -1,11 +1,21 @@
-"""A file of published means and standard deviations. docs/verdicts.md has its layout."""
+"""A file of published means and standard deviations, as a paper prints them. docs/verdicts.md has its layout."""
 
-import csv
-import io
-from dataclasses import dataclass, fields
-from decimal import Decimal, InvalidOperation
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+
+import pyarrow as pa
 
 from hdmc.errors import InputError
+from hdmc.files.cells import normal
+from hdmc.files.numbers import Mark, Numbers
+from hdmc.files.tables import Wanted, from_lines
+
+_NEEDED, _OPTIONAL = ("n", "estimator", "parameter", "mean", "sd", "replications"), ("study", "panel", "true")
+_NOTHING = re.compile(r"|[-.\u2010-\u2015\u2212]+|na|n/a|n\.a\.|#n/a|nan", re.IGNORECASE)
+_DECORATION = re.compile(r"[*\u2217\u2020\u2021$^{}\s]")
+_BRACKETS = re.compile(r"(.*?)[(\[](.*)[)\]]")
 
 
 @dataclass(frozen=True)
@@ -17,13 +27,17 @@ class Printed:
     rounding: float
 
     @classmethod
-    def of(cls, text: str) -> "Printed | None":
-        if not text:
+    def of(cls, text: str, mark: Mark | None = None) -> "Printed | None":
+        """`mark` is the file's decimal mark. Raises ValueError."""
+        if _NOTHING.fullmatch(text):
             return None
-        exact = Decimal(text.replace(",", ".").replace("\u2212", "-"))
-        if not exact.is_finite():
-            raise InvalidOperation
-        return cls(text, float(exact), 0.5 * 10.0 ** int(exact.as_tuple().exponent))
+        own = mark or ("," if "," in text and "." not in text else ".")
+        numbers = Numbers(pa.array([text]))
+        own, value = numbers.mark or own, float(numbers.under(own)[0])
+        if not abs(value) < 1e300:
+            raise ValueError(f"'{text[:30]}' is not a number; correct it, or leave the cell empty")
+        digits = re.sub(rf"[^\d{own}e+-]", "", text.lower().replace("\u2212", "-")).replace(own, ".")
+        return cls(text, value, 0.5 * 10.0 ** int(Decimal(digits).as_tuple().exponent))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,50 +51,79 @@ class PublishedRow:
     mean: Printed | None
     sd: Printed | None
     replications: int
+    line: int = field(default=0, compare=False)
 
     @property
     def subject(self) -> tuple[str, int, str, str]:
         return self.panel, self.n, self.estimator, self.parameter
 
 
-def _row(cells: dict[str, str]) -> PublishedRow:
+def _count(name: str, text: str, mark: Mark | None, least: int) -> int:
+    plain = re.sub(r"^10\^\{?(\d+)\}?$", r"1e\1", re.sub(r"(?i)^n\s*=\s*", "", text))
+    numbers = Numbers(pa.array([plain]))
+    value = max(numbers.under(".")[0], numbers.under(",")[0])  # a count has no decimals
+    if numbers.ambiguous[0] and mark and mark in plain and plain.endswith("000"):
+        raise ValueError(f"the mark in '{text}' may divide thousands or decimals; write {name} in digits alone")
+    if not (least <= value < 1e18 and value % 1 == 0):
+        raise ValueError(f"{name} is '{text[:30]}'; give a whole number, {least} or more")
+    return int(value)
+
+
+def _bare(cells: dict[str, str]) -> dict[str, str]:
+    """Without stars, and with a figure in parentheses as the sd."""
+    cells = cells | {name: _DECORATION.sub("", cells[name]) for name in ("true", "mean", "sd")}
+    if match := _BRACKETS.fullmatch(cells["sd"]):
+        cells["sd"] = match[1] + match[2] if not match[1] else cells["sd"]
+    if not cells["sd"] and (match := _BRACKETS.fullmatch(cells["mean"])) and (match[1] or not cells["parameter"]):
+        cells["mean"], cells["sd"] = match.groups()
+    return cells
+
+
+def _row(cells: dict[str, str], mark: Mark | None, line: int) -> PublishedRow:
+    for name in ("estimator", "parameter"):
+        if not cells[name]:
+            raise ValueError(f"the {name} is empty; fill it in, or remove the row")
     row = PublishedRow(
         study=cells["study"],
         panel=cells["panel"],
-        n=int(float(cells["n"])),
+        n=_count("n", cells["n"], mark, 1),
         estimator=cells["estimator"],
         parameter=cells["parameter"],
-        true=Printed.of(cells["true"]),
-        mean=Printed.of(cells["mean"]),
-        sd=Printed.of(cells["sd"]),
-        replications=int(float(cells["replications"])),
+        true=Printed.of(cells["true"], mark),
+        mean=Printed.of(cells["mean"], mark),
+        sd=Printed.of(cells["sd"], mark),
+        replications=_count("replications", cells["replications"], mark, 2),
+        line=line,
     )
-    if row.replications < 2 or (row.sd and row.sd.value < 0):
-        raise ValueError
+    if row.sd and row.sd.value < 0:
+        raise ValueError("the sd is negative; a spreadsheet turns (0.02) into -0.02, so remove the sign")
     return row
 
 
 def read_published(text: str, source: str) -> list[PublishedRow]:
-    header = text.lstrip().partition("\n")[0]
-    reader = csv.DictReader(io.StringIO(text.lstrip()), delimiter=max(",;\t", key=header.count))
-    reader.fieldnames = [name.strip().lower() for name in reader.fieldnames or []]
-    if lacking := [
-        name for name in ("n", "estimator", "parameter", "mean", "sd", "replications") if name not in reader.fieldnames
-    ]:
-        raise InputError(f"{source}, line 1: no column {', '.join(lacking)}; see docs/verdicts.md for the layout")
-    rows: dict[tuple[str | int, ...], PublishedRow] = {}
-    for raw in reader:
-        cells = {column.name: (raw.get(column.name) or "").strip() for column in fields(PublishedRow)}
-        if not any(cells.values()):
-            continue
+    def choose(header: Sequence[str]) -> list[str]:
+        return [*_NEEDED, *(name for name in _OPTIONAL if name in header)]
+
+    remedy = f"the header needs {', '.join(_NEEDED)}, and may have {', '.join(_OPTIONAL)}"
+    table = from_lines(source, text.splitlines(True), Wanted(choose, remedy))
+    texts = zip(*(column.texts for column in table.columns.values()), strict=True)
+    lines = [dict.fromkeys(_OPTIONAL, "") | dict(zip(table.columns, map(str.strip, row), strict=True)) for row in texts]
+    lines = list(map(_bare, lines))
+    mark = Numbers(pa.array([cells[name] for cells in lines for name in ("true", "mean", "sd")], pa.string())).mark
+    rows: list[PublishedRow] = []
+    seen = set()
+    for line, cells in enumerate(lines, table.first_row):
+        filled = [name for name, cell in cells.items() if cell.strip("\x1a")]
         try:
-            if None in raw:
-                raise ValueError
-            row = _row(cells)
-        except (ValueError, ArithmeticError):
-            raise InputError(
-                f"{source}, line {reader.line_num}: give numbers for n, mean, sd and replications (2 or more)"
-            ) from None
-        if rows.setdefault((row.study, *row.subject), row) is not row:
-            raise InputError(f"{source}, line {reader.line_num}: these figures were given above; keep one row")
-    return list(rows.values())
+            if filled == ["sd"] and rows and not rows[-1].sd:  # printed under its mean
+                rows[-1] = replace(rows[-1], sd=Printed.of(cells["sd"], mark))
+            elif filled and normal(cells["mean"]) != "mean":
+                rows.append(row := _row(cells, mark, line))
+                if (row.study, *row.subject) in seen:
+                    raise ValueError("these figures were given above; keep one row")
+                seen.add((row.study, *row.subject))
+        except (ValueError, ArithmeticError) as error:
+            raise InputError(f"{source}, line {line}: {error}") from None
+    if not rows:
+        raise InputError(f"{source}: there are no figures under the header; add a row for each")
+    return rows

@@ -1,203 +1,188 @@
-"""Read the wanted columns of a CSV, TSV, gzip, Stata, Parquet or xlsx file, as text."""
+"""The one table reader, under panels, matrices and published figures. It gives the wanted columns as text."""
 
 import csv
-import gzip
 import io
 import itertools
 import re
-import zipfile
-import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pyarrow as pa
 
-from hdmc.arrays import Ints
 from hdmc.errors import InputError, suggest
-from hdmc.files.text import encodings
+from hdmc.files import typed
+from hdmc.files.cells import Chooser, Column, Table, lacking, normal, positions_in
+from hdmc.files.delimited import SEPARATORS, cells_of, rows_of
+from hdmc.files.formats import Source, damaged, opened
+from hdmc.files.text import encodings, read_text
 
-#: Given a header's normalised names, the columns that are needed.
-Chooser = Callable[[Sequence[str]], list[str]]
-_HEADER_WITHIN, _BATCH = 100, 10_000
+if TYPE_CHECKING:
+    import pandas as pd
 
-
-def normal(name: object) -> str:
-    return re.sub(r"[\s_\-]+", "_", str("" if name is None else name).strip(" \t\"'\ufeff\u00a0").casefold())
-
-
-@dataclass
-class Column:
-    codes: Ints  # (row): a position in `values`
-    values: Any  # the distinct texts, as an Arrow array
-    labels: dict[str, str] = field(default_factory=dict)  # Stata's, by code
+HEADER_WITHIN, _BATCH = 100, 10_000
+_GUESSED = ("cp1252", "latin-1")
+_DOUBT = "; the file is not in UTF-8 and was read as Windows-1252: save it as UTF-8, or set data.encoding"
 
 
-@dataclass
-class Table:
-    columns: dict[str, Column]
-    first_row: int = 1  # the number by which a user knows the first row of data
-    notes: list[str] = field(default_factory=list)
+@dataclass(frozen=True)
+class Wanted:
+    choose: Chooser
+    remedy: str  # for a column that is not there
+    sheet: str | None = None
+    encoding: str | None = None
 
 
-def _column(chunks: list[Any]) -> Column:
-    encoded = pa.chunked_array(chunks, pa.string()).fill_null("").dictionary_encode()
-    chunks.clear()
-    codes = np.concatenate([np.zeros(0, np.int32), *(chunk.indices.to_numpy() for chunk in encoded.chunks)])
-    return Column(codes, encoded.chunks[-1].dictionary if len(codes) else pa.array([], pa.string()))
+def _filled(row: Sequence[str]) -> bool:
+    return any(cell.strip(" \t\x1a\x00\u00a0") for cell in row)
 
 
-def _found(header: Sequence[object], choose: Chooser) -> int:
-    """Minus the number of columns that the header lacks."""
-    names = list(map(normal, header))
-    return -sum(normal(name) not in names for name in choose(names))
+def _has_row_names(header: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
+    """R writes them first, and gives them no place in the header."""
+    rows = [row for row in rows if _filled(row)]
+    longer = all(len(row) == len(header) + 1 for row in rows) and any(row[-1].strip() for row in rows)
+    return longer and len({row[0] for row in rows}) == len(rows)
 
 
-def _positions(path: Path, header: Sequence[object], choose: Chooser) -> dict[str, int]:
-    names = list(map(normal, header))
-    present = [name[:30] for name in names if name and name.isprintable()]
-    faults = [
-        f"{path}: the header has two columns '{name}'; rename one"
-        if normal(name) in names
-        else f"{path}: no column '{name}'; name the column under 'data:' in the config"
-        + (f" ({suggest(name, present)})" if present else "")
-        for name in choose(names)
-        if names.count(normal(name)) != 1
-    ]
-    if faults:
-        raise InputError("\n".join(faults))
-    return {name: names.index(normal(name)) for name in choose(names)}
-
-
-def _from_rows(path: Path, rows: Iterator[Sequence[str]], choose: Chooser, ragged: bool = False) -> Table:
-    head = list(itertools.islice(rows, _HEADER_WITHIN))
-    if not any(any(row) for row in head):
-        raise InputError(f"{path}: the file is empty; give a header and one row for each individual and period")
-    at = max(range(len(head)), key=lambda k: (_found(head[k], choose), any(head[k])))
-    positions, width = _positions(path, head[at], choose), len(head[at])
-    chunks: dict[str, list[Any]] = {name: [] for name in positions}
+def _from_rows(
+    name: str, rows: Iterator[Sequence[str]], wanted: Wanted, ragged: bool = False, doubt: str = ""
+) -> Table:
+    head, notes = list(itertools.islice(rows, HEADER_WITHIN)), []
+    if not any(map(_filled, head)):
+        raise InputError(f"{name}: the file is empty; give a header and rows under it")
+    at = min(range(len(head)), key=lambda k: (lacking(head[k], wanted.choose), not _filled(head[k])))
+    header = list(head[at])
+    if above := sum(map(_filled, head[:at])):
+        notes.append(f"the header is in row {at + 1}; the {above} row(s) above it were skipped")
+    if not ragged and _has_row_names(header, head[at + 1 :]):
+        header.insert(0, "")
+        notes.append("the rows have one cell more than the header, so the first was taken for a row name")
+    remedy = wanted.remedy + ("" if "".join(header).isascii() else doubt)
+    positions, width = positions_in(header, wanted.choose, name, remedy), len(header)
+    chunks: dict[str, list[Any]] = {column: [] for column in positions}
     rest, number = itertools.chain(head[at + 1 :], rows), at + 2
     while batch := list(itertools.islice(rest, _BATCH)):
         for k in [k for k, row in enumerate(batch) if len(row) != width]:
-            row, filled = batch[k], any(cell.strip(" \t\x1a") for cell in batch[k])
-            if not ragged and filled and (len(row) <= max(positions.values()) or "".join(row[width:]).strip()):
+            row, filled = batch[k], _filled(batch[k])
+            if not ragged and filled and (len(row) <= max(positions.values()) or _filled(row[width:])):
                 raise InputError(
-                    f"{path}, row {number + k}: {len(row)} fields under a header of {width}; "
+                    f"{name}, row {number + k}: {len(row)} fields under a header of {width}; "
                     "complete or remove the row, and quote any text that holds the separator"
                 )
             batch[k] = [*(row if filled else ()), *[""] * width]
-        for name, position in positions.items():
-            chunks[name].append(pa.array([row[position] for row in batch], pa.string()))
+        for column, position in positions.items():
+            chunks[column].append(pa.array([row[position] for row in batch], pa.string()))
         number += len(batch)
-    notes = (
-        [f"the header is in row {at + 1}; what stands above it was skipped"]
-        if any(any(row) for row in head[:at])
-        else []
-    )
-    return Table({name: _column(each) for name, each in chunks.items()}, at + 2, notes)
+    return Table(name, {column: Column.of(each) for column, each in chunks.items()}, at + 2, notes, doubt)
 
 
-def _split(lines: Iterable[str], separator: str) -> Any:
-    stripped = (line.strip() for line in lines) if separator == " " else lines
-    return csv.reader(stripped, delimiter=separator, skipinitialspace=True)
+def from_lines(name: str, lines: Iterable[str], wanted: Wanted, doubt: str = "") -> Table:
+    """The separator is the one under which some line is the best header."""
+    source = iter(lines)
+    head = list(itertools.islice(source, HEADER_WITHIN))
+    headers = [(separator, cells_of(line[:100_000], separator)) for separator in SEPARATORS for line in head or [""]]
+    separator, header = min(headers, key=lambda each: (lacking(each[1], wanted.choose), each[0] == " ", -len(each[1])))
+    return _from_rows(name, rows_of(itertools.chain(head, source), separator, len(header)), wanted, doubt=doubt)
 
 
-def _delimited(path: Path, opener: Callable[..., Any], choose: Chooser) -> Table:
-    with opener(path, "rb") as file:
+def _from_text(source: Source, wanted: Wanted) -> Table:
+    with source.path.open("rb") as file:
         start = file.read(400)
-    for encoding in encodings(start):
+    for encoding in [wanted.encoding] if wanted.encoding else encodings(start):
         try:
-            with io.TextIOWrapper(opener(path, "rb"), encoding, newline="") as file:
-                head = [line for _ in range(_HEADER_WITHIN) if (line := file.readline(2**20))]
-                splits: dict[str, list[list[str]]] = {
-                    s: [next(_split([line[:100_000]], s), []) for line in head] or [[]] for s in ",;\t| "
-                }
-                separator = max(
-                    splits, key=lambda s: max((_found(row, choose), s != " " and len(row)) for row in splits[s])
-                )
-                reader = _split(itertools.chain(head, file), separator)
-                try:
-                    return _from_rows(path, reader, choose)
-                except csv.Error as error:
-                    raise InputError(
-                        f"{path}, row {reader.line_num}: {error}; look above it for a quote left open"
-                    ) from None
+            with source.path.open(encoding=encoding, newline="") as lines:
+                doubt = _DOUBT if encoding in _GUESSED and not wanted.encoding else ""
+                return from_lines(source.name, lines, wanted, doubt)
         except UnicodeError:
             continue
-    raise InputError(f"{path}: not readable as text, or cut short; save it again as UTF-8")
+    raise InputError(f"{source.name}: not readable as {encoding} text, or cut short; save it again as UTF-8")
 
 
-def _workbook(path: Path, choose: Chooser, sheet: str | None) -> Table:
+def _cell_text(value: Any) -> str:
+    """With an exponent, a number such as 12.345 cannot be taken for thousands."""
+    text = "" if value is None else str(value)
+    return text + "e0" if isinstance(value, float) and text[-4:-3] == "." and "e" not in text else text
+
+
+def _as_shown(cell: Any) -> str:
+    """With the zeros that its format adds, as they say how a figure was rounded."""
+    if type(cell.value) in (int, float) and (places := re.match(r"[(#,]*0\.(0+)(?![0%E])", cell.number_format or "")):
+        shown = f"{cell.value:.{len(places[1])}f}"
+        return shown if float(shown) == cell.value else str(cell.value)
+    return "" if cell.value is None else str(cell.value)
+
+
+@contextmanager
+def _book(source: Source) -> Iterator[Any]:
     import openpyxl
 
-    def rows(page: Any) -> Iterator[list[str]]:
-        page.reset_dimensions()
-        return (["" if cell is None else str(cell) for cell in row] for row in page.iter_rows(values_only=True))
-
-    def fit(page: Any) -> int:
-        return max((_found(row, choose) for row in itertools.islice(rows(page), _HEADER_WITHIN)), default=-99)
-
-    with path.open("rb") as file:
+    with source.path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        if sheet is not None and sheet not in book.sheetnames:
-            raise InputError(f"{path}: there is no sheet '{sheet}'; {suggest(sheet, book.sheetnames)}")
-        page = max(book.worksheets, key=fit) if sheet is None else book[sheet]
-        table = _from_rows(path, rows(page), choose, ragged=True)
-    if sheet is None and len(book.worksheets) > 1:
+        for page in book.worksheets:
+            page.reset_dimensions()
+        yield book
+
+
+def _from_workbook(source: Source, wanted: Wanted) -> Table:
+    def rows(page: Any) -> Iterator[list[str]]:
+        return (list(map(_cell_text, row)) for row in page.iter_rows(values_only=True))
+
+    def misfit(page: Any) -> int:
+        return min((lacking(row, wanted.choose) for row in itertools.islice(rows(page), HEADER_WITHIN)), default=99)
+
+    with _book(source) as book:
+        if wanted.sheet is not None and wanted.sheet not in book.sheetnames:
+            raise InputError(
+                f"{source.name}: there is no sheet '{wanted.sheet}'; {suggest(wanted.sheet, book.sheetnames)}"
+            )
+        page = min(book.worksheets, key=misfit) if wanted.sheet is None else book[wanted.sheet]
+        table = _from_rows(source.name, rows(page), wanted, ragged=True)
+    if wanted.sheet is None and len(book.worksheets) > 1:
         table.notes.append(f"read the sheet '{page.title}'; data.sheet chooses another")
     return table
 
 
-def _parquet(path: Path, choose: Chooser) -> Table:
-    from pyarrow import parquet
-
-    file, columns = parquet.ParquetFile(path), {}
-    for name, position in _positions(path, file.schema_arrow.names, choose).items():
-        batches = file.iter_batches(columns=[file.schema_arrow.names[position]])
-        columns[name] = _column([batch[0].cast(pa.string()) for batch in batches])
-    return Table(columns)
-
-
-def _stata(path: Path, choose: Chooser) -> Table:
-    import pandas as pd
-
-    with pd.read_stata(
-        path, iterator=True, convert_categoricals=False, convert_dates=False, chunksize=200_000
-    ) as reader:
-        header = list(reader.variable_labels())
-        positions = _positions(path, header, choose)
-        chunks: dict[str, list[Any]] = {name: [] for name in positions}
-        for frame in reader:
-            for name, position in positions.items():
-                chunks[name].append(pa.array(frame[header[position]].to_numpy(), from_pandas=True).cast(pa.string()))
-        labels, label_names = reader.value_labels(), getattr(reader, "_lbllist", header)
-    columns = {name: _column(each) for name, each in chunks.items()}
-    for name, position in positions.items():
-        columns[name].labels = {str(code): text for code, text in labels.get(label_names[position], {}).items()}
-    return Table(columns)
-
-
-def read_table(path: Path, choose: Chooser, sheet: str | None = None) -> Table:
-    """The format is told by the file's first bytes."""
-    try:
-        with path.open("rb") as file:
-            start = file.read(12)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: the old xls format is not read; save it as xlsx or CSV")
-    if start.startswith((b"PK\x03\x04", b"PAR1", b"<stata_dta>")) or path.suffix.lower() == ".dta":
+@contextmanager
+def _reading(path: Path) -> Iterator[Source]:
+    with opened(path) as source:
         try:
-            if start.startswith(b"PK"):
-                return _workbook(path, choose, sheet)
-            return (_parquet if start.startswith(b"PAR1") else _stata)(path, choose)
+            yield source
         except (InputError, MemoryError):
             raise
         except Exception as error:  # each library has its own many ways to fail on a broken file
-            raise InputError(f"{path}: damaged or cut short ({str(error)[:100]}); export it again") from None
-    try:
-        return _delimited(path, gzip.open if start.startswith(b"\x1f\x8b") else open, choose)
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile) as error:
-        raise InputError(f"{path}: damaged or cut short ({error}); export it again") from None
+            raise damaged(source.name, error) from None
+
+
+def read_table(data: "Path | pd.DataFrame", wanted: Wanted) -> Table:
+    def locate(name: str) -> typed.Locate:
+        return lambda header: positions_in(header, wanted.choose, name, wanted.remedy)
+
+    if not isinstance(data, Path):
+        return Table("the DataFrame", typed.from_frame(data, locate("the DataFrame")), first_row=0)
+    with _reading(data) as source:
+        if source.format in ("text", "xlsx"):
+            return (_from_text if source.format == "text" else _from_workbook)(source, wanted)
+        return Table(source.name, typed.from_file(source, locate(source.name)))
+
+
+def table_text(path: Path, most: int) -> str:
+    """A table of any format as text, which a study can carry with it. Of a workbook, the sheet with the most cells."""
+    with _reading(path) as source:
+        if source.format == "text":
+            return read_text(source.path, most, source.name)
+        if source.format == "xlsx":
+            with _book(source) as book:
+                pages = [[list(map(_as_shown, row)) for row in page.iter_rows()] for page in book.worksheets]
+            rows = max(pages, key=lambda page: sum(bool(cell) for row in page for cell in row))
+            width = max(map(len, rows), default=0)
+            rows = [[*row, *[""] * (width - len(row))] for row in rows]
+        else:
+            columns = typed.from_file(source, lambda header: {normal(name): k for k, name in enumerate(header)})
+            texts = [[each.labels.get(text, text) for text in each.texts] for each in columns.values()]
+            rows = [list(columns), *map(list, zip(*texts, strict=True))]
+    csv.writer(buffer := io.StringIO(), lineterminator="\n").writerows(rows)
+    return buffer.getvalue()

@@ -22,22 +22,24 @@ def encodings(head: bytes) -> list[str]:
     return marked[:1] or ["utf-8-sig", "cp1252", "latin-1"]
 
 
-def read_text(path: Path, most: int) -> str:
+def read_text(path: Path, most: int, name: str = "") -> str:
+    """`name` is the file as the user knows it, if that is not its path."""
+    name = name or str(path)
     try:
         with path.open("rb") as file:
             raw = file.read(most + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+        raise InputError(f"{name}: cannot be read ({error.strerror}); check the path") from None
     if len(raw) > most:
         raise InputError(
-            f"{path}: larger than the limit of {most // 2**20} MB; write large matrices as a file of entries"
+            f"{name}: larger than the limit of {most // 2**20} MB; write large matrices as a file of entries"
         )
     for encoding in encodings(raw):
         try:
             return raw.decode(encoding).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
         except UnicodeError:
             continue
-    raise InputError(f"{path}: not readable as text; save it as UTF-8")
+    raise InputError(f"{name}: not readable as text; save it as UTF-8")
 
 
 def natural(name: str) -> list[str | int]:

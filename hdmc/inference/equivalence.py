@@ -66,8 +66,9 @@ def other_points(
     maxima = Maxima(space, likelihood, relabel, Summit(given, top, True), reach * WEIGHT)
     for start in _starts(space, given):
         maxima.climb_from(start)
-    for j in range(len(given)):
-        maxima.scan(j)
+    for j, parameter in enumerate(space.parameters):
+        if parameter.factor or not space.settings.costly:
+            maxima.scan(j)
     identified, found = invert(information).identified, list[Elsewhere]()
     for summit in [maxima.top, *maxima.others]:
         x, loss = summit.x, top - summit.objective

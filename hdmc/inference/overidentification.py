@@ -13,12 +13,10 @@ import numpy as np
 from hdmc.arrays import Floats, Ints
 from hdmc.inference.information import FLAT
 from hdmc.inference.ratio import chi_squared_tail
-from hdmc.model.markov.likelihoods import CountLikelihood
+from hdmc.model.likelihood import ChoiceTable
 
 #: A pool is filled when the count of each action has at least this variance.
 LEAST_VARIANCE = 5.0
-#: With a first step, each pool costs a reverse pass through the model.
-MOST_POOLS = 200
 
 
 class Adequacy(NamedTuple):
@@ -44,14 +42,13 @@ def _span(columns: Floats) -> Floats:
     return left[:, values > math.sqrt(FLAT)]
 
 
-def adequacy(likelihood: CountLikelihood, x: Floats, at_bound: bool) -> Adequacy:
-    objective, only, first_step = likelihood.at(x)[0], likelihood.solvers[0], likelihood.model.estimate_transitions
-    period, state = np.nonzero(likelihood.counts.sum(axis=1))
-    counts, p, score = (each[period, :, state] for each in (likelihood.counts, only.out.p, only.out.score))
+def adequacy(table: ChoiceTable, objective: float, at_bound: bool) -> Adequacy:
+    counts, p, score, first_step, most = table
+    size = score.shape[2]
     expected = counts.sum(axis=1, keepdims=True) * p
     variance = expected * (1 - p)
-    crowded = first_step and len(p) > MOST_POOLS
-    firsts = _pools(variance, max(LEAST_VARIANCE, variance.sum(axis=0).min() / MOST_POOLS if crowded else 0.0))
+    crowded = first_step and len(p) > most
+    firsts = _pools(variance, max(LEAST_VARIANCE, variance.sum(axis=0).min() / most if crowded else 0.0))
     if not len(firsts):
         return Adequacy(math.nan, math.nan)
 
@@ -59,16 +56,16 @@ def adequacy(likelihood: CountLikelihood, x: Floats, at_bound: bool) -> Adequacy
     covariance = expected[:, 1:, None] * (np.eye(p.shape[1] - 1) - p[:, None, 1:])
     whiten = np.linalg.inv(np.linalg.cholesky(np.add.reduceat(covariance, firsts)))
     columns = np.concatenate(((counts - expected)[..., None], expected[..., None] * score), axis=2)[:, 1:]
-    columns = (whiten @ np.add.reduceat(columns, firsts)).reshape(-1, 1 + len(x))
+    columns = (whiten @ np.add.reduceat(columns, firsts)).reshape(-1, 1 + size)
     if first_step:
         pool = np.searchsorted(firsts, np.arange(len(p)), side="right") - 1
-        weights = np.zeros((len(firsts), p.shape[1] - 1, *only.out.p.shape))
-        weights[pool, :, period, 1:, state] = whiten[pool] * expected[:, None, 1:]
-        noise = likelihood.noise_of(only.choice_slopes(weights.reshape(-1, *only.out.p.shape)))
+        weights = np.zeros((len(firsts), p.shape[1] - 1, *p.shape))
+        weights[pool, :, np.arange(len(p)), 1:] = whiten[pool] * expected[:, None, 1:]
+        noise = first_step(weights.reshape(-1, *p.shape))
         columns = np.linalg.solve(np.linalg.cholesky(np.eye(len(noise)) + noise @ noise.T), columns)
     residual, span = columns[:, 0], _span(columns[:, 1:])
     anywhere = chi_squared_tail(float(residual @ residual), len(residual))
-    if len(residual) <= len(x):
+    if len(residual) <= size:
         return Adequacy(math.nan, anywhere)
     statistic = float(np.sum((residual - span @ (span.T @ residual)) ** 2))
     if len(firsts) == len(p) and not first_step and not at_bound:

@@ -16,7 +16,7 @@ class AgentType:
     agent: Agent
     name: str = ""
     own: frozenset[str] = frozenset()
-    beliefs: tuple[Floats | None, ...] = ()  # by action; None or empty for correct beliefs
+    beliefs: tuple[np.ndarray | None, ...] = ()  # by action, in the model's own form; None or empty if correct
     own_beliefs: bool = False
 
     def named(self, role: str) -> str:
@@ -43,22 +43,32 @@ def type_shares(types: Sequence[AgentType], values: Values) -> Floats:
     return np.array([*shares, max(0.0, 1.0 - sum(shares))])
 
 
-def relabelled(types: Sequence[AgentType], values: Values, fixed: Values, found: Ints, wanted: Sequence[int]) -> Values:
-    """Exchange the parameters of types that only their labels tell apart, so that their ranking is `wanted`."""
-    values = {**values, **dict(zip(map(share_name, types), type_shares(types, values), strict=True))}
+def _own_stems(kind: AgentType, values: Values) -> list[str]:
+    stems = [name.removesuffix(f"_{kind.name}") for name in values if name.endswith(f"_{kind.name}")]
+    return sorted(stem for stem in stems if stem in kind.own or stem == "share" or stem[1:2].isdigit())
 
-    def own(kind: AgentType) -> list[str]:
-        stems = [name.removesuffix(f"_{kind.name}") for name in values if name.endswith(f"_{kind.name}")]
-        return sorted(stem for stem in stems if stem in kind.own or stem == "share" or stem[1:2].isdigit())
+
+def label_sources(
+    types: Sequence[AgentType], values: Values, fixed: Values, found: Ints, wanted: Sequence[int]
+) -> list[int]:
+    """For each type, the one whose parameters it takes so that the ranking `found` becomes `wanted`. Only types that
+    nothing but their labels tells apart are exchanged."""
 
     def signature(k: int) -> object:
-        kind = types[k]
-        held = [fixed.get(f"{stem}_{kind.name}") for stem in own(kind)]
-        return kind.agent, own(kind), held, [None if b is None else b.tolist() for b in kind.beliefs]
+        kind, stems = types[k], _own_stems(types[k], values)
+        held = [fixed.get(f"{stem}_{kind.name}") for stem in stems]
+        return kind.agent, stems, held, [None if b is None else b.tolist() for b in kind.beliefs]
 
-    result, waiting = dict(values), list(found)
+    sources, waiting = list(range(len(types))), list(found)
     for k in wanted:
-        source = next(j for j in waiting if signature(j) == signature(k))
-        waiting.remove(source)
-        result |= {f"{stem}_{types[k].name}": values[f"{stem}_{types[source].name}"] for stem in own(types[k])}
+        sources[k] = next(j for j in waiting if signature(j) == signature(k))
+        waiting.remove(sources[k])
+    return sources
+
+
+def relabelled(types: Sequence[AgentType], values: Values, fixed: Values, found: Ints, wanted: Sequence[int]) -> Values:
+    values = {**values, **dict(zip(map(share_name, types), type_shares(types, values), strict=True))}
+    result = dict(values)
+    for kind, source in zip(types, label_sources(types, values, fixed, found, wanted), strict=True):
+        result |= {f"{stem}_{kind.name}": values[f"{stem}_{types[source].name}"] for stem in _own_stems(kind, values)}
     return result

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,17 @@ from hdmc.samples.base import Sample
 
 #: Counts of what was irregular in a sample or a fit, by a few words.
 Notes = dict[str, int]
+
+
+class ChoiceTable(NamedTuple):
+    """The choices of one type in each period and state that was visited, for a test of fit."""
+
+    counts: Floats  # (visit, action)
+    p: Floats
+    score: Floats  # (visit, action, parameter)
+    #: The first step's noise (sum, source) in sums of weights (sum, visit, action) * log p, if there is a first step.
+    noise: Callable[[Floats], Floats] | None
+    most_pools: int = 200  # each sum costs a reverse pass through the model
 
 
 class Likelihood(ABC):
@@ -47,6 +59,13 @@ class Likelihood(ABC):
         """
         return np.zeros((len(x), 0))
 
+    def score_noise(self, x: Floats) -> Floats | None:
+        """N such that N N' is the score's whole covariance, where that is not the information plus a first step's."""
+        return None
+
+    def choice_table(self, x: Floats) -> ChoiceTable | None:
+        return None
+
     def simulator(self, x: Floats) -> Callable[[np.random.Generator], Sample] | None:
         """Draws samples like the one loaded, with the choices that x gives. None leaves that to the model's sampler."""
         return None
@@ -73,6 +92,14 @@ class Likelihood(ABC):
     def sketch(self, search: ascent.Search, starts: Floats) -> None:
         """The same search for a scan, whose results are only hints. It may take short cuts."""
         self.fisher_scoring(search, starts)
+
+    def search_chosen_equilibrium(self, search: ascent.Search, starts: Floats) -> None:
+        """If a sketch ends at another equilibrium than the chosen one, or at none, go again with no short cuts."""
+        self.sketch(search, starts)
+        best = search.numbers[ascent.BEST_OBJECTIVE]
+        if best == -np.inf or not abs(self.at(search.vectors[ascent.BEST])[0] - best) < 1e-6 + 1e-11 * abs(best):
+            search.numbers[ascent.BEST_OBJECTIVE] = -np.inf
+            Likelihood.fisher_scoring(self, search, starts)
 
     def simplex_search(self, simplex: nelder_mead.Simplex, scale: nelder_mead.Scale) -> None:
         x, going = np.zeros(len(self.free)), True

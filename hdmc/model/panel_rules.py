@@ -22,6 +22,10 @@ class PanelRules(Generic[M]):
     def covariates(self) -> Covariates:
         return {}
 
+    def optional_covariates(self) -> Covariates:
+        """Columns that a panel may lack, or leave empty. Each has names, and an empty cell is -1."""
+        return {}
+
     def impossible_rows(self, panel: Panel) -> list[tuple[Bools, str]]:
         """Rows that the model cannot have produced, as a mask and the reason."""
         return []

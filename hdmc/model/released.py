@@ -62,6 +62,9 @@ class _OverridableRules(PanelRules["Model"]):
     def covariates(self) -> Covariates:
         return self.model.covariates
 
+    def optional_covariates(self) -> Covariates:
+        return self.model.panel_rules.optional_covariates()
+
     def impossible_rows(self, panel: Panel) -> list[tuple[Bools, str]]:
         return self.model.faults(panel)
 

@@ -21,6 +21,8 @@ class SearchSettings:
     multimodal: bool = False
     #: Should every fit also look for other maxima along the range of each discount factor?
     scan: bool = True
+    #: Does an evaluation take so long that only discount factors are ever scanned, and no test is simulated unasked?
+    costly: bool = False
 
 
 #: On the plateaus of a mixture's likelihood a forecast says nothing, so no start is given up.

@@ -1,5 +1,6 @@
 """Names for the states of a model."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,11 +18,29 @@ class Variable:
     values: tuple[str | float, ...]
     edges: tuple[float, ...] | None = None
 
-    @property
+    @cached_property
+    def named(self) -> bool:
+        return any(isinstance(value, str) for value in self.values)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(value if isinstance(value, str) else format(value, ".12g") for value in self.values)
+
+    @cached_property
     def numbers(self) -> Floats:
-        """The values as regressors; names count as 0, 1, ..."""
-        named = any(isinstance(value, str) for value in self.values)
-        return np.array(range(len(self.values)) if named else self.values, dtype=float)
+        """The values, or the positions of names."""
+        return np.array(range(len(self.values)) if self.named else self.values, dtype=float)
+
+    def positions_of(self, numbers: Floats) -> Ints:
+        """The bin of each number, or the value that it equals to about seven digits, as Stata keeps; -1 for none."""
+        if self.edges:
+            inside = (numbers >= self.edges[0]) & (numbers <= self.edges[-1])
+            return np.where(inside, np.searchsorted(self.edges[1:-1], numbers, side="right"), -1)
+        order = np.argsort(self.numbers)
+        ordered = self.numbers[order]
+        nearest = np.searchsorted((ordered[1:] + ordered[:-1]) / 2, numbers)
+        slack = (1e-7 * abs(ordered) * (ordered % 1 != 0) + 1e-13 * abs(ordered).max())[nearest]
+        return np.where(abs(numbers - ordered[nearest]) <= slack, order[nearest], -1)
 
 
 @dataclass(frozen=True)
@@ -42,6 +61,11 @@ class StateSpace:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @cached_property
+    def whole(self) -> Variable:
+        """The state as one variable."""
+        return self.variables[0] if len(self.variables) == 1 else Variable("state", tuple(range(self.size)))
+
     @property
     def positions(self) -> Ints:
         """(variable, state): the position of each variable's value."""
@@ -56,3 +80,11 @@ class StateSpace:
         pairs = zip(self.variables, np.unravel_index(state, self.shape), strict=True)
         values = [(variable.name, variable.values[k]) for variable, k in pairs]
         return ", ".join(f"{name}={value if isinstance(value, str) else format(value, 'g')}" for name, value in values)
+
+    def labels(self) -> list[str]:
+        """Of every state."""
+        parts = (
+            [f"{each.name}={value if isinstance(value, str) else format(value, 'g')}" for value in each.values]
+            for each in self.variables
+        )
+        return list(map(", ".join, itertools.product(*parts)))

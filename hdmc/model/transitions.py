@@ -27,6 +27,7 @@ class Block:
     counted: Bools  # (entry): do moves along it inform the estimate?
     kind: str
     tie: object = None  # blocks with equal ties share their cells
+    origin: int | None = None  # of increments
 
 
 def from_entries(state: Ints, target: Ints, probability: Floats, kind: str = "matrix") -> Block:
@@ -65,7 +66,7 @@ def from_increments(chances: Sequence[float], states: int, origin: int | None) -
     base = state if origin is None else np.full(len(state), origin)
     cell, group = np.array([size, np.full(len(size), -1)]), np.zeros(len(chances), int)
     target, counted = np.minimum(base + size, states - 1), base + len(chances) <= states
-    return Block(state, target, cell, np.array(chances, float), group, counted, "increments", tuple(chances))
+    return Block(state, target, cell, np.array(chances, float), group, counted, "increments", tuple(chances), origin)
 
 
 class Transitions:

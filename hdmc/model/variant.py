@@ -18,6 +18,7 @@ class Variant:
     known_action: int | str | None = None
     known_state: int | None = None
     types: Literal["observed", "hidden", "consistent"] | None = None
+    shares: tuple[str, ...] | None = None  # the regressors of a logit in the first observed state
 
     def only(self, name: str) -> "Variant":
         return Variant(**{name: getattr(self, name)})

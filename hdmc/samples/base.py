@@ -8,6 +8,9 @@ import numpy as np
 
 from hdmc.arrays import Bools, Floats, Ints
 
+#: The further column of a panel that holds sampling weights, scaled to a mean of 1.
+WEIGHT = "sampling weight"
+
 
 @dataclass(frozen=True)
 class Panel:

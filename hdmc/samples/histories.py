@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdmc.arrays import Floats, Ints
-from hdmc.samples.base import Panel
+from hdmc.samples.base import WEIGHT, Panel
 from hdmc.samples.flows import in_proportion, on_grid, redrawn
 
 #: Expectations are exact for chains with at most this many histories.
@@ -78,7 +78,7 @@ def distinct_rows(cells: Ints, weights: np.ndarray) -> tuple[Ints, Floats]:
 def paths_of(panel: Panel, period: Ints, states: int) -> tuple[Ints, Floats]:
     cells = np.full((panel.individuals, int(period.max()) + 1), -1, dtype=np.int32)
     cells[panel.id, period] = panel.action * states + panel.state
-    return distinct_rows(cells, np.ones(len(cells)))
+    return distinct_rows(cells, panel.extra[WEIGHT][panel.starts] if WEIGHT in panel.extra else np.ones(len(cells)))
 
 
 def panel_of(cells: Ints, weights: Floats, states: int, rng: np.random.Generator) -> Panel:

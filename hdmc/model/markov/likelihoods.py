@@ -8,7 +8,7 @@ import numpy as np
 from hdmc.arrays import Floats, Values, sums_by
 from hdmc.kernels import ascent, counts, nelder_mead, solver
 from hdmc.model.agents import share_name
-from hdmc.model.likelihood import Likelihood, Notes
+from hdmc.model.likelihood import ChoiceTable, Likelihood, Notes
 from hdmc.model.markov.sampling import observed_moves, used_cells
 from hdmc.model.markov.type_solver import TypeSolver
 from hdmc.samples.base import Counts, Paths, Sample
@@ -127,6 +127,18 @@ class CountLikelihood(MarkovLikelihood):
             )
             total += sums.T @ sums
         return total
+
+    def choice_table(self, x: Floats) -> ChoiceTable | None:
+        self.at(x)
+        only, (period, state) = self.solvers[0], np.nonzero(self.counts.sum(axis=1))
+
+        def noise(weights: Floats) -> Floats:
+            spread = np.zeros((len(weights), *only.out.p.shape))
+            spread[:, period, :, state] = weights.swapaxes(0, 1)
+            return self.noise_of(only.choice_slopes(spread))
+
+        counts, p, score = (each[period, :, state] for each in (self.counts, only.out.p, only.out.score))
+        return ChoiceTable(counts, p, score, noise if self.model.estimate_transitions else None)
 
     def first_step_noise(self, x: Floats, outer_product: bool = False) -> Floats:
         if not self.model.estimate_transitions:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hdmc.model.markov.sampling import observed_moves, used_cells
 from hdmc.model.panel_rules import PanelRules
-from hdmc.samples.base import Panel
+from hdmc.samples.base import WEIGHT, Panel
 
 if TYPE_CHECKING:
     from hdmc.model.markov.model import MarkovModel
@@ -22,7 +22,9 @@ class MarkovRules(PanelRules["MarkovModel"]):
             if block.kind == "unknown":  # a state never left under this action is taken to persist
                 idle = np.setdiff1d(a * states + np.arange(states), row)
                 row, target = np.append(row, idle), np.append(target, idle % states)
-        return replace(model, periods=periods, transitions=model.transitions.widened(row, target))
+        return replace(
+            model, periods=periods, transitions=model.transitions.widened(row, target), weighted=WEIGHT in panel.extra
+        )
 
     def notes(self, panel: Panel) -> list[str]:
         transitions, notes = self.model.transitions, []

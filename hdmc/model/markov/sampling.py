@@ -9,7 +9,7 @@ import numpy as np
 from hdmc.arrays import Floats, Ints, Values
 from hdmc.model.agents import type_shares
 from hdmc.model.sampling import Sampler
-from hdmc.samples.base import Counts, Panel, Paths, Sample
+from hdmc.samples.base import WEIGHT, Counts, Panel, Paths, Sample
 from hdmc.samples.flows import Flows, right_aligned
 from hdmc.samples.histories import HiddenChain, panel_of, paths_of, resampled
 
@@ -102,13 +102,16 @@ def observed_moves(model: "MarkovModel", panel: Panel) -> tuple[Ints, Ints]:
 
 def collect(model: "MarkovModel", panel: Panel) -> Sample:
     sample: Sample
+    weights = panel.extra.get(WEIGHT)
     if len(model.types) > 1:
-        sample = _paths(model, *paths_of(panel, panel.period if model.horizon else panel.age, model.states.size))
+        period = panel.period if model.horizon else panel.age
+        sample = _paths(model, *paths_of(panel, period, model.states.size))
     else:
         shape = (model.periods if model.horizon else 1, len(model.actions), model.states.size)
-        choices = np.bincount(used_cells(model, panel)[1], minlength=np.prod(shape)).reshape(shape).astype(float)
-        sample = Counts(
-            n=panel.individuals, choices=choices, moves=model.transitions.count(*observed_moves(model, panel))[0]
-        )
+        used, cell = used_cells(model, panel)
+        choices = np.bincount(cell, None if weights is None else weights[used], np.prod(shape)).reshape(shape)
+        moving = None if weights is None else weights[:-1][panel.continues]
+        moves = model.transitions.count(*observed_moves(model, panel), moving)[0]
+        sample = Counts(n=panel.individuals, choices=choices.astype(float), moves=moves)
     sample.deal = lambda: panel
     return sample

@@ -7,18 +7,18 @@ projects them, the model is solved at the projection, and (27) scores the result
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from hdmc.arrays import Floats
 from hdmc.errors import EstimationError
 from hdmc.estimators.base import Fit, Fitter, register_estimator
 from hdmc.estimators.frequencies import frequencies, logit, logit_information
 from hdmc.estimators.likelihood_fitter import LikelihoodFitter, Request
-from hdmc.estimators.testing import Testing
+from hdmc.estimators.testing import Test
+from hdmc.estimators.two_steps import TwoSteps, structured
 from hdmc.inference.information import Inverse, invert
 from hdmc.inference.maxima import Maxima
 from hdmc.inference.overidentification import LEAST_VARIANCE, Adequacy
@@ -27,14 +27,18 @@ from hdmc.inference.ratio import chi_squared_tail
 from hdmc.inference.sets import Pieces
 from hdmc.kernels import solver
 from hdmc.model.base import Model
+from hdmc.model.discrete import DiscreteModel
 from hdmc.model.likelihood import Likelihood, Notes
 from hdmc.model.markov.model import MarkovModel
+from hdmc.model.structured.model import StructuredModel
+from hdmc.papers.fang_wang.large import LargePseudo
 from hdmc.papers.fang_wang.pseudo import Pseudo, WithUtilities
 from hdmc.samples.base import Counts, Sample
 from hdmc.search.conditional import Coordinate
 from hdmc.search.space import Space, Summit, spread_points
-from hdmc.settings import Remark, Whole
+from hdmc.settings import Remark
 
+#: The compiled loops take at most so many log odds.
 MOST_CELLS = 500
 #: Other roots of (25) are sought from this many values of V, at the estimate.
 _PROBES = 3
@@ -123,6 +127,12 @@ class _PmlFitter(LikelihoodFitter):
         self._influence = _Influence(naive, u, du[:, :size], u_noise, factors, utilities)
         return self._influence
 
+    def implied(self, factors: Floats) -> tuple[Floats, Floats]:
+        """After an evaluation at these factors: the utility parameters, and their derivatives in the factors."""
+        only = self.pseudo.restricted
+        slopes = only.form.du[1:].reshape(-1, len(factors))
+        return self.to_parameters @ only.out.u[1:].ravel(), self.to_parameters @ slopes
+
     def estimates(self) -> dict[str, float]:
         values = np.append(self.estimate.x, self.to_parameters @ self.influence.u)
         return dict(zip([*self.space.free, *self.model.regressors], values.tolist(), strict=True))
@@ -137,18 +147,18 @@ class _PmlFitter(LikelihoodFitter):
 
     def profiles(self, request: Request) -> tuple[dict[str, Pieces], dict[str, Curve]]:
         assert self.maxima
-        factors = {name: Coordinate(self.space, self.pseudo, j) for j, name in enumerate(self.space.free)}
+        factors = {name: Coordinate(self.space, self.likelihood, j) for j, name in enumerate(self.space.free)}
         sets, curves = self.profile_sets(self.maxima, factors, self.variances(), request)
         self.take_top()
         self._choose_root()
         influence, names = self.influence, list(self.model.regressors)
         noise = self.to_parameters @ influence.u_noise
-        extended = WithUtilities(self.pseudo, names, self.to_parameters, noise @ noise.T)
+        extended = WithUtilities(self.likelihood, names, self.implied, noise @ noise.T)
         space = self.options.space(self.model, extended.free)
 
         def with_utilities(summit: Summit) -> Summit:
-            self.pseudo.at(summit.x)
-            return summit._replace(x=np.append(summit.x, extended.implied(summit.x)[0]))
+            self.likelihood.at(summit.x)
+            return summit._replace(x=np.append(summit.x, self.implied(summit.x)[0]))
 
         maxima = Maxima(space, extended, self.relabelled, with_utilities(self.maxima.top), self.cutoff)
         for other in self.maxima.others:
@@ -183,7 +193,7 @@ class _PmlFitter(LikelihoodFitter):
     def _first_step_influence(self, counts: Floats) -> Floats:
         """(log odds, cell): the derivative in each count, times the count's square root."""
         actions, states = counts.shape
-        if self.options.first_step == "frequency":
+        if self.options.first_step != "logit":
             each = np.diag(1 / np.sqrt(np.maximum(counts, 0.5).ravel()))
             return each[states:] - np.tile(each[:states], (actions - 1, 1))
         surprise = (np.eye(actions)[1:, :, None] - self.p[1:, None]) * np.sqrt(counts)
@@ -192,20 +202,66 @@ class _PmlFitter(LikelihoodFitter):
         return np.kron(np.eye(actions - 1), self.design) @ inverse @ scores
 
 
+class _LargeFitter(_PmlFitter):
+    """Its `u` is the utility parameters themselves. No other roots of (25) are sought."""
+
+    def problem(self) -> tuple[Space, Likelihood]:
+        options, model = self.options, structured(self.model)
+        space = options.space(model, [name for name in options.free(model) if name not in model.regressors])
+        self.large, self.to_parameters = LargePseudo(model, space.free, space.fixed), np.eye(len(model.regressors))
+        return space, self.large
+
+    def load(self, sample: Sample) -> Notes:
+        notes, step = self.large.load(sample), self.options.choice_step(self.model, self.large.full)
+        self.large.take(step)
+        return notes | step.notes
+
+    def _choose_root(self) -> None:
+        self._influence = None
+
+    def implied(self, factors: Floats) -> tuple[Floats, Floats]:
+        return self.large.implied(factors)
+
+    @property
+    def influence(self) -> _Influence:
+        if not self._influence:
+            x = self.estimate.x
+            naive, (u, slopes), (score, u_noise) = invert(self.large.at(x)[2]), self.implied(x), self.large.noise(x)
+            factors = naive.covariance @ score
+            self._influence = _Influence(naive, u, slopes, u_noise, factors, slopes @ factors + u_noise)
+        return self._influence
+
+    def adequacy(self) -> Adequacy:
+        return Adequacy(math.nan, math.nan)
+
+    def simulator(self) -> Callable[[np.random.Generator], Sample]:
+        found = self.large.full.simulator(np.append(self.estimate.x, self.influence.u))
+        assert found
+        return found
+
+
 @register_estimator
-class Pml(Testing):
+class Pml(TwoSteps):
     """Fang and Wang's two-step pseudo-likelihood, (27)."""
 
     name = "pml"
-    needs = ("markov", "stationary", "one-type", "normalised")
+    needs = ("discrete", "stationary", "one-type", "normalised")
     own_errors = ("delta",)
 
-    first_step: Literal["frequency", "logit"] = "frequency"
-    degree: Whole = Field(2, ge=1, le=6)  # of the logit's polynomial in the state's variables
     restriction: Literal["linear", "average"] = "linear"
 
+    def compiled(self, model: Model) -> bool:
+        small = model.states.size * (len(model.actions) - 1) <= MOST_CELLS
+        return isinstance(model, MarkovModel) and small and not model.weighted and not self.regressors
+
+    def testable(self, model: Model) -> list[Test]:
+        return [test for test in super().testable(model) if test != "overidentification" or self.compiled(model)]
+
+    def assumptions(self, model: Model) -> list[str]:
+        return ([] if self.compiled(model) else [self.first_step_note(model)]) + super().assumptions(model)
+
     def review(self, model: Model) -> Iterator[Remark]:
-        assert isinstance(model, MarkovModel)
+        assert isinstance(model, DiscreteModel)
         yield from super().review(model)
         for option in ("fixed", "bounds"):
             for name in set(getattr(self, option)) & set(model.regressors):
@@ -214,11 +270,12 @@ class Pml(Testing):
             yield Remark(("beliefs",), "pml cannot estimate beliefs; use 'rational', or mle")
         if not model.regressors or not set(self.free(model)) - set(model.regressors):
             yield Remark((), "pml needs a utility parameter and a free discount factor; use mle or npl")
-        if model.states.size * (len(model.actions) - 1) > MOST_CELLS:
-            yield Remark((), f"pml takes at most {MOST_CELLS} log odds; use mle")
+        if self.restriction == "average" and not self.compiled(model):
+            yield Remark(("restriction",), f"'average' needs plain matrices and at most {MOST_CELLS} log odds")
+        if isinstance(model, StructuredModel) and not model.offered(0)[0].all():
+            yield Remark((), "pml needs a first action that is always available; put one first, or use mle")
         if "overidentification" in self.tests and self.first_step == "logit":
             yield Remark(("tests",), "the overidentification test needs 'first_step: frequency'")
 
     def prepare(self, model: Model) -> Fitter:
-        assert isinstance(model, MarkovModel)
-        return _PmlFitter(self, model)
+        return (_PmlFitter if self.compiled(model) else _LargeFitter)(self, model)

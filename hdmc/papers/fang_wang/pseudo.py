@@ -1,7 +1,7 @@
 """The pseudo-likelihood (27) of Fang and Wang (2015), and its extension to the utilities."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -75,18 +75,18 @@ class WithUtilities(Likelihood):
     The distance is in the first step's covariance, so that the utilities have a profile too. They come last in x.
     """
 
-    def __init__(self, pseudo: Pseudo, names: Sequence[str], to_parameters: Floats, covariance: Floats) -> None:
+    def __init__(
+        self,
+        pseudo: Likelihood,
+        names: Sequence[str],
+        implied: Callable[[Floats], tuple[Floats, Floats]],
+        covariance: Floats,
+    ) -> None:
         super().__init__([*pseudo.free, *names], pseudo.fixed)
-        self.pseudo, self.to_parameters, self.precision = pseudo, to_parameters, np.linalg.pinv(covariance)
+        self.pseudo, self.implied, self.precision = pseudo, implied, np.linalg.pinv(covariance)
 
     def load(self, sample: Sample) -> Notes:
         return self.pseudo.load(sample)
-
-    def implied(self, factors: Floats) -> tuple[Floats, Floats]:
-        """After an evaluation at these factors: the utility parameters, and their derivatives in the factors."""
-        only = self.pseudo.restricted
-        slopes = only.form.du[1:].reshape(-1, len(factors))
-        return self.to_parameters @ only.out.u[1:].ravel(), self.to_parameters @ slopes
 
     def evaluate(self, x: Floats, gradient: Floats, information: Floats) -> float:
         size = len(self.pseudo.free)

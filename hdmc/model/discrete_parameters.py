@@ -1,20 +1,20 @@
-"""The parameters of a Markov model: discount factors, utilities, beliefs and shares, in that order."""
+"""The parameters of a discrete model: discount factors, utilities, beliefs and shares, in that order."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hdmc.model.agents import share_name
-from hdmc.model.beliefs import belief_name, belief_rows
+from hdmc.model.beliefs import belief_name
 from hdmc.model.parameters import FACTORS, MOST_DELTA, Parameter, discount_factor
 
 if TYPE_CHECKING:
-    from hdmc.model.markov.model import MarkovModel
+    from hdmc.model.discrete import DiscreteModel
 
 
-def belief_simplexes(model: "MarkovModel") -> list[tuple[str, ...]]:
+def belief_simplexes(model: "DiscreteModel") -> list[tuple[str, ...]]:
     """For each row of beliefs that is estimated, the names of its entries but the last."""
-    rows = belief_rows(model.transitions)
+    rows = model.belief_rows
     groups = [
         tuple(belief_name(a, x, y, rows, suffix) for y in range(rows - 1))
         for suffix in dict.fromkeys(kind.belief_suffix for kind in model.types)
@@ -23,12 +23,12 @@ def belief_simplexes(model: "MarkovModel") -> list[tuple[str, ...]]:
     return [group for group in groups if group]
 
 
-def share_names(model: "MarkovModel") -> tuple[str, ...]:
+def share_names(model: "DiscreteModel") -> tuple[str, ...]:
     """The last type has what the others leave."""
     return tuple(map(share_name, model.types[:-1]))
 
 
-def parameters_of(model: "MarkovModel") -> tuple[Parameter, ...]:
+def parameters_of(model: "DiscreteModel") -> tuple[Parameter, ...]:
     """Types start apart in what is their own, as equal types are a saddle of the likelihood."""
     found: list[Parameter] = []
     offsets = list(zip(model.types, np.linspace(-1.0, 1.0, len(model.types)), strict=True))
@@ -45,7 +45,7 @@ def parameters_of(model: "MarkovModel") -> tuple[Parameter, ...]:
     # Beliefs go by action and then by column, as in the tables of An, Hu and Xiao (2018).
     beliefs = [(name, column) for group in belief_simplexes(model) for column, name in enumerate(group)]
     for name, _ in sorted(beliefs, key=lambda each: (each[0].split("_")[0], each[1])):
-        found.append(Parameter(name, 0.0, 1.0, 1 / belief_rows(model.transitions), (0, 1), role="belief"))
+        found.append(Parameter(name, 0.0, 1.0, 1 / model.belief_rows, (0, 1), role="belief"))
     found += [Parameter(name, 0.0, 1.0, 1 / len(model.types), (0, 1), role="share") for name in share_names(model)]
     first: dict[str, Parameter] = {}
     for parameter in found:

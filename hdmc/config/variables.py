@@ -1,0 +1,116 @@
+"""The keys `states` and `initial` of a model of the user's own."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import reduce
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, create_model
+
+from hdmc.arrays import Floats
+from hdmc.config.dgp import normalised
+from hdmc.errors import suggest
+from hdmc.model.states import StateSpace, Variable
+from hdmc.settings import MOST_STRUCTURED_STATES, MOST_VARIABLES, Growing, Number, Remark, Whole, review_distribution
+
+Count = Annotated[Whole, Field(ge=1, le=MOST_STRUCTURED_STATES)]
+Names = Annotated[list[Number | str], Field(min_length=1)]
+
+
+class _Cut(Growing):
+    """Evenly spaced values, or the edges of the intervals into which a continuous variable is cut."""
+
+    optional_keys = ("from", "to", "step")
+
+    bins: list[Number] | None = Field(None, min_length=2)
+
+
+_RANGE: dict[str, Any] = dict.fromkeys(_Cut.optional_keys, (Number | None, None))
+Cut: Any = create_model("Cut", __base__=_Cut, __module__=__name__, **_RANGE)  # `from` cannot be written as a field
+Written = Any
+Initial = list[Number] | dict[str, Number | str | list[Number]]
+
+
+def _steps(cut: Any) -> float:
+    return (cut.to - getattr(cut, "from")) / (cut.step or 1.0)
+
+
+def _length(written: Written) -> float:
+    if isinstance(written, Cut):
+        return len(written.bins) - 1 if written.bins else _steps(written) + 1
+    return written if isinstance(written, int) else len(written)
+
+
+def review_states(states: Mapping[str, Written]) -> Iterator[Remark]:
+    faults = []
+    for name, cut in states.items():
+        if not isinstance(cut, Cut):
+            continue
+        ends = [getattr(cut, "from"), cut.to]
+        if (None in ends or cut.step == 0) if cut.bins is None else [*ends, cut.step] != [None] * 3:
+            faults.append(Remark(("states", name), "give 'bins', or else 'from', 'to' and a 'step' that is not 0"))
+        elif not cut.bins and not (0 <= _steps(cut) < math.inf and abs(_steps(cut) - round(_steps(cut))) < 1e-6):
+            faults.append(Remark(("states", name), "no whole number of steps leads from 'from' to 'to'; change one"))
+    yield from faults
+    if faults:
+        return
+    if not 0 < len(states) <= MOST_VARIABLES or math.prod(map(_length, states.values())) > MOST_STRUCTURED_STATES + 0.5:
+        yield Remark(
+            ("states",), f"give from 1 to {MOST_STRUCTURED_STATES:,} states in all, in up to {MOST_VARIABLES} variables"
+        )
+        return
+    for variable in space_of(states).variables:
+        if len(set(variable.values)) < len(variable.values) or (np.diff(variable.edges or (0, 1)) <= 0).any():
+            yield Remark(("states", variable.name), "give distinct values, or bins in rising order")
+
+
+def _variable(name: str, written: Written) -> Variable:
+    if not isinstance(written, Cut):
+        return Variable(name, tuple(range(written) if isinstance(written, int) else written))
+    if written.bins:  # a regressor takes the midpoints
+        return Variable(name, tuple(np.convolve(written.bins, [0.5, 0.5], "valid").tolist()), tuple(written.bins))
+    values = getattr(written, "from") + (written.step or 1.0) * np.arange(round(_steps(written)) + 1)
+    places = 12 - math.ceil(math.log10(max(abs(values).max(), 1e-100)))  # so that three steps of 0.1 are 0.3
+    return Variable(name, tuple((values.round(places) + 0.0).tolist()))
+
+
+def space_of(states: Mapping[str, Written]) -> StateSpace:
+    return StateSpace(tuple(_variable(name, written) for name, written in states.items()))
+
+
+def _position(variable: Variable, value: float | str) -> int:
+    text = value if isinstance(value, str) else format(value, ".12g")
+    if text in variable.names:
+        return variable.names.index(text)
+    return -1 if variable.named or isinstance(value, str) else int(variable.positions_of(np.array(value)))
+
+
+def review_initial(initial: Initial | None, space: StateSpace) -> Iterator[Remark]:
+    if isinstance(initial, list):
+        yield from review_distribution(("initial",), initial, space.size, "list")
+    variables = {variable.name: variable for variable in space.variables}
+    for name, value in initial.items() if isinstance(initial, dict) else ():
+        if name not in variables:
+            yield Remark(("initial", name), f"there is no such variable; {suggest(name, variables)}")
+        elif isinstance(value, list):
+            yield from review_distribution(("initial", name), value, len(variables[name].values), "list")
+        elif _position(variables[name], value) < 0:
+            shown = value if isinstance(value, str) else format(value, "g")
+            yield Remark(
+                ("initial", name), f"{name} has no value '{shown}'; {suggest(shown, variables[name].names[:1000])}"
+            )
+
+
+def first_states(initial: Initial | None, space: StateSpace) -> Floats:
+    """The variables are independent, and those that are not named are uniform."""
+    if not isinstance(initial, dict):
+        return normalised(initial or np.ones(space.size))
+
+    def chances(variable: Variable) -> Floats:
+        value = initial.get(variable.name, [1.0] * len(variable.values))
+        return normalised(
+            value if isinstance(value, list) else np.arange(len(variable.values)) == _position(variable, value)
+        )
+
+    return reduce(np.kron, map(chances, space.variables))

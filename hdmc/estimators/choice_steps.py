@@ -1,0 +1,129 @@
+"""First-step choice probabilities for a structured model: frequencies, or a logit for each type."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from hdmc.arrays import Floats
+from hdmc.estimators.frequencies import frequencies
+from hdmc.estimators.logit_mixture import LogitMixture
+from hdmc.model.expressions import Expression
+from hdmc.model.grid import PERIOD, Grid
+from hdmc.model.likelihood import Notes
+from hdmc.model.logits import Logit, by_outcome, log_softmax
+from hdmc.model.structured.likelihoods import HistoryLikelihood, Slopes, VisitLikelihood
+from hdmc.model.structured.rules import UNAVAILABLE
+
+NO_FINITE_LOGIT = "first steps that did not converge"
+
+
+def polynomial(grid: Grid, degree: int) -> list[Floats]:
+    """Fields for all products of up to `degree` variables and the period. One with names has a dummy for each."""
+    basis: list[tuple[int, int, Floats]] = []  # the axis, the highest power that adds anything, and the field
+    for axis in (*grid.state_axes, PERIOD):
+        variable = grid.variables[axis]
+        if variable.named:
+            basis += [(axis, 1, grid.along(axis, dummy)) for dummy in np.eye(len(variable.values))[1:]]
+        elif len(variable.values) > 1:
+            numbers = variable.numbers
+            basis.append((axis, len(numbers) - 1, grid.along(axis, (numbers - numbers.mean()) / numbers.std())))
+    found = []
+    for size in range(degree + 1):
+        for term in itertools.combinations_with_replacement(basis, size):
+            axes, product = [axis for axis, _, _ in term], np.ones((1,) * len(grid.sizes))
+            if all(axes.count(axis) <= most for axis, most, _ in term):
+                for _, _, field in term:
+                    product = product * field
+                found.append(product)
+    return found
+
+
+def logit_terms(grid: Grid, degree: int, regressors: Sequence[str]) -> list[Floats]:
+    """The stated regressors and a constant, or else the polynomial."""
+    stated = [grid.finite_field(Expression(text), ["period"]) for text in regressors]
+    return polynomial(grid, 0 if stated else degree) + stated
+
+
+class Policy:
+    """Probabilities (type, period, action, state) that are taken as given."""
+
+    def __init__(self, p: Floats) -> None:
+        self.p = p
+
+    def log_p(self, k: int, t: int) -> Floats | None:
+        return np.log(self.p[k, t], out=np.full(self.p.shape[2:], UNAVAILABLE), where=self.p[k, t] > 0)
+
+    def influence(self, slopes: Slopes) -> float:
+        return 0.0
+
+
+class Frequencies:
+    def __init__(self, likelihood: VisitLikelihood) -> None:
+        model, self.sample = likelihood.model, likelihood.sample
+        period, state = self.sample.period, self.sample.state
+        counts = np.zeros((period[-1] + 1, len(model.actions), model.states.size))
+        counts[period, :, state] = self.sample.counts
+        offered = np.array([model.offered(t) for t in range(len(counts))])
+        p = frequencies(counts, self.sample.n)[0] * offered
+        self.policy, seen = Policy((p / p.sum(axis=1, keepdims=True))[None]), counts.any(axis=1, keepdims=True)
+        found = {"empty cells": (seen & offered & (counts == 0)).sum(), "unvisited states": (~seen[period[0] :]).sum()}
+        self.notes: Notes = {name: int(count) for name, count in found.items() if count}
+
+    def log_p(self, k: int, t: int) -> Floats | None:
+        return self.policy.log_p(k, t) if t <= self.sample.period[-1] else None
+
+    def influence(self, slopes: Slopes) -> Floats | float:
+        """The slopes sum to 0 over the actions, so a choice moves a quantity by its slope over its count."""
+        sample, found = self.sample, None
+        for _, t, slope in slopes:
+            found = np.zeros((len(slope), *sample.counts.shape)) if found is None else found
+            found[:, sample.period == t] = slope[:, :, sample.state[sample.period == t]].transpose(0, 2, 1)
+        if found is None:
+            return 0.0
+        return (found / np.where(sample.counts > 0, sample.counts, np.inf)).reshape(len(found), -1)
+
+
+class SmoothedChoices:
+    """A logit in some terms. With types, one for each, fitted together by EM."""
+
+    def __init__(self, likelihood: VisitLikelihood, terms: Sequence[Floats]) -> None:
+        self.model, self.terms, sample = likelihood.model, terms, likelihood.sample
+        model, grid, self.last = self.model, self.model.grid, sample.period[-1]
+        cells, actions = grid.cells(sample.state, sample.period), range(len(model.actions))
+        features = np.column_stack([grid.pick(term, cells) for term in terms])
+        offset: Floats | float = 0.0
+        if model.available is not None:
+            offered = [grid.pick(model.available, grid.cells(sample.state, sample.period, a)) for a in actions]
+            offset = np.where(np.column_stack(offered), 0.0, UNAVAILABLE)
+        self.logit, self.mixture = Logit(by_outcome(features, len(actions)), sample.counts, offset), None
+        pooled, converged = self.logit.fit()
+        self.coefficients = pooled[None]  # (type, regressor)
+        if isinstance(likelihood, HistoryLikelihood):
+            self.mixture = LogitMixture(self.logit, likelihood)
+            self.coefficients, converged = self.mixture.fit(pooled)
+        self.notes: Notes = {} if converged else {NO_FINITE_LOGIT: 1}
+
+    def _features(self, t: int) -> Iterator[Floats]:
+        grid = self.model.grid
+        return (grid.spread(term, grid.state_axes, {PERIOD: t}) for term in self.terms)
+
+    def log_p(self, k: int, t: int) -> Floats | None:
+        if t > self.last:
+            return None
+        index = np.where(self.model.offered(t), 0.0, UNAVAILABLE)
+        for own, feature in zip(self.coefficients[k].reshape(len(index) - 1, -1).T, self._features(t), strict=True):
+            index[1:] += own[:, None] * feature
+        return log_softmax(index, axis=0)
+
+    def influence(self, slopes: Slopes) -> Floats | float:
+        by_type: dict[int, Floats] = {}
+        for k, t, slope in slopes:
+            found = np.stack([slope[:, 1:] @ feature for feature in self._features(t)], axis=2)
+            by_type[k] = by_type.get(k, 0.0) + found.reshape(len(slope), -1)
+        if not by_type:
+            return 0.0
+        if self.mixture:
+            return np.hstack([by_type[k] for k in sorted(by_type)]) @ self.mixture.influence()
+        p = np.exp(self.logit.log_p(self.coefficients[0]))
+        return by_type[0] @ Logit.inverse(self.logit.information(p)) @ self.logit.scores(p).reshape(p.size, -1).T

@@ -1,0 +1,104 @@
+"""What the estimators that start from first-step choice probabilities share."""
+
+from collections.abc import Callable, Iterator
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from hdmc.estimators.choice_steps import Frequencies, SmoothedChoices, logit_terms
+from hdmc.estimators.likelihood_fitter import LikelihoodFitter
+from hdmc.estimators.testing import Testing
+from hdmc.model.base import Model
+from hdmc.model.discrete import DiscreteModel
+from hdmc.model.expressions import ExpressionError
+from hdmc.model.likelihood import Likelihood, Notes
+from hdmc.model.markov.model import MarkovModel
+from hdmc.model.structured.likelihoods import VisitLikelihood
+from hdmc.model.structured.model import StructuredModel
+from hdmc.samples.base import Sample
+from hdmc.search.space import Space
+from hdmc.settings import OneOrMore, Remark, Text, Whole
+
+#: With more states times periods than this, a structured model's first step is a logit unless told.
+MOST_FOR_FREQUENCIES = 500
+MOST_TERMS = 400
+
+
+def structured(model: Model) -> StructuredModel:
+    assert isinstance(model, MarkovModel | StructuredModel)
+    return model.structure if isinstance(model, MarkovModel) else model
+
+
+class TwoSteps(Testing):
+    first_step: Literal["frequency", "logit"] | None = None
+    degree: Whole = Field(2, ge=1, le=6)  # of the logit's polynomial in the state's variables
+    regressors: Annotated[list[Text], OneOrMore] = []  # of the logit, in place of the polynomial
+
+    def smooths(self, model: Model) -> bool:
+        if self.first_step:
+            return self.first_step == "logit"
+        many = isinstance(model, StructuredModel) and model.states.size * (model.horizon or 1) > MOST_FOR_FREQUENCIES
+        return many or bool(self.regressors) or "hidden-types" in model.features
+
+    def compiled(self, model: Model) -> bool:
+        """Do the compiled loops for small models in plain matrices serve?"""
+        return isinstance(model, MarkovModel) and not model.solved_by_structure and not self.smooths(model)
+
+    def review(self, model: Model) -> Iterator[Remark]:
+        assert isinstance(model, DiscreteModel)
+        yield from super().review(model)
+        if self.compiled(model) and not self.regressors:
+            return
+        if not self.smooths(model) and (self.regressors or len(model.types) > 1):
+            yield Remark(("first_step",), "regressors and hidden types need 'logit'")
+        if model.free_rows:
+            yield Remark(("beliefs",), "with this model or first step only mle estimates beliefs; use it")
+        if len(model.initial) > 1:
+            yield Remark((), "the types have first states of their own, which only mle allows for; use it")
+        try:
+            if (
+                self.smooths(model)
+                and len(logit_terms(structured(model).grid, self.degree, self.regressors)) > MOST_TERMS
+            ):
+                yield Remark(("degree",), f"the logit has more than {MOST_TERMS} terms; lower it, or list 'regressors'")
+        except ExpressionError as error:
+            yield Remark(("regressors",), str(error))
+
+    def first_step_note(self, model: Model) -> str:
+        if not self.smooths(model):
+            return "choice probabilities from frequencies"
+        terms = f"in {', '.join(self.regressors)}" if self.regressors else f"of degree {self.degree}"
+        by_em = "hidden-types" in model.features and "observed-types" not in model.features
+        return f"choice probabilities from a logit {terms}" + (", for each type by EM" if by_em else "")
+
+    def choice_step(self, model: Model, likelihood: VisitLikelihood) -> Frequencies | SmoothedChoices:
+        """For a likelihood that has its sample."""
+        if self.smooths(model):
+            return SmoothedChoices(likelihood, logit_terms(likelihood.model.grid, self.degree, self.regressors))
+        return Frequencies(likelihood)
+
+
+class ValuingFitter(LikelihoodFitter):
+    """Its likelihood is that of the choices that respond to the value of first-step probabilities."""
+
+    options: TwoSteps
+    likelihood: VisitLikelihood
+    reference: int | None = None
+
+    def problem(self) -> tuple[Space, Likelihood]:
+        space = self.options.space(self.model)
+        return space, structured(self.model).likelihood(space.free, space.fixed)
+
+    def load(self, sample: Sample) -> Notes:
+        self.labels_types = False  # the first step has labelled them
+        notes, step = self.likelihood.load(sample), self.options.choice_step(self.model, self.likelihood)
+        self.likelihood.value_by(step, self.reference)
+        return notes | step.notes
+
+    def simulator(self) -> Callable[[np.random.Generator], Sample]:
+        solved = self.likelihood.model.likelihood(self.space.free, self.space.fixed)
+        solved.load(self.sample)
+        found = solved.simulator(self.estimate.x)
+        assert found
+        return found

@@ -1,0 +1,207 @@
+"""From the texts, codes and labels in a column to the values of a model's variable or to its actions."""
+
+import difflib
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from hdmc.arrays import Floats, Ints
+from hdmc.errors import InputError, suggest
+from hdmc.files.cells import Column, normal
+from hdmc.files.numbers import Numbers
+from hdmc.files.rows import Rows
+from hdmc.model.states import Variable
+
+_TRUTH = dict.fromkeys(("true", "t", "yes", "y", "wahr", "vrai"), 1) | dict.fromkeys(
+    ("false", "f", "no", "n", "falsch", "faux"), 0
+)
+#: The code that Stata's `numlabel` and many surveys put before a label.
+_NUMBERING = re.compile(r"^\s*[\[(]?-?\d+(?:[\])]\s*[.:=-]?\s*|\s*[.:=_-]\s+|\s*[.:=_-](?=\D)|\s+(?=\D))")
+_MOST_LISTED = 12
+
+
+def truth_of(variable: Variable) -> list[int] | None:
+    """The positions of false and true, if the variable's two names say them."""
+    meanings = [_TRUTH.get(normal(name)) for name in variable.names[:3]]
+    return [meanings.index(0), meanings.index(1)] if len(meanings) == 2 and set(meanings) == {0, 1} else None
+
+
+@dataclass
+class Decoder:
+    name: str  # of the column
+    variable: Variable
+    rows: Rows
+    first: int = 0  # the number that stands for the first position
+    key: str = ""  # that sets `first`
+    stated: Mapping[str, str] | None = None  # what the config says that the file's values mean
+    labels: bool = True
+
+    @cached_property
+    def _numbered(self) -> Variable:
+        """What a number in the file is compared with: the values, the names if they are numbers, or the positions."""
+        variable = self.variable
+        if not variable.named:
+            return variable
+        own = Numbers(pa.array(variable.names)).under(".")
+        return Variable(
+            "", tuple(range(len(own)) if np.isnan(own).all() else np.nan_to_num(own, nan=-1e9 - 0.5).tolist())
+        )
+
+    @cached_property
+    def _counts(self) -> bool:
+        """Is a number a position?"""
+        return not self.variable.edges and np.array_equal(self._numbered.numbers, np.arange(len(self.variable.values)))
+
+    def _of_numbers(self, numbers: Floats) -> Ints:
+        return self._numbered.positions_of(numbers - self.first * self._counts)
+
+    @cached_property
+    def _by_name(self) -> dict[str, int]:
+        """Names as written and as `normal` has them, and for a variable of two values the words for true and false."""
+        names = self.variable.names if self.variable.named else ()
+        found = {}
+        if len(self.variable.values) == 2:
+            own = [normal(name) == normal(self.name) for name in names]  # TRUE in a column called `replace`
+            truth = truth_of(self.variable) or ([own.index(False), own.index(True)] if sum(own) == 1 else None)
+            positional = not truth and self.variable.named and self._counts  # then only TRUE stands for 1
+            meant = truth or self._numbered.positions_of(np.array([0.0, 1.0])).tolist()
+            found = {word: meant[value] for word, value in _TRUTH.items() if not positional or len(word) > 3}
+        uses = Counter(map(normal, names))
+        found |= {normal(name): k if uses[normal(name)] == 1 else -1 for k, name in enumerate(names) if normal(name)}
+        return found | {name: k for k, name in enumerate(names)}
+
+    def _of_name(self, text: str) -> int:
+        return self._by_name.get(text.strip(), self._by_name.get(normal(text), -1))
+
+    def _of_label(self, label: str) -> int:
+        return max(self._of_name(label), self._of_name(_NUMBERING.sub("", label)))
+
+    def _as_stated(self, column: Column) -> Ints:
+        """By the label, or else by the value; -1 where the config says nothing."""
+        meant = {}
+        for text, value in (self.stated or {}).items():
+            if value not in self.variable.names:
+                remedy = suggest(value, self.variable.names[:1000])
+                raise InputError(
+                    f"data.values.{self.name}.{text}: {self.variable.name} has no value '{value}'; {remedy}"
+                )
+            meant[normal(text).removesuffix(".0")] = self.variable.names.index(value)
+        texts = column.values.to_pylist()
+        keys = ((normal(column.labels.get(text)), normal(text).removesuffix(".0")) for text in texts)
+        return np.array([meant.get(label, meant.get(text, -1)) for label, text in keys])
+
+    def _resembles(self, label: str) -> int:
+        """The one name that a label holds as a word, or nearly is; -1 if there is none."""
+        names = [normal(name) for name in self.variable.names[:1000]] if self.variable.named else []
+        label = normal(_NUMBERING.sub("", label))
+        held = [k for k, name in enumerate(names) if re.search(rf"(^|[\W_]){re.escape(name)}", label)]
+        close = [names.index(name) for name in difflib.get_close_matches(label, names, 1, 0.75)]
+        return held[0] if len(held) == 1 else close[0] if close else -1
+
+    def _labelled(self, column: Column, by_code: Ints, settled: Ints) -> Ints:
+        """Labels win if they all match. If not, codes serve only where no label speaks against them."""
+        labels = [column.labels.get(text) for text in column.values.to_pylist()]
+        by_label = np.array([-1 if label is None else self._of_label(label) for label in labels])
+        numbers = Numbers(pa.array([label or "" for label in labels])).under(".")
+        by_label = np.where(settled >= 0, settled, np.where(by_label >= 0, by_label, self._of_numbers(numbers)))
+        if (by_label >= 0).all():
+            return by_label
+        hinted = np.array([self._resembles(label) if label else -1 for label in labels])
+        hinted = np.where(by_label >= 0, by_label, hinted)
+        against = (((hinted >= 0) | ~np.isnan(numbers)) & (hinted != by_code) & (settled < 0)).any()
+        unmatched = (by_label < 0) & (against | np.array([label is not None for label in labels]))
+        shown = replace(
+            column,
+            values=pa.array([label or text for label, text in zip(labels, column.values.to_pylist(), strict=True)]),
+        )
+        example = f"data.values: {{{self.name}: {{LABEL: {self.variable.names[0]}}}}}"
+        remedy = f"say what each means, as in {example}, or set data.labels: false to use the codes"
+        if against or (unmatched & (by_code < 0)).any():
+            cause = f"column '{self.name}' has the label '{{}}', which is no value of the {self.variable.name}; "
+            self.rows.refuse_values(shown, unmatched, lambda text: cause.replace("{}", text) + remedy)
+        if unmatched.any():
+            pairs = [
+                f"'{labels[k]}' as {self.variable.names[by_code[k]]}" for k in np.flatnonzero(unmatched)[:_MOST_LISTED]
+            ]
+            self.rows.warnings.append(
+                f"the labels in column '{self.name}' are no values of the {self.variable.name}, "
+                f"so their codes were used, which reads {', '.join(pairs)}; {remedy}"
+            )
+        return by_code
+
+    def _remedy(self, text: str) -> str:
+        variable, size = self.variable, len(self.variable.values)
+        if variable.edges:
+            return f"the bins of {variable.name} cover {variable.edges[0]:g} to {variable.edges[-1]:g}: widen them"
+        shifted = (
+            f"; if the file counts from 1, set {self.key}: 1"
+            if self.key and self._counts and text.removesuffix(".0") == str(size)
+            else ""
+        )
+        if variable.named:
+            return suggest(text, variable.names[:1000]) + (shifted or " (data.values can say what it means)")
+        if self._counts:
+            return f"the {variable.name} is a number from {self.first} to {self.first + size - 1}{shifted}"
+        return f"the {variable.name} is one of {', '.join(variable.names[:30])}" + (", ..." if size > 30 else "")
+
+    def _doubt_positions(self, numbers: Floats) -> None:
+        """After numbers were read as positions."""
+        what, truth = self.variable.name, truth_of(self.variable)
+        if self.key and not self.first and numbers.min() == 1 and len(numbers) > 1:
+            self.rows.warnings.append(
+                f"{what} 0 never occurs in column '{self.name}'; if the file counts from 1, set {self.key}: 1"
+            )
+        elif self._by_name.get("true") == 0 and not self.first and self.variable.named:
+            first, second = self.variable.names
+            self.rows.warnings.append(
+                f"in column '{self.name}', 0 was read as '{first}' and 1 as '{second}', by their order in the config; "
+                f"if 1 means {'yes' if truth else first}, "
+                f"set data.values: {{{self.name}: {{1: '{first}', 0: '{second}'}}}}"
+            )
+
+    def _describe(self, column: Column, found: Ints) -> None:
+        variable, counts = self.variable, np.bincount(column.codes, minlength=len(found))
+        totals = np.bincount(found, counts).astype(int)
+        seen = np.flatnonzero(totals)
+
+        def mapping(position: int) -> str:
+            own = np.flatnonzero(found == position)
+            texts = [text.strip() for text in column.values.take(own[:3]).to_pylist()]
+            texts = [f"{text} '{column.labels[text]}'" if text in column.labels else text for text in texts]
+            if variable.edges:
+                low, high = variable.edges[position : position + 2]
+                return f"{low:g} to {high:g} -> bin {position} ({totals[position]:,})"
+            return f"{' and '.join(texts)} -> {variable.names[position]} ({totals[position]:,})"
+
+        parts = list(map(mapping, seen if len(seen) <= _MOST_LISTED else [*seen[:3], seen[-1]]))
+        if len(seen) > _MOST_LISTED:
+            parts.insert(3, f"{len(seen) - 4:,} more")
+        self.rows.notes.append(f"column '{self.name}' as the {variable.name}, with rows: {', '.join(parts)}")
+
+    def positions(self, column: Column) -> Ints:
+        """By row."""
+
+        def meaning(numbers: Floats) -> Floats:
+            return np.where((found := self._of_numbers(numbers)) < 0, np.nan, found)
+
+        numbers = self.rows.numbers(self.name, column, meaning)
+        found, by_name = self._of_numbers(numbers), np.full(len(numbers), -1)
+        words = np.arange(len(numbers)) if self.variable.named else np.flatnonzero(np.isnan(numbers))[:1000]
+        for k, text in zip(words, column.values.take(words).to_pylist(), strict=True):
+            by_name[k] = self._of_label(text) if np.isnan(numbers[k]) else self._by_name.get(text.strip(), -1)
+        stated = self._as_stated(column) if self.stated else np.full(len(numbers), -1)
+        found = by_code = np.where(stated >= 0, stated, np.where(by_name >= 0, by_name, found))
+        if column.labels and self.labels:
+            found = self._labelled(column, by_code, stated)
+        self.rows.refuse_values(
+            column, found < 0, lambda text: f"column '{self.name}' has the unknown value '{text}'; {self._remedy(text)}"
+        )
+        if self._counts and found is by_code and (stated < 0).all() and not np.isnan(numbers).any():
+            self._doubt_positions(numbers)
+        self._describe(column, found)
+        return found.astype(np.int32)[column.codes]

@@ -1,0 +1,142 @@
+"""The axes that a primitive may vary along: the state's variables, then the period, the action and the type.
+
+A *field* is an array with all these axes, of length 1 in those that it does not vary along.
+"""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hdmc.arrays import Bools, Floats, Ints
+from hdmc.model.expressions import Expression, ExpressionError, Named
+from hdmc.model.states import StateSpace, Variable
+
+PERIOD, ACTION, TYPE = -3, -2, -1
+WORDS = {"period": PERIOD, "action": ACTION, "type": TYPE}
+#: The most numbers in one field.
+MOST_IN_FIELD = 40_000_000
+
+#: By axis, a position or an array of them.
+Positions = Mapping[int, Ints | int]
+
+
+def column_of(variable: Variable, positions: Ints) -> Floats | Named:
+    return Named(positions, variable.names) if variable.named else variable.numbers[positions]
+
+
+def undefined_at(expression: Expression, place: str) -> ExpressionError:
+    remedy = "keep it finite, as in log(1 + x) or 1 / max(x, 1)"
+    return ExpressionError(f'"{expression.text[:60]}" has no finite value {place}; {remedy}')
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    states: StateSpace
+    horizon: int | None
+    actions: tuple[str, ...]
+    types: tuple[str, ...]
+
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        period = Variable("period", tuple(range(1, (self.horizon or 1) + 1)))
+        return (*self.states.variables, period, Variable("action", self.actions), Variable("type", self.types))
+
+    @cached_property
+    def sizes(self) -> tuple[int, ...]:
+        return tuple(len(variable.values) for variable in self.variables)
+
+    @property
+    def state_axes(self) -> tuple[int, ...]:
+        return tuple(range(len(self.states.variables)))
+
+    def size(self, axes: Collection[int]) -> int:
+        return math.prod(self.sizes[axis] for axis in axes)
+
+    def axes(self, words: Collection[str]) -> dict[str, int]:
+        """By name: the state's variables, and those of these words that this model gives a meaning."""
+        meaningful = {"period": bool(self.horizon), "action": True, "type": len(self.types) > 1}
+        found = {word: WORDS[word] for word in words if meaningful[word]}
+        return found | {variable.name: k for k, variable in enumerate(self.states.variables)}
+
+    def used(self, expression: Expression, words: Collection[str], with_next: bool = False) -> dict[str, int]:
+        """The axes of an expression's variables, after refusing any that it may not use."""
+        known = self.axes(words)
+        hints = {word: f"'{word}' cannot be used in this place; remove it" for word in (*WORDS, "next")}
+        if "period" in words:
+            hints["period"] = "'period' needs a finite horizon; set design.horizon, or make age a state variable"
+        if "type" in words:
+            hints["type"] = "'type' needs hidden types; add design.types"
+        for variable in self.states.variables:
+            if variable.named:
+                hints |= {name: f"a value's name goes in quotes: write '{name}'" for name in variable.names}
+        expression.require([*known, *(["next"] if with_next else [])], hints)
+        return {name: known[name] for name in expression.names if name != "next" or not with_next}
+
+    def along(self, axis: int, values: np.ndarray) -> np.ndarray:
+        shape = [1] * len(self.sizes)
+        shape[axis] = -1
+        return values.reshape(shape)
+
+    def field(self, expression: Expression, words: Collection[str]) -> Floats:
+        used = self.used(expression, words)
+        if self.size(used.values()) > MOST_IN_FIELD:
+            raise ExpressionError(f"it takes more than {MOST_IN_FIELD:,} values; use fewer variables in one expression")
+        scope = {
+            name: column_of(self.variables[axis], self.along(axis, np.arange(self.sizes[axis])))
+            for name, axis in used.items()
+        }
+        return expression.numbers(scope) + np.zeros((1,) * len(self.sizes))
+
+    def finite_field(self, expression: Expression, words: Collection[str], needed: Bools | bool = True) -> Floats:
+        """Where it is not `needed` it may be undefined, and is then 0."""
+        field = self.field(expression, words)
+        undefined = ~np.isfinite(field)
+        if (undefined & needed).any():
+            raise undefined_at(expression, self.first_place(undefined & needed))
+        return np.where(undefined, 0.0, field)
+
+    def of_states(self, values: Floats) -> Floats:
+        """A value for each state, as a field."""
+        return values.reshape(*self.states.shape, 1, 1, 1)
+
+    def spread(self, field: np.ndarray, axes: Sequence[int], held: Mapping[int, int]) -> np.ndarray:
+        """A field's values over all combinations of these axes, the last running fastest, with the others held."""
+        count = len(self.sizes)
+        index: list[int | slice] = [slice(None)] * count
+        for axis in set(range(count)) - {axis % count for axis in axes}:
+            index[axis] = held.get(axis, held.get(axis - count, 0)) if field.shape[axis] > 1 else 0
+        order = np.argsort(np.argsort([axis % count for axis in axes]))
+        return np.broadcast_to(field[tuple(index)].transpose(order), [self.sizes[axis] for axis in axes]).reshape(-1)
+
+    def positions(self, numbers: Ints, axes: Sequence[int]) -> dict[int, Ints | int]:
+        """Of combinations of these axes, from their numbers."""
+        found = np.unravel_index(numbers, [self.sizes[axis] for axis in axes]) if axes else ()
+        return dict(zip(axes, found, strict=True))
+
+    def number(self, positions: Positions, axes: Sequence[int]) -> Ints:
+        found = np.zeros((), np.int64)
+        for axis in axes:
+            found = found * self.sizes[axis] + positions[axis]
+        return found
+
+    def cells(self, state: Ints, period: Ints | int = 0, action: Ints | int = 0, kind: Ints | int = 0) -> Positions:
+        others = {PERIOD: period if self.horizon else 0, ACTION: action, TYPE: kind}
+        return self.positions(state, self.state_axes) | others
+
+    def pick(self, field: np.ndarray, cells: Positions) -> np.ndarray:
+        axes = (*self.state_axes, PERIOD, ACTION, TYPE)
+        found = field[tuple(cells[axis] if field.shape[axis] > 1 else 0 for axis in axes)]
+        return np.broadcast_to(found, np.shape(cells[0]))
+
+    def place(self, positions: Mapping[int, int]) -> str:
+        """For a message."""
+        found = [f"{self.variables[axis].name}={self.variables[axis].names[k]}" for axis, k in positions.items()]
+        return f"at {', '.join(found)}" if found else "in every state"
+
+    def first_place(self, mask: np.ndarray) -> str:
+        """Where a field is first true."""
+        index = np.unravel_index(int(mask.argmax()), mask.shape)
+        return self.place({axis: int(k) for axis, k in enumerate(index) if mask.shape[axis] > 1})

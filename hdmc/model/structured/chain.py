@@ -1,0 +1,257 @@
+"""EV_a = Q_a V, with Q_a kept as its factors: the next values are summed out one law at a time.
+
+Arrays have the states last, numbered in the chain's own order of the variables.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hdmc.arrays import Floats, Ints, sums_by
+from hdmc.kernels.products import rows_times, spans_of
+from hdmc.model.grid import ACTION, Grid
+from hdmc.model.structured.laws import STAYS, Law, Move, successors
+
+#: An axis of a partial sum is a variable's present value (its axis), its next value (NEXT + axis), or the columns.
+NEXT, COLUMNS = 1000, -1000
+#: A law with more than this share of its table filled is multiplied by BLAS.
+DENSE = 0.12
+#: Our own product beats BLAS for at most so few vectors at least so long.
+FEW_ROWS, LONG_ROW = 12, 64
+
+
+class Partial(NamedTuple):
+    """A partial sum, with the meaning of each axis."""
+
+    array: Floats
+    axes: tuple[int, ...]
+
+    def arranged(self, *groups: Sequence[int]) -> Floats:
+        """With one axis for each group."""
+        places = [[self.axes.index(axis) for axis in group] for group in groups]
+        shape = [math.prod(self.array.shape[k] for k in group) for group in places]
+        return self.array.transpose([k for group in places for k in group]).reshape(shape)
+
+    def others(self, *groups: Sequence[int]) -> tuple[int, ...]:
+        taken = {axis for group in groups for axis in group}
+        return tuple(axis for axis in self.axes if axis not in taken)
+
+
+def elimination(grid: Grid, laws: Sequence[Law], axes: Sequence[int]) -> Iterator[tuple[Law, set[int], int]]:
+    """The laws in the order that keeps the partial sums small, each with the present values that the sum before it
+    has, and the size of the sum after it."""
+    waiting = [law for law in laws if law.moved]
+    present = set(axes) - {axis for law in waiting for axis in law.moved}
+
+    def size_after(law: Law) -> int:
+        unsummed = math.prod(other.outcomes for other in waiting if other is not law)
+        return grid.size(present | set(law.given) & set(axes)) * unsummed
+
+    while waiting:
+        law = min(waiting, key=size_after)
+        yield law, present, size_after(law)
+        present = present | set(law.given) & set(axes)
+        waiting.remove(law)
+
+
+class Stage:
+    """Sums over one law's next values. Its matrix is (shared, next, new): the sum so far has the `shared` axes too."""
+
+    def __init__(self, grid: Grid, law: Law, axes: Sequence[int], present: set[int], held: Mapping[int, int]) -> None:
+        self.grid, self.law = grid, law
+        self.shared = tuple(axis for axis in axes if axis in law.given and axis in present)
+        self.new = tuple(axis for axis in axes if axis in law.given and axis not in present)
+        self.next = tuple(NEXT + axis for axis in law.moved)
+        self.shape = blocks, rows, outcomes = grid.size(self.shared), grid.size(self.new), law.outcomes
+        cells = {**held, **grid.positions(np.arange(blocks * rows), self.shared + self.new)}
+        self._rows = law.rows(grid, cells, blocks * rows)
+        row, entry = law.known.entries(self._rows)
+        outcome, values = law.known.outcome[entry], law.known.probability[entry]
+        self.dense = len(entry) > DENSE * blocks * rows * outcomes
+        if self.dense:
+            places = (row // rows * outcomes + outcome) * rows + row % rows
+            self.matrix = np.bincount(places, values, math.prod(self.shape)).reshape(blocks, outcomes, rows)
+            self.spans = spans_of(self.matrix) if rows >= LONG_ROW else None
+        else:
+            columns = row // rows * outcomes + outcome
+            self.matrix = sparse.csr_array((values, (row, columns)), shape=(blocks * rows, blocks * outcomes))
+
+    def apply(self, total: Partial, transposed: bool = False) -> Partial:
+        summed, made = (self.new, self.next) if transposed else (self.next, self.new)
+        lengths = dict(zip(total.axes, total.array.shape, strict=True))
+        lengths |= {axis: self.grid.sizes[axis % NEXT] for axis in made}
+        rest = total.others(self.shared, summed)
+        if not self.dense:
+            columns = total.arranged(self.shared + summed, rest)
+            result, axes = (self.matrix.T if transposed else self.matrix) @ columns, self.shared + made + rest
+        elif self.spans is not None and not transposed and math.prod(lengths[axis] for axis in rest) <= FEW_ROWS:
+            rows, axes = np.ascontiguousarray(total.arranged(rest, self.shared, summed)), rest + self.shared + made
+            rows_times(rows, self.matrix, self.spans, result := np.zeros((len(rows), *self.shape[:2])))
+        else:
+            matrix = self.matrix.transpose(0, 2, 1) if transposed else self.matrix
+            place = total.axes.index(summed[0]) if len(summed) == 1 and not self.shared else len(rest)
+            if math.prod(lengths[axis] for axis in rest[place:]) >= 8:  # where it stands, with no copy
+                result = matrix[0].T @ total.arranged(rest[:place], summed, rest[place:])
+                axes = rest[:place] + made + rest[place:]
+            else:
+                result, axes = total.arranged(self.shared, rest, summed) @ matrix, self.shared + rest + made
+        return Partial(result.reshape([lengths[axis] for axis in axes]), axes)
+
+    def slopes(self, before: Partial, weights: Partial) -> Floats:
+        """(column, entry of the law): the derivatives of sum(weights * the result), for one column `before`."""
+        table, rest = self.law.known, weights.others(self.shared, self.new, [COLUMNS])
+        left = weights.arranged([COLUMNS], self.shared, self.new, rest)
+        right = before.arranged([COLUMNS, *self.shared], rest, self.next)
+        row, entry = table.entries(self._rows)
+        block, new = np.divmod(row, self.shape[1])
+        if self.dense:
+            found = (left @ right)[:, block, new, table.outcome[entry]]
+        else:
+            reached = right[block, :, table.outcome[entry]]
+            found = np.array([np.einsum("er,er->e", each[block, new], reached) for each in left])
+        return sums_by(entry, found, len(table.outcome))
+
+
+class Operator:
+    """One action's Q."""
+
+    def __init__(self, grid: Grid, laws: Sequence[Law], axes: tuple[int, ...], held: Mapping[int, int]) -> None:
+        self.grid, self.laws, self.axes, self.held = grid, laws, axes, held
+        self.shape, self.size = [grid.sizes[axis] for axis in axes], grid.size(axes)
+        self.stages = [Stage(grid, law, axes, present, held) for law, present, _ in elimination(grid, laws, axes)]
+        moved = {axis for law in laws for axis in law.moved}
+        self.first = (COLUMNS, *(NEXT + axis if axis in moved else axis for axis in axes))
+        reached = {*self.first, *(axis for stage in self.stages for axis in stage.new)}
+        self.last = (COLUMNS, *(axis for axis in axes if axis in reached))
+        self.exit = next((law for law in laws if not law.moved), None)
+        self.survival: Floats | None = None
+        if self.exit:
+            rows = self.exit.rows(grid, self._cells(), self.size)
+            self._stays = self.exit.entry_of(rows * 2 + STAYS)
+            self.survival = np.append(self.exit.known.probability, 0.0)[self._stays]
+
+    def _cells(self) -> dict[int, Ints | int]:
+        return {**self.held, **self.grid.positions(np.arange(self.size), self.axes)}
+
+    def _sums(self, values: Floats) -> Iterator[Partial]:
+        yield (total := Partial(values.reshape(len(values), *self.shape), self.first))
+        for stage in self.stages:
+            yield (total := stage.apply(total))
+
+    def _write(self, total: Partial, out: Floats) -> None:
+        places = tuple(slice(None) if axis in self.last else None for axis in (COLUMNS, *self.axes))
+        out.reshape(len(out), *self.shape)[...] = total.array.transpose(list(map(total.axes.index, self.last)))[places]
+
+    def expect(self, values: Floats, out: Floats) -> None:
+        """Both are (column, state), and `out` is contiguous."""
+        for total in self._sums(values):  # noqa: B007
+            pass
+        self._write(total, out)
+        if self.survival is not None:
+            out *= self.survival
+
+    def _adjoints(self, mass: Floats) -> Iterator[Partial]:
+        mass = (mass if self.survival is None else mass * self.survival).reshape(len(mass), *self.shape)
+        unused = tuple(k + 1 for k, axis in enumerate(self.axes) if axis not in self.last)
+        yield (total := Partial(mass.sum(axis=unused) if unused else mass, self.last))
+        for stage in reversed(self.stages):
+            yield (total := stage.apply(total, transposed=True))
+
+    def advance(self, mass: Floats) -> Floats:
+        """mass Q, for (column, state)."""
+        *_, total = self._adjoints(mass)
+        return total.arranged(self.first[:1], self.first[1:])
+
+    def slopes(self, weights: Floats, v: Floats, wanted: Mapping[Law, Floats]) -> None:
+        """To each law's (column, entry), add the derivatives of weights Q v."""
+        sums = list(self._sums(v[None]))
+        for stage, before, after in zip(self.stages[::-1], sums[-2::-1], self._adjoints(weights), strict=False):
+            if stage.law in wanted:
+                wanted[stage.law][:] += stage.slopes(before, after)
+        if self.exit and self.exit in wanted:
+            self._write(sums[-1], alive := np.empty((1, self.size)))
+            wanted[self.exit][:] += sums_by(self._stays, weights * alive, len(self.exit.known.outcome) + 1)[:, :-1]
+
+    @property
+    def width(self) -> int:
+        """At most so many states follow one."""
+        return math.prod(int(stage.law.known.widths.max()) for stage in self.stages)
+
+    def entries(self) -> tuple[Ints, Ints, Floats]:
+        """Q written out, as rows, columns and probabilities. Only for what is small or narrow."""
+        row, reached, chance = successors(self.grid, self.laws, self._cells(), self.size)
+        return row, np.broadcast_to(self.grid.number(reached, self.axes), len(row)), chance
+
+
+class Chain:
+    """The transitions of all actions, over the variables in `axes`, with the other axes of the grid held."""
+
+    def __init__(
+        self, grid: Grid, laws: Sequence[Law], moves: Sequence[Move], axes: tuple[int, ...], held: Mapping[int, int]
+    ) -> None:
+        self.grid, self.laws, self.moves, self.axes, self.held = grid, laws, moves, axes, held
+        self.size = grid.size(axes)
+        self.operators: list[Operator | None] = []
+        for a, move in enumerate(moves):
+            own = [laws[k] for k in move or ()]
+            if moves.index(move) < a and not any(ACTION in law.given for law in own):
+                self.operators.append(self.operators[moves.index(move)])
+            else:
+                self.operators.append(None if move is None else Operator(grid, own, axes, {**held, ACTION: a}))
+
+    @cached_property
+    def blocks(self) -> int:
+        """The leading variables that never change divide the states into so many separate problems."""
+        moved = {axis for move in self.moves for k in move or () for axis in self.laws[k].moved}
+        return self.grid.size(self.axes[: min((self.axes.index(axis) for axis in moved), default=len(self.axes))])
+
+    def expect(self, values: Floats, out: Floats | None = None) -> Floats:
+        """(action, column, state) from (column, state)."""
+        out = np.empty((len(self.operators), *values.shape)) if out is None else out
+        for a, operator in enumerate(self.operators):
+            if operator is None:
+                out[a] = 0.0
+            elif (twin := self.operators.index(operator)) < a:
+                out[a] = out[twin]
+            else:
+                operator.expect(values, out[a])
+        return out
+
+    def advance(self, mass: Floats) -> Floats:
+        """(column, state) from (action, column, state): the sum of mass_a Q_a."""
+        moved = (operator.advance(each) for operator, each in zip(self.operators, mass, strict=True) if operator)
+        return sum(moved, np.zeros(mass.shape[1:]))
+
+    def slopes(self, weights: Floats, v: Floats, wanted: Mapping[Law, Floats]) -> None:
+        for operator, each in zip(self.operators, weights, strict=True):
+            if operator and wanted:
+                operator.slopes(each, v, wanted)
+
+    @cached_property
+    def entries(self) -> tuple[Ints, Ints, Floats]:
+        """As `Operator.entries`, with the row a * states + s."""
+        parts = [(a, *operator.entries()) for a, operator in enumerate(self.operators) if operator]
+        rows = np.concatenate([a * self.size + row for a, row, _, _ in parts])
+        return rows, np.concatenate([part[2] for part in parts]), np.concatenate([part[3] for part in parts])
+
+
+def clock_of(laws: Sequence[Law], moves: Sequence[Move]) -> int | None:
+    """The position of a law by which a variable, such as age, rises or stays for certain, whatever is chosen."""
+    going = [move for move in moves if move is not None]
+    for k in going[0]:
+        law = laws[k]
+        own = law.form == "certain" and len(law.moved) == 1 and law.given == law.moved
+        if own and all(k in move for move in going) and (law.known.outcome >= np.arange(law.outcomes)).all():
+            return k
+    return None
+
+
+def solving_order(grid: Grid, laws: Sequence[Law], moves: Sequence[Move]) -> tuple[int, ...]:
+    """A clock first, then the variables that never change."""
+    moved, clock = {axis for move in moves for k in move or () for axis in laws[k].moved}, clock_of(laws, moves)
+    first = () if clock is None else laws[clock].moved
+    return tuple(sorted(grid.state_axes, key=lambda axis: (axis not in first, axis in moved)))
