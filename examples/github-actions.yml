@@ -1,4 +1,5 @@
-# Copy to .github/workflows/ in a repository that has results/, and a requirements.txt that pins hdmc.
+# Copy to .github/workflows/ in a repository that has results/. Set HDMC_SOURCE to the repository that you took hdmc
+# from, and to the commit that made the results. Do not install it by name: `hdmc` on PyPI is another project.
 name: Monte Carlo results
 on: [push, pull_request]
 jobs:
@@ -6,6 +7,7 @@ jobs:
     runs-on: ubuntu-latest
     env:
       HDMC_CACHE_DIR: .hdmc-cache
+      HDMC_SOURCE: git+https://github.com/OWNER/REPOSITORY.git@COMMIT
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -14,6 +16,6 @@ jobs:
       - uses: actions/cache@v4
         with:
           path: .hdmc-cache
-          key: hdmc-${{ hashFiles('requirements.txt') }}
-      - run: pip install -r requirements.txt
+          key: hdmc-${{ env.HDMC_SOURCE }}
+      - run: pip install "$HDMC_SOURCE"
       - run: hdmc check results

@@ -17,3 +17,8 @@ def sums_by(index: Ints, rows: Floats, size: int) -> Floats:
     return (
         np.bincount(places.ravel(), rows.ravel(), size * len(rows)).astype(float, copy=False).reshape(len(rows), size)
     )
+
+
+def sums_at(index: Ints, weights: Floats | None, size: int) -> Floats:
+    """The sum of the weights at each index."""
+    return np.bincount(index, weights, size).astype(float, copy=False)

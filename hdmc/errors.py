@@ -27,6 +27,18 @@ class EstimationError(HdmcError):
     """A sample on which an estimator has no answer. A run records the fit as failed and goes on."""
 
 
+class InstallationError(HdmcError):
+    """A fault of the installation or of the machine. It says nothing of a sample, so it is never a failed fit."""
+
+
+class NeedsCompiler(InstallationError, InputError):
+    pass
+
+
+#: If a fit raises one of these, the work stops and nothing is recorded of that fit.
+MACHINE_FAULTS = (InstallationError, MemoryError, OSError, ImportError, SystemError)
+
+
 class SettingsError(InputError):
     """Faults in settings, each with the path of its key. The config reader turns the paths into lines."""
 

@@ -34,6 +34,11 @@ class Faulty(hdmc.Estimator):
             os.kill(os.getpid(), signal.SIGKILL)
         if ordered("raise"):
             raise ZeroDivisionError("on purpose")
+        if ordered("starve"):
+            raise MemoryError
+        if ordered("suspend"):
+            os.killpg(0, signal.SIGSTOP)
+            time.sleep(0.5)
         if ordered("hang") or (Path("stall").exists() and any(Path().glob("results/*/store/*.npz"))):
             time.sleep(3600)
         time.sleep(0.01)

@@ -7,7 +7,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import HDMC, ROOT, process, write
+from helpers import HDMC, ROOT, machine, process, write
+
+from hdmc.files.output import write_text
 
 
 def test_help_imports_nothing_heavy():
@@ -25,7 +27,7 @@ def test_an_unwritable_cache_folder_is_no_obstacle():
     line = [
         sys.executable,
         "-c",
-        "from hdmc.kernels.jit import cache_folder; print((cache_folder() / 'x').write_text('ok'))",
+        "from hdmc.kernels.cache import cache_folder; print((cache_folder(str()) / 'x').write_text('ok'))",
     ]
     done = subprocess.run(
         line, env=os.environ | {"HDMC_CACHE_DIR": write("a-file", "")}, capture_output=True, text=True
@@ -56,3 +58,24 @@ def test_an_installed_copy_runs_a_bundled_study_and_writes_nothing_to_itself(her
     assert str(here / "site/hdmc/configs") in where
     assert "N = 1,000,000" in process("run", "wwx-table6", "-j1", cwd="empty", env=env).stdout
     assert set(Path("site").rglob("*")) == before
+
+
+def test_redirected_output_keeps_its_characters_under_a_windows_code_page():
+    config = machine()
+    config["design"]["states"] = ["\u03b2", "\u65b0", "x"]
+    env = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    assert "state=\u65b0" in process("solve", write("m.yaml", config), env=env, encoding="utf-8").stdout
+
+
+def test_a_file_that_is_open_for_a_moment_is_still_replaced(monkeypatch):
+    """As on Windows."""
+    refusals, plain = [PermissionError(13, "in use")] * 2, Path.replace
+
+    def replace(self, target):
+        if refusals:
+            raise refusals.pop()
+        return plain(self, target)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    write_text(Path("table.md"), "new")
+    assert Path("table.md").read_text() == "new"

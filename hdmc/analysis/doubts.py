@@ -70,9 +70,10 @@ def _thin_laws(model: StructuredModel, sample: Visits) -> Iterator[str]:
         moves = row_totals(law, sample.tallies[k], grid)[reached]
         if (thin := int(np.sum(moves < FEW_MOVES))) > MANY_ROWS * len(reached):
             yield (
-                f"the moves of {law.name} are estimated by frequencies, but {thin:,} of their {len(reached):,} rows rest "
-                f"on fewer than {FEW_MOVES} moves and {np.sum(moves == 0):,} on none. That can bias every estimate, by "
-                "more than the intervals allow. List fewer variables under 'given', or use 'increments' or 'logit'"
+                f"the moves of {law.name} are estimated by frequencies, but {thin:,} of their {len(reached):,} rows "
+                f"rest on fewer than {FEW_MOVES} moves and {np.sum(moves == 0):,} on none. That can bias every "
+                "estimate, by more than the intervals allow. List fewer variables under 'given', or use 'increments' "
+                "or 'logit'"
             )
 
 

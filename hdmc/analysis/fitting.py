@@ -15,13 +15,13 @@ from hdmc.analysis.doubts import doubts, first_step_doubts
 from hdmc.analysis.rows import FitRow, SetColumns, columns_of, set_columns
 from hdmc.config.study import Design, Method, Study
 from hdmc.engine.pools import Pool, WorkerLost
-from hdmc.engine.prepared import Prepared, reason
-from hdmc.engine.worker import packed, unpacked
-from hdmc.errors import InputError, suggest, warn
+from hdmc.engine.prepared import Prepared, machine_fault, reason
+from hdmc.engine.worker import packed, pool_for, unpacked
+from hdmc.errors import MACHINE_FAULTS, InputError, suggest, warn
 from hdmc.estimators.base import Fit, Intervals
 from hdmc.estimators.errors import Draw
 from hdmc.estimators.likelihood_fitter import BOOTSTRAP, NOTHING_TO_TEST, LikelihoodFitter, Request
-from hdmc.estimators.testing import NULLS, Calibration, Testing, p_value_name
+from hdmc.estimators.testing import NULLS, Calibration, Test, Testing, p_value_name
 from hdmc.files.panel_reader import read_panel
 from hdmc.inference.sets import Interval, critical_z, wald_set
 from hdmc.model.base import Model
@@ -151,6 +151,8 @@ def fit_sample(
             fit = each.fit(sample, streams, lambda: _bootstrap(study, design, method, sample.panel, pool))
     except WorkerLost:
         raise
+    except MACHINE_FAULTS as error:
+        raise machine_fault(method.label, error) from None
     except Exception as error:
         return Fitted(method.label, model, outputs, "failed", Fit({}), warnings=[f"failed: {reason(error)}"])
     misfit = math.nan
@@ -223,9 +225,11 @@ def fit_panel(
     weighted = WEIGHT in sample.panel.extra
     if weighted and any(getattr(method.estimator, "calibration", None) == "bootstrap" for method in methods):
         raise InputError("tests cannot be simulated with sampling weights; use --calibration asymptotic")
-    simulated = () if weighted or search_settings_of(form).costly else ("present-bias", "naivety")
+    simulated: list[Test] = [] if weighted or search_settings_of(form).costly else ["present-bias", "naivety"]
     request = Request(curves=curves, thorough=True, simulated_tests=simulated)
-    fits = [fit_sample(study, design, method, form, sample, Pool(jobs), request) for method in methods]
+    fits = [
+        fit_sample(study, design, method, form, sample, pool_for([study], Pool(jobs)), request) for method in methods
+    ]
     for found in fits:
         for doubt in found.warnings:
             warn(f"{found.label}: {doubt}")

@@ -11,6 +11,7 @@ from hdmc.display.tables import table_sheets
 from hdmc.engine.folders import FILES, manifest_of, store_of
 from hdmc.engine.json_files import json_text
 from hdmc.engine.plan import REFERENCE_REPLICATIONS, Plan, Provenance
+from hdmc.engine.store import TIMED_OUT
 from hdmc.errors import warn
 from hdmc.files.output import csv_text, write_text
 from hdmc.files.text import read_text
@@ -67,6 +68,8 @@ def finish(folder: Path, plan: Plan, provenance: Provenance) -> Results:
         warn(f"{folder} keeps its summary of {manifest.replications:,} replications; --overwrite would replace it")
     elif results.complete:
         results.save(provenance)
+    if any(f"failed: {TIMED_OUT}" in row["notes"] for row in results.summary):
+        warn(f"{plan.name}: some fits ran out of time, which depends on the machine; --retry-timeouts fits them again")
     return results
 
 

@@ -1,5 +1,6 @@
 """Options and output that commands share."""
 
+import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -43,7 +44,16 @@ plugin_option = click.option(
 )
 jobs_option = click.option("--jobs", "-j", type=Count(-1, 4096), help="Worker processes.  [default: all cores]")
 panel_option = click.option("--panel", metavar="LABEL", help="One panel of the study.")
-quiet_option = click.option("--quiet", "-q", is_flag=True, help="Show no progress bar.")
+
+
+def _hush(ctx: click.Context, param: click.Parameter, quiet: bool) -> bool:
+    if quiet and "HDMC_QUIET" not in os.environ:
+        os.environ["HDMC_QUIET"] = "1"  # workers inherit it
+        ctx.call_on_close(lambda: os.environ.pop("HDMC_QUIET"))
+    return quiet
+
+
+quiet_option = click.option("--quiet", "-q", is_flag=True, callback=_hush, help="Show no progress.")
 results_argument = click.argument("paths", metavar="[RESULTS]...", nargs=-1)
 
 

@@ -39,6 +39,7 @@ def _shard(ctx: click.Context, param: click.Parameter, text: str | None) -> tupl
 @click.option("--out", type=click.Path(file_okay=False, path_type=Path), default="results", show_default=True)
 @click.option("--replications", "-r", type=Count(), help="A larger number extends a run.")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="A fit that takes longer is recorded as failed.")
+@click.option("--retry-timeouts", is_flag=True, help="Fit again the replications in which a fit ran out of time.")
 @click.option("--backend", type=click.Choice(["local", "dask"]), default="local", show_default=True)
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler. Without one, a cluster starts on loopback.")
 @click.option("--shard", metavar="I/K", callback=_shard, help="Run one of K shares, for `hdmc merge`. 0/K is K/K.")
@@ -56,6 +57,7 @@ def run(
     out: Path,
     replications: int | None,
     time_limit: float | None,
+    retry_timeouts: bool,
     backend: str,
     scheduler: str | None,
     shard: tuple[int, int] | None,
@@ -95,6 +97,7 @@ def run(
         shard,
         not quiet,
         not no_reading,
+        retry_timeouts,
     )
     if shard:
         click.echo(f"shard {shard[0]}/{shard[1]} is done; when all are, run: hdmc merge {out}", err=True)

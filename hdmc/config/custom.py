@@ -219,8 +219,8 @@ class Custom(Dgp):
             believed = dict(shared)
             for a, name in self._moving.items():
                 if name in own_beliefs:
-                    place = ("types", k, "beliefs", name)
-                    believed[a] = builder.overlaid(place, shared[a], builder.parts(place, own_beliefs[name]))
+                    own_key = ("types", k, "beliefs", name)
+                    believed[a] = builder.overlaid(own_key, shared[a], builder.parts(own_key, own_beliefs[name]))
             laws = builder.moves(believed, beliefs=True)
             found.beliefs.append({self._moving[a]: np.array(laws[a], int) for a in laws if believed[a] is not truth[a]})
         found.laws, found.moves = tuple(builder.laws), tuple(moves.get(a) for a in range(len(self.actions)))

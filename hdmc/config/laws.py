@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -62,7 +61,7 @@ class LawBuilder:
 
     def _needed_rows(self, given: Sequence[int]) -> Bools:
         others = tuple(k for k in (*self.grid.state_axes, PERIOD, ACTION) if k not in given)
-        return self.grid.spread(self.needed.any(axis=others, keepdims=True), given, {})
+        return self.grid.spread(np.max(self.needed, axis=others, keepdims=True), given, {})
 
     def _place(self, given: Sequence[int], row: int) -> str:
         return self.grid.place({k: int(at) for k, at in self.grid.positions(np.array(row), given).items()})
@@ -214,11 +213,5 @@ def same_law(first: Law, second: Law) -> bool:
 
 
 def keeps_value(law: Law) -> bool:
-    return same_law(
-        law,
-        replace(
-            law,
-            given=law.moved,
-            table=Table.of_entries(law.outcomes, *[np.arange(law.outcomes)] * 2, np.ones(law.outcomes)),
-        ),
-    )
+    own = law.form == "certain" and law.given == law.moved
+    return own and np.array_equal(law.known.outcome, np.arange(law.outcomes))

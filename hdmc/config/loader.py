@@ -67,6 +67,14 @@ def varied(study: Study, changes: Iterable[tuple[Key, Mapping[str, Any]]], place
     return replace(_Reader(Document(source, data), Path()).study(), source=study.source, settings=study.settings)
 
 
+def with_present_code(study: Study) -> Study:
+    """A notebook's classes, and what they use, may have been edited since the study was loaded."""
+    if not any(plugin.live for plugin in study.plugins):
+        return study
+    found = _Reader(study.document, Path()).study()
+    return replace(found, config=study.config, settings=study.settings)
+
+
 def earlier_versions(study: Study) -> list[Study]:
     """The study as earlier versions of hdmc bundled it."""
     return [varied(study, [((), settings)], ("published", "earlier")) for settings in study.config.published.earlier]

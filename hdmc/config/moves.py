@@ -92,7 +92,7 @@ class MoveBuilder:
         except SettingsError as error:
             self.remarks += [Remark(*problem) for problem in error.problems]
             return None
-        if law is None or (law.form == "certain" and keeps_value(law)):
+        if law is None or keeps_value(law):
             return None
         if not any(same_law(law, other) for other in self.laws):
             self.laws.append(law)

@@ -4,15 +4,18 @@ import functools
 import hashlib
 import importlib.metadata
 import linecache
+import pickle
 import sys
 import threading
 import traceback
 import types
+import uuid
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from hdmc.config.dgp import DGPS
+from hdmc.config.dgp import DGPS, Dgp
+from hdmc.config.fingerprints import NoFingerprint, fingerprint, is_from_file, package_files
 from hdmc.config.paper import PAPERS, Paper
 from hdmc.errors import InputError, warn
 from hdmc.estimators.base import ESTIMATORS
@@ -20,15 +23,23 @@ from hdmc.files.text import read_text
 
 
 class Plugin(NamedTuple):
-    """Code that a study depends on. A file's source travels to the workers; a package must be installed there."""
+    """Code that a study depends on. A file's source travels to the workers, and so does a class defined in a notebook
+    or a script. A package must be installed there."""
 
     name: str
     digest: str
     source: str | None = None
+    live: bool = False  # it is no module that a worker could import
+    pickled: bytes | None = None  # its registered classes, if it is live and they can be sent
+
+
+#: How the digest begins of code that has no fingerprint. The rest is random, so that it equals no other.
+UNKNOWN = "unknown-"
 
 
 _files: dict[str, Plugin] = {}  # by module
 _lock = threading.RLock()
+_THIS_PROCESS = uuid.uuid4().hex
 
 
 def _digest(*sources: bytes) -> str:
@@ -74,6 +85,8 @@ def load_plugins(plugins: Sequence[str | Path | Plugin] = ()) -> None:
                 _execute(Plugin(Path(plugin).name, _digest(source.encode()), source), str(plugin))
             elif plugin.source is not None:
                 _execute(plugin, plugin.name)
+            elif plugin.pickled is not None:
+                _receive(plugin.pickled)
 
 
 def registered_papers() -> list[Paper]:
@@ -81,17 +94,58 @@ def registered_papers() -> list[Paper]:
     return [paper() for paper in PAPERS.values()]
 
 
+def _pickled(classes: list[type]) -> bytes | None:
+    import cloudpickle
+
+    names = {
+        base.__module__ for cls in classes for base in cls.__mro__ if base.__module__ not in _files and _is_live(base)
+    }
+    hosts = [sys.modules[name] for name in names - {"__main__", "builtins"} if name in sys.modules]
+    for module in hosts:  # where a class was put into a real module by exec, a worker's copy of the module lacks it
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return pickle.dumps((_THIS_PROCESS, cloudpickle.dumps(classes)))
+    except Exception:
+        return None
+    finally:
+        for module in hosts:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _receive(pickled: bytes) -> None:
+    sender, classes = pickle.loads(pickled)
+    for cls in pickle.loads(classes) if sender != _THIS_PROCESS else ():
+        (DGPS if issubclass(cls, Dgp) else ESTIMATORS)[cls.name] = cls
+
+
+def _is_live(cls: type) -> bool:
+    return cls.__module__ == "__main__" or not is_from_file(cls)
+
+
+def _live_plugin(cls: type) -> Plugin:
+    name = f"class {cls.__name__}"
+    try:
+        return Plugin(name, fingerprint(cls), live=True, pickled=_pickled([cls]))
+    except NoFingerprint as error:
+        return Plugin(name, f"{UNKNOWN}{uuid.uuid4().hex[:8]}, as it uses {error}", live=True, pickled=_pickled([cls]))
+
+
 def plugins_behind(classes: Iterable[type]) -> tuple[Plugin, ...]:
-    """The outside code that these classes come from. A package counts with all of its Python files."""
-    found = {}
-    for module in {base.__module__ for cls in classes for base in cls.__mro__}:
-        top = module.partition(".")[0]
-        if module in _files:
-            found[module] = _files[module]
-        elif top not in ("hdmc", "pydantic", *sys.stdlib_module_names):
-            file = Path(
-                getattr(sys.modules.get(top), "__file__", None) or getattr(sys.modules.get(module), "__file__", "")
-            )
-            paths = sorted(file.parent.rglob("*.py")) if file.name == "__init__.py" else [file]
-            found[top] = Plugin(top, _digest(*(path.read_bytes() for path in paths if path.is_file())))
-    return tuple(sorted(found.values()))
+    """The outside code that these classes come from."""
+    found, scripted = {}, []
+    for cls in dict.fromkeys(classes):
+        for base in cls.__mro__:
+            module, top = base.__module__, base.__module__.partition(".")[0]
+            if module in _files:
+                found[module] = _files[module]
+            elif top in ("hdmc", "pydantic"):
+                continue
+            elif not is_from_file(base):
+                found[cls.__name__] = found.get(cls.__name__) or _live_plugin(cls)
+            elif top not in sys.stdlib_module_names:
+                found[top] = Plugin(top, _digest(*(path.read_bytes() for path in package_files(module))))
+                if top == "__main__":
+                    scripted.append(cls)
+    if scripted:
+        found["__main__"] = found["__main__"]._replace(live=True, pickled=_pickled(scripted))
+    return tuple(sorted(found.values(), key=lambda plugin: plugin[:2]))

@@ -126,7 +126,7 @@ def agent_types(
 ) -> tuple[AgentType, ...]:
     """With the beliefs as matrices, and the design's for those that a type leaves out."""
     own = [{**beliefs, **{action: normalised(matrix) for action, matrix in kind.beliefs.items()}} for kind in types]
-    return types_with(types, agent, actions, own or [beliefs])
+    return types_with(types, agent, actions, own or [dict(beliefs)])
 
 
 def _share_values(types: Sequence[TypeDesign]) -> dict[str, float]:

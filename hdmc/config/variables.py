@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from functools import reduce
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import Field, create_model
@@ -27,7 +27,14 @@ class _Cut(Growing):
 
 
 _RANGE: dict[str, Any] = dict.fromkeys(_Cut.optional_keys, (Number | None, None))
-Cut: Any = create_model("Cut", __base__=_Cut, __module__=__name__, **_RANGE)  # `from` cannot be written as a field
+if TYPE_CHECKING:
+
+    class Cut(_Cut):
+        to: Any
+        step: Any
+
+else:  # `from` cannot be written as a field
+    Cut = create_model("Cut", __base__=_Cut, __module__=__name__, **_RANGE)
 Written = Any
 Initial = list[Number] | dict[str, Number | str | list[Number]]
 

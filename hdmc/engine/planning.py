@@ -1,13 +1,17 @@
 """What a run will produce, written down before it starts, so that its results can be read without the model."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from hdmc.config.plugins import plugins_behind
 from hdmc.config.study import Design, Method, Study
 from hdmc.engine.plan import REFERENCE_REPLICATIONS, EstimatorPlan, PanelPlan, ParameterPlan, Plan
+from hdmc.engine.pools import Pool
 from hdmc.engine.precision import precision_of
+from hdmc.engine.worker import packed, unpacked
 from hdmc.estimators.base import Estimator
 from hdmc.estimators.options import Structural
 from hdmc.estimators.testing import Testing, rejection_name
@@ -82,8 +86,32 @@ def _panel(study: Study, design: Design) -> PanelPlan:
     )
 
 
+def _plan(study: Study, panels: list[PanelPlan]) -> Plan:
+    return Plan(config=study.resolved(), plugins={each.name: each.digest for each in study.plugins}, panels=panels)
+
+
 def plan_of(study: Study) -> Plan:
     study.require_truth(sizes=True)
-    plugins = {plugin.name: plugin.digest for plugin in study.plugins}
-    panels = [_panel(study, design) for design in study.designs]
-    return Plan(config=study.resolved(), plugins=plugins, panels=panels)
+    return _plan(study, [_panel(study, design) for design in study.designs])
+
+
+def _panels_in_worker(position: int, study: bytes) -> tuple[int, list[PanelPlan]]:
+    with threadpool_limits(1):
+        return position, plan_of(unpacked(study)).panels
+
+
+def plans_of(studies: Sequence[Study], pool: Pool) -> list[Plan]:
+    """Several are made by the workers, which so begin to compile side by side."""
+    if pool.in_parent or pool.backend != "local" or len(studies) < 3:
+        return list(map(plan_of, studies))
+    for study in studies:
+        study.require_truth(sizes=True)
+    with pool.open() as mapper:
+        found = dict(mapper(_panels_in_worker, ((k, packed(studies[k])) for k in spread_out(studies))))
+    return [_plan(study, found[k]) for k, study in enumerate(studies)]
+
+
+def spread_out(studies: Sequence[Study]) -> list[int]:
+    """An order in which neighbours have different DGPs, and so need different kernels."""
+    dgps = [study.config.dgp for study in studies]
+    return sorted(range(len(studies)), key=lambda k: dgps[:k].count(dgps[k]))

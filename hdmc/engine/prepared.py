@@ -10,7 +10,7 @@ import numpy as np
 
 from hdmc.config.study import Method
 from hdmc.engine.plan import STATUSES
-from hdmc.errors import HdmcError
+from hdmc.errors import HdmcError, InstallationError
 from hdmc.estimators.base import Fit, Fitter
 from hdmc.estimators.errors import Draw, add_bootstrap_errors, add_percentile_sets, bootstrap_draw, delta_method
 from hdmc.estimators.likelihood_fitter import BOOTSTRAP, LikelihoodFitter, Request, Streams
@@ -33,10 +33,21 @@ def reason(error: BaseException) -> str:
     return text if isinstance(error, HdmcError) else f"{type(error).__name__}: {text}"
 
 
+def machine_fault(label: str, error: BaseException) -> HdmcError:
+    if isinstance(error, InstallationError):
+        return error
+    remedy = "use fewer --jobs or a smaller model" if isinstance(error, MemoryError) else "mend it"
+    return InstallationError(
+        f"{label} met a fault of the machine or the installation ({reason(error)}), which is not recorded as a failed "
+        f"fit; {remedy}, and run the command again"
+    )
+
+
 class Prepared:
     """An estimator with its working space."""
 
     def __init__(self, method: Method, model: Model, request: Request | None = None) -> None:
+        self.label = method.label
         self.estimator, self.model, self.outputs = method.estimator, model, method.estimator.outputs(model)
         self.interval, self.level = method.intervals.interval or "wald", method.intervals.level
         self.request = replace(request or Request(), profile=self.interval == "profile")

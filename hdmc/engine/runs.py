@@ -7,10 +7,12 @@ import shlex
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+from hdmc.config.plugins import UNKNOWN
 from hdmc.engine.folders import READING, discard, manifest_of, refuse_mixing, store_of
 from hdmc.engine.plan import Plan, Provenance
 from hdmc.engine.pools import Pool
@@ -62,6 +64,22 @@ def _warn_of_corrections(stored: Plan | None, plan: Plan) -> None:
         )
 
 
+def _unknown_code(plan: Plan) -> dict[str, str]:
+    return {name: digest for name, digest in plan.plugins.items() if digest.startswith(UNKNOWN)}
+
+
+def _but_for_unknown_code(plan: Plan, stored: Plan | None) -> Plan:
+    """Code with no fingerprint counts as unchanged here, because its results are not kept in any case."""
+    earlier = {name: stored.plugins[name] for name in _unknown_code(plan) if stored and name in stored.plugins}
+    return replace(plan, plugins=plan.plugins | earlier)
+
+
+def _warn_of_unknown_code(plan: Plan) -> bool:
+    for name, digest in _unknown_code(plan).items():
+        warn(f"{plan.name}: nothing stored is reused: an edit to {name} could go unseen,{digest.partition(',')[2]}")
+    return bool(_unknown_code(plan))
+
+
 def run_studies(
     studies: Sequence["Study"],
     out: Path,
@@ -71,29 +89,32 @@ def run_studies(
     shard: tuple[int, int] | None = None,
     progress: bool = False,
     readings: bool = True,
+    retry_timeouts: bool = False,
 ) -> list[R]:
     """Run or resume each study in `out/<name>`, and its reading inside that. A shard's fits wait in `shards/`."""
-    from hdmc.config.loader import reading_of
-    from hdmc.engine.planning import plan_of
+    from hdmc.config.loader import reading_of, with_present_code
+    from hdmc.engine.planning import plans_of
     from hdmc.engine.runner import Job, execute
-    from hdmc.engine.worker import packed
+    from hdmc.engine.worker import packed, pool_for
 
     names = [study.name.casefold() for study in studies]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two studies are called '{twice[0]}' and would share a folder; give each its own name")
+    studies = list(map(with_present_code, studies))
+    pool = pool_for(studies, pool)
     asked, folders = len(studies), [out / study.name for study in studies]
     read = [found for study in studies if readings and (found := reading_of(study))]
     studies, folders = [*studies, *read], folders + [out / study.name / READING for study in read]
-    plans = [plan_of(study) for study in studies]
+    plans = plans_of(studies, pool)
     stores = [Store(folder / "shards" / "{}-of-{}".format(*shard)) if shard else store_of(folder) for folder in folders]
     finished: dict[int, R] = {}
     with ExitStack() as stack:
         for folder, store, plan in zip(folders, stores, plans, strict=True):
             stack.enter_context(store.locked())
             if not overwrite:
-                refuse_mixing(folder, store, plan)
+                refuse_mixing(folder, store, _but_for_unknown_code(plan, manifest_of(folder) or store.plan()))
         for folder, store, plan in zip(folders, stores, plans, strict=True):
-            if overwrite:
+            if _warn_of_unknown_code(plan) or overwrite:
                 store.clear() if shard else discard(folder)
             earlier = None if shard else store.plan()
             _warn_of_corrections(store.plan(), plan)
@@ -101,6 +122,8 @@ def run_studies(
                 earlier if earlier and earlier.replications > plan.replications and manifest_of(folder) else plan
             )
             _warn_of_flat(plan)
+            for cell in plan.cells if retry_timeouts else ():
+                store.forget_timeouts(cell)
         jobs = [
             Job.resuming(packed(study), plan, store, shard or (1, 1))
             for study, plan, store in zip(studies, plans, stores, strict=True)

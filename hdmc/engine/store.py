@@ -16,6 +16,9 @@ from hdmc.engine.plan import Cell, Plan
 from hdmc.errors import HdmcError, warn
 from hdmc.files.output import replacing, unwritable, write_text
 
+#: How the reason begins of a fit that failed for lack of time.
+TIMED_OUT = "the time limit"
+
 
 @dataclass
 class Chunk:
@@ -94,6 +97,23 @@ class Store:
             )
 
     def chunks(self, cell: Cell, repair: bool = False) -> Iterator[Chunk]:
+        return (chunk for _, chunk in self._files(cell, repair))
+
+    def forget_timeouts(self, cell: Cell) -> None:
+        """Remove the replications in which a fit ran out of time."""
+        for path, chunk in list(self._files(cell, repair=True)):
+            late = {r for r, _, notes in chunk.notes if any(note.startswith(f"failed: {TIMED_OUT}") for note in notes)}
+            if not late:
+                continue
+            if (kept := ~np.isin(chunk.replications, list(late))).any():
+                notes, sets = (
+                    [each for each in chunk.notes if each[0] not in late],
+                    chunk.sets[~np.isin(chunk.sets[:, 0], list(late))],
+                )
+                self.add(cell, Chunk(chunk.replications[kept], chunk.fits[kept], notes, sets))
+            path.unlink()
+
+    def _files(self, cell: Cell, repair: bool) -> Iterator[tuple[Path, Chunk]]:
         """The archives' checksums show a damaged file. It is skipped, and with `repair` removed."""
         for path in sorted(self.folder.glob(f"{cell.name}-r*.npz")):
             try:
@@ -124,7 +144,7 @@ class Store:
                 if repair:
                     path.unlink(missing_ok=True)
                 continue
-            yield chunk
+            yield path, chunk
 
     def finished(self, cell: Cell, limit: int, repair: bool = False) -> Bools:
         done = np.zeros(limit, bool)

@@ -4,9 +4,11 @@ import ctypes
 import faulthandler
 import itertools
 import pickle
+import signal
 import sys
 import threading
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,9 +18,10 @@ from threadpoolctl import threadpool_limits
 from hdmc.arrays import Ints
 from hdmc.config.loader import load_study
 from hdmc.config.study import Design, Study
-from hdmc.engine.prepared import Prepared, Record, reason
-from hdmc.engine.store import Chunk
-from hdmc.errors import HdmcError
+from hdmc.engine.pools import Pool
+from hdmc.engine.prepared import Prepared, Record, machine_fault, reason
+from hdmc.engine.store import TIMED_OUT, Chunk
+from hdmc.errors import MACHINE_FAULTS, HdmcError, warn
 from hdmc.kernels import jit
 
 #: Seconds past the time limit after which a worker that Python cannot interrupt is ended.
@@ -41,13 +44,32 @@ def packed(study: Study) -> bytes:
 def unpacked(study: bytes) -> Study:
     config, plugins = pickle.loads(study)
     found = load_study(config, plugins=plugins)
-    if found.plugins != plugins:
+    if [each[:2] for each in found.plugins if not each.live] != [each[:2] for each in plugins if not each.live]:
         raise HdmcError("a worker has another version of a plug-in; install the same one everywhere")
     return found
 
 
+def pool_for(studies: Sequence[Study], pool: Pool) -> Pool:
+    """This process alone, if a class cannot be sent to others."""
+    stuck = [plugin.name for study in studies for plugin in study.plugins if plugin.live and plugin.pickled is None]
+    if not stuck or pool.in_parent:
+        return pool
+    warn(f"{stuck[0]} uses something that cannot be sent to a worker, such as an open file, so one job is used")
+    return Pool(1)
+
+
 def _prepare(design: Design) -> list[Prepared]:
     return [Prepared(method, method.model(design.form)) for method in design.methods]
+
+
+def _end_process_after(seconds: float) -> None:
+    """Even if the interpreter is held. 0 cancels. Where possible the seconds are the processor's."""
+    if sys.platform != "win32":
+        signal.setitimer(signal.ITIMER_PROF, seconds)
+    elif seconds and sys.__stderr__:
+        faulthandler.dump_traceback_later(seconds, exit=True, file=sys.__stderr__)
+    else:
+        faulthandler.cancel_dump_traceback_later()
 
 
 class _Shift(threading.Thread):
@@ -73,22 +95,27 @@ class _Shift(threading.Thread):
                     streams = partial(self.study.stream, design, task.n, replication)
                     try:
                         self.rows.append(each.record(each.fit(sample, streams)))
+                    except MACHINE_FAULTS as error:
+                        raise machine_fault(each.label, error) from None
                     except (Exception, SystemExit) as error:
                         self.rows.append(each.failure(reason(error)))
         except BaseException as error:
             self.error = error
 
     def overran(self, limit: float) -> bool:
-        """Wait for the end, or for one fit to take longer than the limit. Compiling does not count."""
-        count, since = -1, time.monotonic()
+        """Wait for the end, or for one fit to take longer than the limit. Compiling and suspension do not count."""
+        count, spent, tick = -1, 0.0, min(limit / 10, 0.2)
         while self.is_alive():
             if count != len(self.rows) or jit.compiling:
-                count, since = len(self.rows), time.monotonic()
-                if not self.task.in_parent and sys.__stderr__:
-                    faulthandler.dump_traceback_later(limit + _GRACE, exit=True, file=sys.__stderr__)
-            elif time.monotonic() - since > limit:
+                count, spent = len(self.rows), 0.0
+                if not self.task.in_parent:
+                    _end_process_after(limit + _GRACE)
+            elif spent > limit:
                 return True
-            self.join(min(limit / 5, 0.2))
+            wall, processor = time.monotonic(), time.process_time()
+            self.join(tick)
+            # A tick comes late if the fit held the interpreter, which takes processor time, or if nothing ran at all.
+            spent += min(time.monotonic() - wall, max(tick, time.process_time() - processor))
         return False
 
     def abandon(self) -> None:
@@ -125,11 +152,11 @@ def run_task(task: Task) -> tuple[Chunk, float]:
                 rows += shift.rows
             finally:
                 if not task.in_parent:
-                    faulthandler.cancel_dump_traceback_later()
+                    _end_process_after(0)
                 if shift.is_alive():
                     shift.abandon()
             if overran:
-                rows.append(kit[len(rows) % len(kit)].failure(f"the time limit of {limit:g} s passed"))
+                rows.append(kit[len(rows) % len(kit)].failure(f"{TIMED_OUT} of {limit:g} s passed"))
                 kit = _prepare(design)
             elif shift.error:
                 raise shift.error

@@ -28,7 +28,7 @@ def polynomial(grid: Grid, degree: int) -> list[Floats]:
         elif len(variable.values) > 1:
             numbers = variable.numbers
             basis.append((axis, len(numbers) - 1, grid.along(axis, (numbers - numbers.mean()) / numbers.std())))
-    found = []
+    found: list[Floats] = []
     for size in range(degree + 1):
         for term in itertools.combinations_with_replacement(basis, size):
             axes, product = [axis for axis, _, _ in term], np.ones((1,) * len(grid.sizes))
@@ -66,7 +66,7 @@ class Frequencies:
         counts[period, :, state] = self.sample.counts
         offered = np.array([model.offered(t) for t in range(len(counts))])
         p = frequencies(counts, self.sample.n)[0] * offered
-        self.policy, seen = Policy((p / p.sum(axis=1, keepdims=True))[None]), counts.any(axis=1, keepdims=True)
+        self.policy, seen = Policy((p / p.sum(axis=1, keepdims=True))[None]), counts.sum(axis=1, keepdims=True) > 0
         found = {"empty cells": (seen & offered & (counts == 0)).sum(), "unvisited states": (~seen[period[0] :]).sum()}
         self.notes: Notes = {name: int(count) for name, count in found.items() if count}
 

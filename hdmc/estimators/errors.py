@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hdmc.errors import MACHINE_FAULTS
 from hdmc.estimators.base import Fit, Fitter
 from hdmc.inference.sets import percentile_set
 from hdmc.samples.base import WEIGHT, Counts, Panel, Sample
@@ -61,6 +62,8 @@ def delta_method(fitter: Fitter, sample: Sample, fit: Fit) -> dict[str, float] |
 def bootstrap_draw(fitter: Fitter, resample: Callable[[], Sample]) -> Draw:
     try:
         return fitter(resample()).estimates
+    except MACHINE_FAULTS:
+        raise
     except Exception:
         return None
 

@@ -4,14 +4,25 @@ import csv
 import io
 import math
 import os
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
 from hdmc.errors import HdmcError, InputError
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def _replace(temporary: Path, path: Path) -> None:
+    """Windows refuses while any program has either file open, as a virus scanner does for a moment."""
+    for pause in (0.05, 0.1, 0.2, 0.4, 0.8):
+        with suppress(PermissionError):
+            temporary.replace(path)
+            return
+        time.sleep(pause)
+    temporary.replace(path)
 
 
 @contextmanager
@@ -27,7 +38,7 @@ def replacing(path: Path) -> Iterator[Path]:
             yield temporary
             with temporary.open("r+b") as file:
                 os.fsync(file.fileno())
-            temporary.replace(path)
+            _replace(temporary, path)
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
@@ -39,6 +50,8 @@ def unwritable(path: Path, error: OSError) -> HdmcError:
         error, NotADirectoryError | IsADirectoryError | FileExistsError | FileNotFoundError | PermissionError
     )
     remedy = "choose another path" if wrong_place else "make room and run the command again; finished work is kept"
+    if isinstance(error, PermissionError):
+        remedy = "close any program that has it open, or choose another path"
     return (InputError if wrong_place else HdmcError)(
         f"{path}: cannot be written ({error.strerror or error}); {remedy}"
     )

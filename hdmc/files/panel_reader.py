@@ -166,7 +166,7 @@ def _decoded(found: dict[str, Column], layout: _Layout, empty: dict[str, Bools],
             key = "data.first_state" + (f".{variable.name}" if len(layout.states) > 1 else "")
         elif name == columns.action:
             first, key = columns.first_action, "data.first_action"
-        known = ~empty[name] if name in empty else slice(None)
+        known = ~empty[name] if name in empty else np.ones(len(rows.number), bool)
         own = rows if name not in empty else Rows(rows.name, rows.number[known], rows.decimal, rows.doubt, rows.notes)
         decoded[name] = np.full(len(rows.number), -1, np.int32)
         if len(own.number):

@@ -47,7 +47,7 @@ class Rows:
         readings = [found.under(mark) for mark in MARKS]
         meanings = [meaning(each)[found.ambiguous] for each in readings]
         faults = [int(np.isnan(each).sum()) for each in meanings]
-        if faults == [0, 0] and not np.allclose(*meanings, rtol=1e-12, atol=0):
+        if faults == [0, 0] and not np.allclose(meanings[0], meanings[1], rtol=1e-12, atol=0):
             remedy = "set data.decimal to '.' or ',', whichever is the decimal mark"
             cause = "column '{}' has '{}', whose mark may divide thousands or decimals; " + remedy
             self.refuse_values(column, found.ambiguous, lambda text: cause.format(name, text))

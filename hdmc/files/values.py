@@ -167,7 +167,7 @@ class Decoder:
     def _describe(self, column: Column, found: Ints) -> None:
         variable, counts = self.variable, np.bincount(column.codes, minlength=len(found))
         totals = np.bincount(found, counts).astype(int)
-        seen = np.flatnonzero(totals)
+        seen = np.flatnonzero(totals).tolist()
 
         def mapping(position: int) -> str:
             own = np.flatnonzero(found == position)

@@ -1,23 +1,19 @@
-"""Compilation: one cache for all processes, outside the installation, filled by one process at a time.
+"""Compilation, into one cache for all processes. Each kernel is compiled by the first that needs it.
 
 Kernels pass constants to each other as `np.bool_(True)` and the like, because Numba compiles a
 function again for each literal argument.
 """
 
-import atexit
-import functools
-import hashlib
-import os
-import shutil
-import tempfile
+import contextlib
+import sys
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
-from filelock import FileLock
+
+from hdmc.errors import InstallationError, NeedsCompiler
+from hdmc.kernels.cache import Entry, announce, cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -40,49 +36,58 @@ _INLINED = _INNER | _supported(forceinline=True)
 compiling: list[int] = []
 
 
-@functools.cache
-def cache_folder() -> Path:
-    """A folder named for the kernels' source, as Numba does not notice edits to a function in another file."""
-    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    source += repr(_INLINED).encode()
-    root = os.environ.get("HDMC_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("hdmc")
-    name = f"kernels-{hashlib.sha256(source).hexdigest()[:16]}"
-    try:
-        (Path(root) / name).mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=Path(root) / name).close()
-    except OSError:
-        root = os.environ["HDMC_CACHE_DIR"] = tempfile.mkdtemp(prefix="hdmc-")  # workers inherit the variable
-        atexit.register(shutil.rmtree, root, ignore_errors=True)
-        (Path(root) / name).mkdir()
-    return Path(root) / name
+def _refuse(*arguments: Any) -> None:
+    raise NeedsCompiler("NUMBA_DISABLE_JIT is set, but hdmc's kernels run only compiled; unset the variable")
 
 
-@functools.cache
-def _lock() -> FileLock:
-    return FileLock(cache_folder() / "compile.lock")
+def _compile_or_load(plain: Callable[[Any], Any], entry: Entry, signature: Any) -> Any:
+    def attempt() -> Any:
+        try:
+            return plain(signature)
+        except OSError:  # the disk is full: the code is compiled though not saved, and a second call finds it
+            return plain(signature)
+        finally:
+            entry.seal()
+
+    if entry.is_whole():
+        with contextlib.suppress(Exception):
+            return attempt()
+        entry.clear()
+    with entry.in_turn():
+        if not entry.is_whole():
+            announce(entry.folder.parent)
+            entry.clear()
+        return attempt()
 
 
 def kernel(function: F) -> F:
     """Compile on first call, or load from the cache. For functions that Python calls."""
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    if numba.config.DISABLE_JIT:
+        return cast(F, _refuse)
+    python = "py{}{}".format(*sys.version_info)
+    entry = Entry(cache_folder(repr(_INLINED)) / f"{function.__module__}.{function.__name__}.{python}")
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(entry.folder)
     try:
         dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = previous
-    compile_or_load = dispatcher.compile
+    plain = dispatcher.compile
 
-    def in_turn(signature: Any) -> Any:
+    def checked(signature: Any) -> Any:
         compiling.append(threading.get_ident())
         try:
-            with _lock():
-                try:
-                    return compile_or_load(signature)
-                except OSError:  # the disk is full: the code is compiled though not saved, and a second call finds it
-                    return compile_or_load(signature)
+            return _compile_or_load(plain, entry, signature)
+        except Exception as error:
+            if isinstance(error, InstallationError) or compiling.count(threading.get_ident()) > 1:
+                raise
+            raise InstallationError(
+                f"{function.__name__} could not be compiled ({type(error).__name__}: {str(error)[:200]}); "
+                f"delete {entry.folder.parent}, or install hdmc and Numba again"
+            ) from error
         finally:
             compiling.remove(threading.get_ident())
 
-    dispatcher.compile = in_turn
+    dispatcher.compile = checked
     return cast(F, dispatcher)
 
 

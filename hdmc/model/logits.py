@@ -56,7 +56,7 @@ class Logit:
 
     def fit(self, start: Floats | None = None, steps: int = 60) -> tuple[Floats, bool]:
         """By Newton's method, and whether it converged. It does not where a regressor separates the outcomes."""
-        coefficients = np.zeros(self.regressors.shape[2]) if start is None else start
+        coefficients: Floats = np.zeros(self.regressors.shape[2]) if start is None else start
         flat, log_p = self.regressors.reshape(self.counts.size, -1), self.log_p(coefficients)
         for _ in range(steps):
             p, height = np.exp(log_p), np.vdot(self.counts, log_p)

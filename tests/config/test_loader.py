@@ -58,7 +58,7 @@ def test_rounded_probabilities_are_rescaled_with_a_notice():
         ("name: mle", "name: mel", "did you mean 'mle'"),
         ("{name: mle, fixed: [beta, beta_tilde, delta], transitions: known}", "ols", "needs a finite horizon"),
         ("transitions: known", "start: {waer: 1}", "did you mean 'wear'"),
-        ("states: 3", "states: 1e9", "5000"),
+        ("states: 3", "states: 1e9", "2000000"),
         ("horizon: infinite", "horizon: 1e9", "5000"),
         ("replications: 200", "replications: 1e12", "10000000"),
         ("seed: 1", "seed: !!python/object/apply:os.getcwd []", "not allowed"),

@@ -2,13 +2,15 @@
 
 import contextlib
 import os
-import resource
 import signal
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
 from helpers import HDMC, ROOT, call, frame, process, wait_for
+
+resource = pytest.importorskip("resource", reason="these faults are made with POSIX signals and limits")
 
 RUN = ["run", "wwx-table6", "--plugin", str(ROOT / "tests/faulty.py"), "-r40"]
 RUN += ["--set", "estimators=[faulty, ols]", "--set", "sample_sizes=1e5"]
@@ -52,6 +54,25 @@ def test_a_fit_that_hangs_is_recorded_as_failed(jobs):
     Path("hang-1").touch()
     assert "1 fit: failed: the time limit of 3 s passed" in process(*RUN, jobs, "--time-limit", 3).stdout
     assert (frame("table").replications == 40).all()
+    assert "--retry-timeouts" in call(*RUN, "-j1").stderr and frame("table").failed.max() == 1
+    call(*RUN, "-j1", "--retry-timeouts")
+    assert_as_unbroken()
+
+
+def test_time_spent_suspended_does_not_count():
+    Path("suspend-1").touch()
+    with subprocess.Popen([*HDMC, *RUN, "-j1", "--time-limit", "3"], start_new_session=True) as run:
+        assert os.WIFSTOPPED(os.waitpid(run.pid, os.WUNTRACED)[1])
+        time.sleep(4)
+        os.killpg(run.pid, signal.SIGCONT)
+    assert run.returncode == 0 and frame("table").failed.max() == 0
+
+
+def test_a_fault_of_the_machine_is_not_a_failed_fit():
+    Path("starve-1").touch()
+    assert "not recorded as a failed fit" in call(*RUN, "-j1", status=1).stderr
+    call(*RUN, "-j1")
+    assert_as_unbroken()
 
 
 def test_a_killed_worker_restarts_the_pool():

@@ -110,7 +110,7 @@ def test_a_missing_column_names_the_key(clean):
 
 def test_a_state_in_several_columns_one_of_them_binned():
     actions = {
-        "keep": {"utility": {"wear": {"miles": -0.1}, "old": {"kind": -1}}},
+        "keep": {"utility": {"wear": {"miles": -0.1}, "old": "-(kind == 'used')"}},
         "replace": {"utility": {"cost": -1}},
     }
     design = {"states": {"kind": ["new", "used"], "miles": {"bins": [0, 10, 30]}}, "actions": actions}

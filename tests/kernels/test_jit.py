@@ -1,4 +1,4 @@
-"""Kernels without Numba's undocumented options, and without room for the cache."""
+"""Kernels without Numba's undocumented options, and with a cache that is full, damaged or locked."""
 
 import math
 import os
@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
+from helpers import process
 
 SOLVE = """
 import numpy as np
@@ -55,3 +57,29 @@ os.replace = full
 """
     solved(prelude)
     assert not list(Path("cache").rglob("*.nbc"))
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+def test_a_damaged_cache_is_compiled_again(pattern):
+    solved("")
+    (path,) = Path("cache").rglob(pattern)
+    whole = path.read_bytes()
+    middle = len(whole) // 2
+    for damaged in (b"", whole[:middle] + bytes(64) + whole[middle + 64 :]):
+        path.write_bytes(damaged)
+        solved("")
+        assert path.read_bytes() != damaged
+
+
+def test_a_lock_whose_holder_shows_no_life_is_not_waited_for():
+    solved("")
+    (checksums,) = Path("cache").rglob("checksums")
+    checksums.unlink()
+    with FileLock(checksums.with_name("compile.lock")):
+        solved("from hdmc.kernels import cache; cache.STALE_SECONDS = 1")
+    assert checksums.exists()
+
+
+def test_numba_switched_off_is_refused():
+    refused = process("run", "wwx-table6", status=2, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert "NUMBA_DISABLE_JIT" in refused.stderr and not Path("results").exists()

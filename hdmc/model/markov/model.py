@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -139,7 +140,7 @@ class MarkovModel(DiscreteModel):
     def probability_name(self, kind: int, period: int, action: int, state: int) -> str:
         return f"p{period + 1 if self.horizon else ''}_{self.actions[action]}_{state}_{self.types[kind].name}"
 
-    def variant(self, variant: Variant) -> DiscreteModel:
+    def variant(self, variant: Variant) -> Any:
         return variant_of(self, variant)
 
     def sampler(self, values: Values) -> Sampler:

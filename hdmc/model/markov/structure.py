@@ -76,8 +76,9 @@ def structure_of(model: "MarkovModel") -> StructuredModel:
         types.append(replace(kind, beliefs=tuple(believed)))
     shared = {each.name: getattr(model, each.name) for each in fields(DiscreteModel)}
     regressors = {name: each.T.reshape(*model.states.shape, 1, -1, 1) for name, each in model.regressors.items()}
+    shared |= {"regressors": regressors, "types": tuple(types)}
     found = StructuredModel(
-        **shared | {"regressors": regressors, "types": tuple(types)},
+        **shared,
         grid=grid,
         laws=tuple(laws),
         moves=tuple((moving.index(a),) if a in moving else None for a in range(len(model.actions))),

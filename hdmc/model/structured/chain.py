@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hdmc.arrays import Floats, Ints, sums_by
+from hdmc.arrays import Floats, Ints, sums_at, sums_by
 from hdmc.kernels.products import rows_times, spans_of
 from hdmc.model.grid import ACTION, Grid
 from hdmc.model.structured.laws import STAYS, Law, Move, successors
@@ -74,7 +74,7 @@ class Stage:
         self.dense = len(entry) > DENSE * blocks * rows * outcomes
         if self.dense:
             places = (row // rows * outcomes + outcome) * rows + row % rows
-            self.matrix = np.bincount(places, values, math.prod(self.shape)).reshape(blocks, outcomes, rows)
+            self.matrix = sums_at(places, values, math.prod(self.shape)).reshape(blocks, outcomes, rows)
             self.spans = spans_of(self.matrix) if rows >= LONG_ROW else None
         else:
             columns = row // rows * outcomes + outcome

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hdmc.arrays import Floats, Ints
+from hdmc.arrays import Floats, Ints, sums_at
 from hdmc.kernels import solver
 from hdmc.model.beliefs import belief_name
 from hdmc.model.grid import ACTION, TYPE
@@ -50,7 +50,7 @@ class CompiledSolver:
     def _with_free_rows(self, row: Ints, column: Ints, chance: Floats) -> solver.Beliefs:
         """A free row is the belief about the next state of one who does not exit."""
         states, suffix = self.model.states.size, self.model.types[self.k].belief_suffix
-        matrix = np.bincount(row * states + column, chance, self.u.size * states).reshape(-1, states)
+        matrix = sums_at(row * states + column, chance, self.u.size * states).reshape(-1, states)
         terms, slopes = [], []
         for a, x in sorted(self.model.free_rows):
             r, parts = (

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hdmc.arrays import Floats, Ints, sums_by
+from hdmc.arrays import Floats, Ints, sums_at, sums_by
 from hdmc.errors import EstimationError
 from hdmc.model.grid import Grid
 from hdmc.model.likelihood import Notes
@@ -64,7 +64,7 @@ def _tied(laws: Sequence[Law], k: int) -> list[int]:
 
 def _logit(law: Law, tally: Tally) -> Logit:
     assert law.regressors is not None
-    counts = np.bincount(tally.keys, tally.counts, law.regressors[..., 0].size).reshape(-1, law.outcomes)
+    counts = sums_at(tally.keys, tally.counts, law.regressors[..., 0].size).reshape(-1, law.outcomes)
     seen = counts.any(axis=1)
     return Logit(law.regressors[seen], counts[seen])
 
@@ -105,7 +105,7 @@ def influences(
 ) -> dict[int, Floats]:
     """By estimated law, (quantity, entry): how far one move along the entry shifts quantities with these derivatives
     in the entries' probabilities. Within a row the shifts have mean 0."""
-    found = {}
+    found: dict[int, Floats] = {}
     for k, slope in slopes.items():
         law, p, row = laws[k], laws[k].known.probability, laws[k].known.row
         totals = row_totals(law, tallies[k], grid)

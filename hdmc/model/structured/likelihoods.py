@@ -49,7 +49,7 @@ class ChoiceStep(Protocol):
 
 def _square_root(columns: Floats) -> Floats:
     """R, with few columns, such that R R' = C C'."""
-    return np.linalg.qr(columns.T, mode="r").T if columns.shape[1] > len(columns) else columns
+    return np.transpose(np.linalg.qr(columns.T, mode="r")) if columns.shape[1] > len(columns) else columns
 
 
 class VisitLikelihood(Likelihood):
@@ -321,11 +321,11 @@ class HistoryLikelihood(VisitLikelihood):
     def sketch(self, search: ascent.Search, starts: Floats) -> None:
         """Far from the maximum, a logit's first steps would give one type everyone, and never recover. So from a start
         with equal shares, what the types have in common moves first, and then what is their own too."""
-        model, shares, starts = self.model, self._slope.any(axis=0), starts.copy()
+        model, shares, starts = self.model, abs(self._slope).sum(axis=0) > 0, starts.copy()
         own = {*model.by_type, *(kind.named(role) for kind in model.types for role in kind.own)}
         for start in starts:
             if model.share_logit and not start[shares].any():
-                start[:] = self._moved_alone(search, start, ~shares & [name not in own for name in self.free], 0.02)
+                start[:] = self._moved_alone(search, start, ~shares & ~np.isin(self.free, list(own)), 0.02)
                 start[:] = self._moved_alone(search, start, ~shares, 0.002)
         super().sketch(search, starts)
 

@@ -6,7 +6,7 @@ from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
-from hdmc.arrays import Bools, Floats, Values
+from hdmc.arrays import Bools, Floats, Values, sums_at
 from hdmc.model.agents import label_sources, share_name
 from hdmc.model.base import Outcomes
 from hdmc.model.beliefs import MOST_BELIEF_ROWS, belief_name
@@ -211,7 +211,7 @@ class StructuredModel(DiscreteModel):
             found["beta_delta" + suffix] = found["beta" + suffix] * found["delta" + suffix]
             if states <= MOST_BELIEF_ROWS and not self.by_period:
                 row, column, chance = self.chains(self.laws, moves, self.grid.state_axes)(0).entries
-                matrix = np.bincount(row * states + column, chance, len(moves) * states**2).reshape(-1, states, states)
+                matrix = sums_at(row * states + column, chance, len(moves) * states**2).reshape(-1, states, states)
                 matrix /= np.maximum(matrix.sum(axis=2, keepdims=True), 1e-300)
                 for a, x, y in np.ndindex(matrix.shape):
                     found[belief_name(a, x, y, states, kind.belief_suffix)] = float(matrix[a, x, y])

@@ -152,7 +152,8 @@ class Population:
 
     def flows(self) -> Iterator[Floats]:
         """By period, (type, action, state): the share of the population that makes each choice."""
-        model, mass = self.model, np.zeros((len(self.p), self.p.shape[3]))
+        model = self.model
+        mass: Floats = np.zeros((len(self.p), self.p.shape[3]))
         mass[:, self.first_states] = self.entering.T
         chains = model.chains(model.laws, model.moves, self.grid.state_axes)
         for t in range(model.periods):
@@ -195,7 +196,7 @@ class Population:
         who, period = np.nonzero(cells >= 0)
         action, state = np.divmod(cells[who, period], states)
         ids = np.cumsum(np.diff(who, prepend=-1) > 0) - 1
-        return Panel(ids, period, state, action, {KIND: kind[who], WEIGHT: counts[who]})
+        return Panel(ids, period, state, action, {KIND: kind[who].astype(float), WEIGHT: counts[who]})
 
     def _expected_histories(self) -> tuple[Visits, float]:
         """They, and the number of individuals that they stand for."""

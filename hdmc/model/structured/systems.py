@@ -80,7 +80,7 @@ class Banded(System):
     @staticmethod
     def suits(chain: Chain) -> bool:
         row, column, _ = chain.entries
-        return np.count_nonzero(np.bincount(column[abs(row % chain.size - column) > WIDEST_BAND])) <= MOST_HUBS
+        return len(np.unique(column[abs(row % chain.size - column) > WIDEST_BAND])) <= MOST_HUBS
 
     def factor(self, weight: Floats) -> None:
         band, hubs = np.split(self.assembly @ weight.ravel(), [self.size * self.height])
