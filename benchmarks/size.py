@@ -33,10 +33,10 @@ def row(shape: str, size: int, delta: float) -> list[object]:
     else:
         counts[:, sample.state] = sample.counts.T
     assert abs(design.model.probabilities(design.values)[0, 0] - case.probabilities()).max() < 1e-7
-    solves = alternated(lambda: design.model.probabilities(design.values), case.probabilities, 1.5)
+    solves = alternated(lambda: design.model.probabilities(design.values), case.probabilities, 1.0)
     found: dict[str, float] = {}
     fits = alternated(
-        lambda: found.update(ours=fitter(sample).objective), lambda: found.update(theirs=case.fit(counts)[1]), 3.0
+        lambda: found.update(ours=fitter(sample).objective), lambda: found.update(theirs=case.fit(counts)[1]), 1.0
     )
     assert found["ours"] > found["theirs"] - 1e-4
     return [shape, f"{size:,}", delta, f"{solves.ours * 1e3:.3g}", solves.text, f"{fits.ours:.3g}", fits.text]

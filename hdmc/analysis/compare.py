@@ -1,5 +1,6 @@
 """Verdicts on published figures."""
 
+import itertools
 import math
 import unicodedata
 from collections import Counter
@@ -173,6 +174,12 @@ def _in_our_spelling(figures: Sequence[PublishedRow], summary: Sequence[SummaryR
     return list(found.values())
 
 
+def _line_numbers(lines: Sequence[int]) -> str:
+    runs = [[line for _, line in run] for _, run in itertools.groupby(enumerate(lines), lambda each: each[1] - each[0])]
+    listed = ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
+    return f"lines {listed}" if len(lines) > 1 else f"line {listed}"
+
+
 def _unmatched(figures: Sequence[PublishedRow], summary: Sequence[SummaryRow]) -> list[str]:
     """Why each published row that gets no verdict has none."""
     subjects, lines = list(_by_subject(summary)), dict[str, list[int]]()
@@ -188,10 +195,7 @@ def _unmatched(figures: Sequence[PublishedRow], summary: Sequence[SummaryRow]) -
                 break
         if reason:
             lines.setdefault(reason if subjects else "the results have fewer than 2 replications", []).append(row.line)
-    return [
-        f"No counterpart for the published line{'s' * (len(found) > 1)} {', '.join(map(str, found))}: {reason}."
-        for reason, found in lines.items()
-    ]
+    return [f"No counterpart for the published {_line_numbers(found)}: {reason}." for reason, found in lines.items()]
 
 
 def verdicts(summary: Sequence[SummaryRow], figures: Sequence[PublishedRow]) -> dict[tuple[object, ...], VerdictRow]:

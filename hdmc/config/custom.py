@@ -263,7 +263,7 @@ class Custom(Dgp):
         return MarkovModel(
             **shared,
             regressors={
-                name: grid.spread(field, (ACTION, *grid.state_axes), {}).reshape(len(actions), -1).copy()
+                name: grid.spread(field, (ACTION, *grid.state_axes), {}).reshape(len(actions), -1)
                 for name, field in self._primitives.regressors.items()
             },
             transitions=Transitions(blocks, grid.states.size),

@@ -9,10 +9,11 @@ from hdmc.estimators.choice_steps import Policy
 from hdmc.estimators.frequencies import frequencies
 from hdmc.estimators.likelihood_fitter import LikelihoodFitter
 from hdmc.estimators.testing import Test
-from hdmc.estimators.two_steps import TwoSteps, ValuingFitter
+from hdmc.estimators.two_steps import TwoSteps, ValuingFitter, structured
 from hdmc.kernels import ascent, stationary
 from hdmc.model.base import Model
 from hdmc.model.markov.likelihoods import CountLikelihood
+from hdmc.model.structured.likelihoods import VisitLikelihood
 from hdmc.samples.base import Counts
 from hdmc.search.space import Summit
 from hdmc.settings import Whole
@@ -36,21 +37,40 @@ class _NplFitter(LikelihoodFitter):
         return self.space.best(fisher_scoring, self.starts() if self.options.random_starts else None)
 
 
+def _stepped(fitter: LikelihoodFitter, pseudo: VisitLikelihood, found: Summit, more: int) -> tuple[Summit, bool]:
+    """After a first step: at most so many more, and whether the policy has settled."""
+    policy, fitter.space.ends = None, []
+    for _ in range(more):
+        before, policy = policy, pseudo.responses(found.x)
+        if before is not None and abs(policy - before).max() < 1e-7:
+            return found, True
+        pseudo.value_by(Policy(policy))
+        found = fitter.space.best(pseudo.fisher_scoring, found.x[None])
+    return found, False
+
+
+class _StructuredFitter(LikelihoodFitter):
+    """As `_NplFitter`, for any horizon, first step and number of types."""
+
+    options: "Npl"
+
+    def search(self) -> Summit:
+        space, options = self.space, self.options
+        pseudo = structured(self.model).likelihood(space.free, space.fixed)
+        pseudo.load(self.sample)
+        pseudo.value_by(options.choice_step(self.model, pseudo))
+        first = space.best(pseudo.fisher_scoring, self.starts() if options.random_starts else None)
+        (x, _, converged), settled = _stepped(self, pseudo, first, options.rounds - 1)
+        return Summit(x, self.likelihood.at(x)[0], converged and settled)
+
+
 class _SteppedFitter(ValuingFitter):
     """After the first step the policy's error has no effect to first order (their Proposition 2), and is left out."""
 
     options: "Npl"
 
     def search(self) -> Summit:
-        options, likelihood, policy = self.options, self.likelihood, None
-        found = super().search()
-        for _ in range((options.steps or options.rounds) - 1):
-            before, policy = policy, likelihood.responses(found.x)
-            if before is not None and abs(policy - before).max() < 1e-8:
-                return found
-            likelihood.value_by(Policy(policy))
-            found, self.space.ends = self.space.best(likelihood.fisher_scoring, found.x[None]), []
-        return found._replace(converged=found.converged and options.steps is not None)
+        return _stepped(self, self.likelihood, super().search(), (self.options.steps or 1) - 1)[0]
 
 
 @register_estimator
@@ -68,14 +88,16 @@ class Npl(TwoSteps):
         return super().compiled(model) and not model.horizon and self.steps is None
 
     def testable(self, model: Model) -> list[Test]:
-        return [test for test in super().testable(model) if test != "overidentification" or self.compiled(model)]
+        return [test for test in super().testable(model) if test != "overidentification" or not self.steps]
 
     def error_kinds(self, model: Model) -> list[str]:
-        return [kind for kind in super().error_kinds(model) if kind != "joint-opg" or self.compiled(model)]
+        return [kind for kind in super().error_kinds(model) if kind != "joint-opg" or not self.steps]
 
     def assumptions(self, model: Model) -> list[str]:
         notes = [f"{self.steps} step(s) from {self.first_step_note(model)}"] if self.steps else []
         return notes + super().assumptions(model)
 
     def prepare(self, model: Model) -> Fitter:
-        return (_NplFitter if self.compiled(model) else _SteppedFitter)(self, model)
+        return (_NplFitter if self.compiled(model) else _SteppedFitter if self.steps else _StructuredFitter)(
+            self, model
+        )

@@ -5,6 +5,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import shutil
 import sys
 import tempfile
@@ -13,6 +14,7 @@ import time
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 from filelock import FileLock, Timeout
@@ -60,8 +62,30 @@ class Entry:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
+    def _files(self) -> list[Path]:
+        return sorted([*self.folder.glob("*/*.nb[ic]"), *self.folder.glob("*.callee")])
+
+    def add_callee(self, symbol: str, facts: object) -> bool:
+        """Record a kernel that has to be loaded before this one. False if that cannot be saved."""
+        try:
+            self._write(f"{symbol}.callee", pickle.dumps(facts))
+        except OSError:
+            return False
+        return True
+
+    def callees(self) -> list[Any]:
+        return [pickle.loads(path.read_bytes()) for path in sorted(self.folder.glob("*.callee"))]
+
+    def _write(self, name: str, content: bytes) -> None:
+        temporary = self.folder / f"part-{os.getpid()}-{threading.get_ident()}"
+        try:
+            temporary.write_bytes(content)
+            temporary.replace(self.folder / name)
+        finally:
+            temporary.unlink(missing_ok=True)
+
     def _checksums(self) -> str:
-        paths = sorted(self.folder.glob("*/*.nb[ic]"))
+        paths = self._files()
         return "".join(f"{zlib.crc32(path.read_bytes())} {path.name}\n" for path in paths)
 
     def is_whole(self) -> bool:
@@ -72,15 +96,10 @@ class Entry:
 
     def seal(self) -> None:
         with contextlib.suppress(OSError):
-            temporary = self.folder / f"checksums-{os.getpid()}-{threading.get_ident()}"
-            try:
-                temporary.write_bytes(self._checksums().encode())
-                temporary.replace(self.folder / "checksums")
-            finally:
-                temporary.unlink(missing_ok=True)
+            self._write("checksums", self._checksums().encode())
 
     def clear(self) -> None:
-        for path in self.folder.glob("*/*.nb[ic]"):
+        for path in self._files():
             with contextlib.suppress(OSError):
                 path.unlink()
 

@@ -13,7 +13,7 @@ import numpy as np
 from numba import uintp
 
 from hdmc.arrays import Floats, Ints
-from hdmc.kernels.jit import inlined, inner, kernel
+from hdmc.kernels.jit import apart, inlined, inner, kernel
 from hdmc.kernels.linalg import END, add_multiple, copy, dot, fill, flat, lu_factor, lu_solve
 from hdmc.kernels.step import (
     BY_BETA_TILDE,
@@ -198,7 +198,7 @@ def solve_finite(form: Form, x: Floats, out: Solution, derivatives: bool | np.bo
     return bool(np.isfinite(dot(v, v)))
 
 
-@inner
+@apart
 def factor_jacobian(start: Ints, target: Ints, q: Floats, weight: Floats, matrix: Floats, shape: Ints) -> bool:
     """Factor I - sum_a diag(weight_a) Q_a."""
     actions, states = weight.shape
@@ -214,7 +214,7 @@ def factor_jacobian(start: Ints, target: Ints, q: Floats, weight: Floats, matrix
     return lu_factor(matrix, shape)
 
 
-@inner
+@apart
 def solve_slopes(form: Form, out: Solution) -> None:
     """From the step's own derivatives in `out.dv`, dV and dEV at a fixed point whose Jacobian is factored."""
     v, column = out.v[V], out.v[RESIDUAL]
@@ -227,7 +227,7 @@ def solve_slopes(form: Form, out: Solution) -> None:
     expect_slopes(form.beliefs, out.q, v, out.dv, out.dev, np.bool_(True))
 
 
-@inner
+@apart
 def implicit_slopes(form: Form, out: Solution) -> None:
     """dV and dEV at a fixed point whose Jacobian is factored."""
     expect_slopes(form.beliefs, out.q, out.v[V], out.dv, out.dev, np.bool_(False))
@@ -235,7 +235,7 @@ def implicit_slopes(form: Form, out: Solution) -> None:
     solve_slopes(form, out)
 
 
-@inner
+@apart
 def _residual(form: Form, out: Solution, beta_tilde: float) -> float:
     """step(V) - V, and its size relative to V.
 
@@ -260,7 +260,7 @@ def _residual(form: Form, out: Solution, beta_tilde: float) -> float:
     return worst / scale if np.isfinite(dot(residual, residual)) else np.inf
 
 
-@inner
+@apart
 def newton(form: Form, out: Solution, beta_tilde: float, limit: int) -> bool:
     """Newton's method from the current V. On success the step and the factored Jacobian are those of the solution."""
     previous = np.inf
@@ -280,7 +280,7 @@ def newton(form: Form, out: Solution, beta_tilde: float, limit: int) -> bool:
     return False
 
 
-@inner
+@apart
 def fixed_point(form: Form, out: Solution) -> bool:
     """Solve for V, from the last solution if that is allowed and works, and otherwise from beta_tilde = 1.
 

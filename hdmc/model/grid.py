@@ -108,8 +108,10 @@ class Grid:
         index: list[int | slice] = [slice(None)] * count
         for axis in set(range(count)) - {axis % count for axis in axes}:
             index[axis] = held.get(axis, held.get(axis - count, 0)) if field.shape[axis] > 1 else 0
-        order = np.argsort(np.argsort([axis % count for axis in axes]))
-        return np.broadcast_to(field[tuple(index)].transpose(order), [self.sizes[axis] for axis in axes]).reshape(-1)
+        kept = sorted(axis % count for axis in axes)
+        found = np.empty([self.sizes[axis] for axis in axes], field.dtype)
+        found[...] = field[tuple(index)].transpose([kept.index(axis % count) for axis in axes])
+        return found.reshape(-1)
 
     def positions(self, numbers: Ints, axes: Sequence[int]) -> dict[int, Ints | int]:
         """Of combinations of these axes, from their numbers."""

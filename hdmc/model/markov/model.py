@@ -12,7 +12,7 @@ from hdmc.arrays import Floats, Values
 from hdmc.model.agents import AgentType
 from hdmc.model.beliefs import MOST_BELIEF_ROWS, belief_name, belief_rows, factors
 from hdmc.model.discrete import DiscreteModel, no_solution
-from hdmc.model.likelihood import Likelihood
+from hdmc.model.likelihood import Given, Likelihood
 from hdmc.model.markov import sampling
 from hdmc.model.markov.likelihoods import CountLikelihood, MixtureLikelihood
 from hdmc.model.markov.panels import MarkovRules
@@ -21,14 +21,11 @@ from hdmc.model.markov.type_solver import TypeSolver
 from hdmc.model.markov.variants import variant_of
 from hdmc.model.panel_rules import PanelRules
 from hdmc.model.sampling import Sampler
-from hdmc.model.structured.model import StructuredModel
+from hdmc.model.structured.model import COMPILED_ENTRIES, COMPILED_STATES, StructuredModel
 from hdmc.model.transitions import Transitions
 from hdmc.model.variant import Variant
 from hdmc.samples.base import Counts, Panel, Paths, Sample
 from hdmc.settings import MOST_ROWS
-
-#: Past so many states with an infinite horizon, or entries of the transitions, LAPACK and BLAS beat the compiled loops.
-COMPILED_STATES, COMPILED_ENTRIES = 250, 20_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,7 +42,8 @@ class MarkovModel(DiscreteModel):
     @property
     def large(self) -> bool:
         many = self.states.size > COMPILED_STATES and not self.horizon
-        return (many or len(self.transitions.row) > COMPILED_ENTRIES) and not self.free_rows and len(self.initial) == 1
+        wide = max(len(block.state) for block in self.transitions.blocks) > COMPILED_ENTRIES
+        return (many or wide) and not self.free_rows and len(self.initial) == 1
 
     @property
     def solved_by_structure(self) -> bool:
@@ -104,7 +102,7 @@ class MarkovModel(DiscreteModel):
     def probabilities(self, values: Values, periods: int | None = None) -> Floats:
         if self.large:
             return self.structure.probabilities(values, periods)
-        blank, found = CountLikelihood(self, (), values), []
+        blank, found = Given(values), []
         for kind in self.types:
             solver = TypeSolver(self, kind, blank, periods or self.horizon or 1, first=0)
             if not solver.solve(np.zeros(0)):

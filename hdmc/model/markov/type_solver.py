@@ -23,7 +23,8 @@ class TypeSolver:
         for name, regressor in model.regressors.items():
             base, slope = owner.affine(kind.named(name))
             u += base * regressor
-            du[..., slope != 0] += regressor[..., None]
+            if len(slope):
+                du[..., slope != 0] += regressor[..., None]
         terms = [*map(kind.term, ("beta", "beta_tilde", "delta")), model.shock_mean]
         factors, dfactors = (np.array(part, float) for part in zip(*map(owner.affine, terms), strict=True))
         stated = kind.beliefs or (None,) * shape[0]

@@ -4,8 +4,8 @@ Arrays have the states last, numbered in the chain's own order of the variables.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ NEXT, COLUMNS = 1000, -1000
 DENSE = 0.12
 #: Our own product beats BLAS for at most so few vectors at least so long.
 FEW_ROWS, LONG_ROW = 12, 64
+#: With at most so many states, one product with the whole matrices costs less than the calls for their factors.
+WRITTEN_OUT = 128
 
 
 class Partial(NamedTuple):
@@ -58,11 +60,21 @@ def elimination(grid: Grid, laws: Sequence[Law], axes: Sequence[int]) -> Iterato
         waiting.remove(law)
 
 
+class Route(NamedTuple):
+    """How a stage takes a partial sum of some layout: transpose, reshape, multiply, and reshape again."""
+
+    order: tuple[int, ...]
+    shape: tuple[int, ...]
+    multiply: Callable[[Floats], Floats]
+    result_shape: tuple[int, ...]
+    result_axes: tuple[int, ...]
+
+
 class Stage:
     """Sums over one law's next values. Its matrix is (shared, next, new): the sum so far has the `shared` axes too."""
 
     def __init__(self, grid: Grid, law: Law, axes: Sequence[int], present: set[int], held: Mapping[int, int]) -> None:
-        self.grid, self.law = grid, law
+        self.grid, self.law, self._routes = grid, law, cache(self._route)
         self.shared = tuple(axis for axis in axes if axis in law.given and axis in present)
         self.new = tuple(axis for axis in axes if axis in law.given and axis not in present)
         self.next = tuple(NEXT + axis for axis in law.moved)
@@ -75,31 +87,43 @@ class Stage:
         if self.dense:
             places = (row // rows * outcomes + outcome) * rows + row % rows
             self.matrix = sums_at(places, values, math.prod(self.shape)).reshape(blocks, outcomes, rows)
-            self.spans = spans_of(self.matrix) if rows >= LONG_ROW else None
+            self.spans = spans_of(self.matrix)
         else:
             columns = row // rows * outcomes + outcome
             self.matrix = sparse.csr_array((values, (row, columns)), shape=(blocks * rows, blocks * outcomes))
 
-    def apply(self, total: Partial, transposed: bool = False) -> Partial:
+    def _route(self, axes: tuple[int, ...], shape: tuple[int, ...], transposed: bool) -> Route:
         summed, made = (self.new, self.next) if transposed else (self.next, self.new)
-        lengths = dict(zip(total.axes, total.array.shape, strict=True))
-        lengths |= {axis: self.grid.sizes[axis % NEXT] for axis in made}
-        rest = total.others(self.shared, summed)
+        lengths = dict(zip(axes, shape, strict=True)) | {axis: self.grid.sizes[axis % NEXT] for axis in made}
+        rest, matrix = tuple(axis for axis in axes if axis not in self.shared + summed), self.matrix
+        place = axes.index(summed[0]) if len(summed) == 1 and not self.shared else len(rest)
+
+        def size(group: Sequence[int]) -> int:
+            return math.prod(lengths[axis] for axis in group)
+
+        def by_own_loop(rows: Floats) -> Floats:
+            out = np.zeros((len(rows), *self.shape[:2]))
+            rows_times(np.ascontiguousarray(rows), self.matrix, self.spans, out)
+            return out
+
+        groups: tuple[tuple[int, ...], ...]
         if not self.dense:
-            columns = total.arranged(self.shared + summed, rest)
-            result, axes = (self.matrix.T if transposed else self.matrix) @ columns, self.shared + made + rest
-        elif self.spans is not None and not transposed and math.prod(lengths[axis] for axis in rest) <= FEW_ROWS:
-            rows, axes = np.ascontiguousarray(total.arranged(rest, self.shared, summed)), rest + self.shared + made
-            rows_times(rows, self.matrix, self.spans, result := np.zeros((len(rows), *self.shape[:2])))
+            groups, result = (self.shared + summed, rest), self.shared + made + rest
+            multiply = (matrix.T if transposed else matrix).__matmul__
+        elif self.shape[1] >= LONG_ROW and not transposed and size(rest) <= FEW_ROWS:
+            groups, result, multiply = (rest, self.shared, summed), rest + self.shared + made, by_own_loop
+        elif size(rest[place:]) >= 64:  # where it stands, with no copy
+            groups, result = (rest[:place], summed, rest[place:]), rest[:place] + made + rest[place:]
+            multiply = (matrix[0] if transposed else matrix[0].T).__matmul__
         else:
-            matrix = self.matrix.transpose(0, 2, 1) if transposed else self.matrix
-            place = total.axes.index(summed[0]) if len(summed) == 1 and not self.shared else len(rest)
-            if math.prod(lengths[axis] for axis in rest[place:]) >= 8:  # where it stands, with no copy
-                result = matrix[0].T @ total.arranged(rest[:place], summed, rest[place:])
-                axes = rest[:place] + made + rest[place:]
-            else:
-                result, axes = total.arranged(self.shared, rest, summed) @ matrix, self.shared + rest + made
-        return Partial(result.reshape([lengths[axis] for axis in axes]), axes)
+            groups, result = (self.shared, rest, summed), self.shared + rest + made
+            multiply = (matrix.transpose(0, 2, 1) if transposed else matrix).__rmatmul__
+        order = tuple(axes.index(axis) for group in groups for axis in group)
+        return Route(order, tuple(map(size, groups)), multiply, tuple(lengths[axis] for axis in result), result)
+
+    def apply(self, total: Partial, transposed: bool = False) -> Partial:
+        order, shape, multiply, result_shape, axes = self._routes(total.axes, total.array.shape, transposed)
+        return Partial(multiply(total.array.transpose(order).reshape(shape)).reshape(result_shape), axes)
 
     def slopes(self, before: Partial, weights: Partial) -> Floats:
         """(column, entry of the law): the derivatives of sum(weights * the result), for one column `before`."""
@@ -127,6 +151,7 @@ class Operator:
         self.first = (COLUMNS, *(NEXT + axis if axis in moved else axis for axis in axes))
         reached = {*self.first, *(axis for stage in self.stages for axis in stage.new)}
         self.last = (COLUMNS, *(axis for axis in axes if axis in reached))
+        self._places = tuple(slice(None) if axis in self.last else None for axis in (COLUMNS, *axes))
         self.exit = next((law for law in laws if not law.moved), None)
         self.survival: Floats | None = None
         if self.exit:
@@ -143,8 +168,9 @@ class Operator:
             yield (total := stage.apply(total))
 
     def _write(self, total: Partial, out: Floats) -> None:
-        places = tuple(slice(None) if axis in self.last else None for axis in (COLUMNS, *self.axes))
-        out.reshape(len(out), *self.shape)[...] = total.array.transpose(list(map(total.axes.index, self.last)))[places]
+        out.reshape(len(out), *self.shape)[...] = total.array.transpose(list(map(total.axes.index, self.last)))[
+            self._places
+        ]
 
     def expect(self, values: Floats, out: Floats) -> None:
         """Both are (column, state), and `out` is contiguous."""
@@ -176,7 +202,7 @@ class Operator:
             self._write(sums[-1], alive := np.empty((1, self.size)))
             wanted[self.exit][:] += sums_by(self._stays, weights * alive, len(self.exit.known.outcome) + 1)[:, :-1]
 
-    @property
+    @cached_property
     def width(self) -> int:
         """At most so many states follow one."""
         return math.prod(int(stage.law.known.widths.max()) for stage in self.stages)
@@ -209,8 +235,18 @@ class Chain:
         moved = {axis for move in self.moves for k in move or () for axis in self.laws[k].moved}
         return self.grid.size(self.axes[: min((self.axes.index(axis) for axis in moved), default=len(self.axes))])
 
+    @cached_property
+    def block_matrices(self) -> Floats:
+        """(action, state, next state within the block)."""
+        (row, column, chance), side = self.entries, self.size // self.blocks
+        return sums_at(row * side + column % side, chance, len(self.moves) * self.size * side).reshape(
+            -1, self.size, side
+        )
+
     def expect(self, values: Floats, out: Floats | None = None) -> Floats:
         """(action, column, state) from (column, state)."""
+        if self.size <= WRITTEN_OUT and self.blocks == 1:
+            return np.matmul(values, self.block_matrices.transpose(0, 2, 1), out=out)
         out = np.empty((len(self.operators), *values.shape)) if out is None else out
         for a, operator in enumerate(self.operators):
             if operator is None:

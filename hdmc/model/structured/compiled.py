@@ -27,7 +27,8 @@ class CompiledSolver:
             regressor = grid.spread(field, (ACTION, *grid.state_axes), {TYPE: k}).reshape(shape)
             base, slope = owner.affine(kind.named(name))
             self.u += base * regressor
-            self.du[..., slope != 0] += regressor[..., None]
+            if len(slope):
+                self.du[..., slope != 0] += regressor[..., None]
         if model.available is not None:
             self.u[~grid.spread(model.available, (ACTION, *grid.state_axes), {}).reshape(shape)] = UNAVAILABLE
         terms = [*map(kind.term, ("beta", "beta_tilde", "delta")), model.shock_mean]

@@ -30,8 +30,8 @@ from hdmc.model.variant import Variant
 from hdmc.samples.base import Panel, Sample
 from hdmc.samples.visits import Visits
 
-#: The compiled solver is the faster up to so many states, or, with a finite horizon, entries of the transitions.
-COMPILED_STATES, COMPILED_ENTRIES = 100, 20_000
+#: The compiled solver is the faster up to so many entries in an action's transitions, and, for a fixed point, states.
+COMPILED_STATES, COMPILED_ENTRIES = 250, 4000
 
 
 @lru_cache(maxsize=6)
@@ -77,7 +77,7 @@ class StructuredModel(DiscreteModel):
     def estimable(self) -> tuple[int, ...]:
         return tuple(sorted({k for move in self.moves for k in move or () if self.laws[k].form != "certain"}))
 
-    @property
+    @cached_property
     def _entries(self) -> int:
         """Of the transitions, were they written out."""
         moves = [move for each in self.believed for move in each if move is not None]
@@ -89,15 +89,15 @@ class StructuredModel(DiscreteModel):
         periods = self.horizon or 5  # about as many linear systems as a fixed point and its derivatives take
         return self.states.size * periods > COSTLY_STATES or self._entries * periods > COSTLY_ENTRIES
 
-    @property
+    @cached_property
     def by_period(self) -> bool:
         fields = [*self.regressors.values(), *([] if self.available is None else [self.available])]
         return any(field.shape[PERIOD] > 1 for field in fields) or any(PERIOD in law.given for law in self.laws)
 
     @property
     def small(self) -> bool:
-        few = self.states.size <= COMPILED_STATES or bool(self.horizon and self._entries <= COMPILED_ENTRIES)
-        return few and not self.by_period and self.states.size * (self.horizon or 1) <= 50_000
+        few = (self.horizon or self.states.size <= COMPILED_STATES) and self._entries <= COMPILED_ENTRIES
+        return bool(few) and not self.by_period and self.states.size * (self.horizon or 1) <= 50_000
 
     @property
     def by_type(self) -> list[str]:

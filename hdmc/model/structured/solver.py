@@ -141,11 +141,13 @@ class Solver:
         self._valued = self.rule(0, self.utilities(0), self._ev, self.factors._replace(beta_tilde=beta_tilde))
         return self._valued.value + self.model.shock_mean - v
 
-    def _newton(self, v: Floats, beta_tilde: float, limit: int) -> Floats | None:
-        previous = np.inf
+    def _newton(self, v: Floats, beta_tilde: float, limit: int, factored: bool = False) -> Floats | None:
+        """A factorisation is kept while its steps shrink the residual fast. With `factored`, one is at hand."""
+        previous, system, before = np.inf, self.system, np.inf
         for _ in range(limit):
             residual = self._residual(v, beta_tilde)
-            worst = float(abs(residual).max())
+            high, low = float(residual.max()), float(residual.min())
+            worst = max(high, -low)
             error = worst / max(float(abs(v).max()), 1.0)
             if error < SOLVED or 0.1 * previous < error < 100 * SOLVED:
                 return v
@@ -153,11 +155,12 @@ class Solver:
                 return None
             wanted = 1e-10 if self.rule.linear else min(0.1 * worst, 1e-2)  # as much as the next step will keep
             try:
-                self.system.factor(self._valued.by_ev)
-                v = v + self.system.solve(residual[None], max(wanted, 0.1 * SOLVED / error))[0]
+                if not (factored and system.dear_to_factor and high - low < min(before / 20, 0.1)):
+                    system.factor(self._valued.by_ev)
+                v = v + system.solve(residual[None], max(wanted, 0.1 * SOLVED / error))[0]
             except np.linalg.LinAlgError:
                 return None
-            previous = error
+            previous, before, factored = error, high - low, True
         return None
 
     def _fixed_point(self) -> Floats | None:
@@ -165,7 +168,11 @@ class Solver:
         if self._last and (self.reuse or unique):
             before, values = self._last
             near = len(values) > 1 and (abs(self._x - before) < 0.05).all() and self.factors.delta < 0.99
-            if (v := self._newton(values[0] + ((self._x - before) @ values[1:] if near else 0), goal, 25)) is not None:
+            if (
+                v := self._newton(
+                    values[0] + ((self._x - before) @ values[1:] if near else 0), goal, 25, len(values) > 1
+                )
+            ) is not None:
                 return v
         reached = goal if unique else 1.0
         v, stride = self._newton(np.zeros(self.shape[1]), reached, 50 if self.reuse else 500), goal - 1.0

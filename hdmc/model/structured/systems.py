@@ -23,6 +23,9 @@ LEAST_LAYER = 16
 
 
 class System(ABC):
+    #: Does `factor` cost many times as much as `solve`?
+    dear_to_factor = False
+
     def __init__(self, chain: Chain) -> None:
         self.chain, self.size = chain, chain.size
 
@@ -40,10 +43,7 @@ class Dense(System):
 
     def __init__(self, chain: Chain) -> None:
         super().__init__(chain)
-        row, column, chance = chain.entries
-        side = self.size // chain.blocks
-        flat = np.bincount(row * side + column % side, chance, len(chain.moves) * self.size * side)
-        self.matrices = flat.reshape(len(chain.moves), self.size, side)
+        self.matrices, self.dear_to_factor = chain.block_matrices, chain.blocks == 1
 
     def factor(self, weight: Floats) -> None:
         side = self.matrices.shape[2]
@@ -107,6 +107,8 @@ class Banded(System):
 
 class Sparse(System):
     """SuperLU."""
+
+    dear_to_factor = True
 
     def factor(self, weight: Floats) -> None:
         row, column, chance = self.chain.entries

@@ -7,7 +7,7 @@ import numpy as np
 from hdmc.arrays import Floats
 from hdmc.kernels.ascent import INFORMATION, SCORE, TRIAL, Search, advance, begin, keep_best
 from hdmc.kernels.counts import accumulate
-from hdmc.kernels.jit import inner, kernel
+from hdmc.kernels.jit import apart, kernel
 from hdmc.kernels.linalg import add_multiple, dot, fill
 from hdmc.kernels.solver import BETA, DELTA, WARM, Form, Solution, implicit_slopes, solve_stationary
 
@@ -18,7 +18,7 @@ class Restriction(NamedTuple):
     weights: Floats  # (column, parameter + 1): working space
 
 
-@inner
+@apart
 def _restrict(odds: Form, found: Solution, model: Form, restriction: Restriction, x: Floats) -> None:
     """Give `model` the utilities in `found`, projected on the restriction. `odds.du` gets the unprojected slopes.
 
