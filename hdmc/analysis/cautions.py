@@ -9,11 +9,13 @@ from hdmc.wording import size
 
 #: A rate is clearly off if it is further from its level than this share of it, and than chance explains.
 MARGIN, CHANCE = 0.5, 0.005
+#: A table has many rates, and with fewer replications than this one of them is often off by chance.
+FEWEST = 5
 
 
 def _clearly_above(rate: float, count: int, level: float) -> bool:
     """By the Chernoff bound on a binomial tail, which holds for few replications too."""
-    if not rate > level * (1 + MARGIN):
+    if count < FEWEST or not rate > level * (1 + MARGIN):
         return False
     divergence = rate * math.log(rate / level)
     if rate < 1:

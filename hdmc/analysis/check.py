@@ -19,14 +19,15 @@ from hdmc.config.loader import earlier_versions, load_study, reading_of
 from hdmc.engine.folders import READING, manifest_of
 from hdmc.engine.json_files import FORMAT, read_json
 from hdmc.engine.plan import OBJECTIVE, REFERENCE_REPLICATIONS, STATUS, STATUSES, Cell, EstimatorPlan, Plan
-from hdmc.engine.planning import plan_of
+from hdmc.engine.planning import plans_of
 from hdmc.engine.pools import Pool
 from hdmc.engine.runner import Job, execute
 from hdmc.engine.store import Chunk, joined
-from hdmc.engine.worker import packed
+from hdmc.engine.worker import packed, pool_for
 from hdmc.errors import InputError
 from hdmc.files.published import Printed
 from hdmc.files.text import read_text
+from hdmc.model.released import search_settings_of
 
 CHECK_COLUMNS = columns_of(CheckRow)
 #: An estimate may move by ABSOLUTE * (1 + its size), plus OF_SD times the sd of its column.
@@ -140,12 +141,17 @@ class _Check:
         if not all(isinstance(self.reference.get(part), dict) for part in ("rows", "fits")):
             raise InputError(f"{folder / 'reference.json'}: damaged; restore it, or run the study again")
         self.checked.findings += _edits(self.results, self.reference["rows"], table_text)
-        study = load_study(self.old.config)
-        plan = plan_of(study)
+        self.study = load_study(self.old.config)
         self._compare_bundled()
+
+    def begin(self, plan: Plan) -> None:
+        study = self.study
         self.cause = self._cause(plan)
         self.chunks: dict[str, list[Chunk]] = {cell.name: [] for cell in plan.cells}
-        waiting = [(np.arange(plan.replications) < REFERENCE_REPLICATIONS) | full for _ in plan.cells]
+        costly = any(search_settings_of(design.model).costly for design in study.designs)
+        waiting = [
+            (np.arange(plan.replications) < (1 if costly else REFERENCE_REPLICATIONS)) | self.full for _ in plan.cells
+        ]
         self.job = Job(packed(study), plan, lambda cell, chunk: self.chunks[cell.name].append(chunk), waiting)
 
     def _compare_bundled(self) -> None:
@@ -229,6 +235,10 @@ def check(
 ) -> list[Checked]:
     folders = [each for folder in folders for each in (folder, folder / READING) if each == folder or manifest_of(each)]
     checks = [_Check(folder, full, table_text) for folder in folders]
+    studies = [each.study for each in checks]
+    pool = pool_for(studies, pool)
+    for each, plan in zip(checks, plans_of(studies, pool), strict=True):
+        each.begin(plan)
     execute([each.job for each in checks], pool, progress)
     for each in checks:
         each.ask_for_more()

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -26,6 +26,11 @@ from hdmc.model.parameters import BIASES
 from hdmc.model.released import panel_rules_of
 from hdmc.samples.base import Sample
 from hdmc.wording import size
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    Data: TypeAlias = str | Path | pd.DataFrame
 
 COUNTERFACTUAL_COLUMNS = columns_of(CounterfactualRow)
 #: A fit without data uses the exact probabilities, weighted as a sample of this size.
@@ -51,9 +56,9 @@ class Source:
         )
 
 
-def _fitted(study: Study, design: Design, label: str, data: Path | None, n: int | None) -> Source:
+def _fitted(study: Study, design: Design, label: str, data: "Data | None", n: int | None) -> Source:
     method = design.method(label)
-    if data:
+    if data is not None:
         form, sample, _ = load_data(study, design, data)
     else:
         form, sample = design.form, study.sample(n, 0, design) if n else design.model.expected(design.values, _LIMIT_N)
@@ -65,11 +70,13 @@ def _fitted(study: Study, design: Design, label: str, data: Path | None, n: int 
     )
     if lacking := [name for name in found.model.names if name not in values]:
         raise InputError(f"{label} does not estimate {', '.join(lacking)}; choose an estimator of the whole model")
-    on = Path(data).name if data else f"N = {size(n)}" if n else "exact probabilities"
+    on = f"N = {size(n)}" if n else "exact probabilities"
+    if data is not None:
+        on = Path(data).name if isinstance(data, str | Path) else "the DataFrame"
     name = f"{label} on {on}"
     if found.status != "converged":
         name += ", not converged"
-    return Source(name, {**design.dgp.defaults, **design.values, **values}, method, sample, bool(data))
+    return Source(name, {**design.dgp.defaults, **design.values, **values}, method, sample, data is not None)
 
 
 def _redesigned(study: Study, design: Design, changes: Mapping[str, Any]) -> Design:
@@ -124,8 +131,12 @@ def _effects(
         yield ("", period, None, name), effect
 
 
-def from_flags(changes: Sequence[str], add: Mapping[str, float]) -> dict[str, Scenario]:
+def from_flags(changes: Sequence[str], add: Mapping[str, float], named: str | None = None) -> dict[str, Scenario]:
     """The scenario that --change and --add describe."""
+    if named and (changes or add):
+        raise InputError(
+            "--scenario names a stated exercise, and --change and --add make a new one; use one or the other"
+        )
     document = Document("--change", {"add": dict(add)})
     for change in changes:
         plain = change.removeprefix("parameters.")
@@ -143,15 +154,16 @@ def counterfactuals(
     *,
     only: str | None = None,
     estimator: str | None = None,
-    data: Path | None = None,
+    data: "Data | None" = None,
     n: int | None = None,
     by_state: bool = False,
     panel: str | None = None,
 ) -> Iterator[CounterfactualRow]:
     """The scenarios given, or else the config's, or else the paper's."""
-    if not data:
+    real = data is not None
+    if not real:
         study.require_truth()
-    for design in [study.design(panel)] if panel or data else study.designs:
+    for design in [study.design(panel)] if panel or real else study.designs:
         usual = {name: Scenario(**each) for name, each in design.dgp.counterfactuals().items()}
         chosen = dict(scenarios or study.config.counterfactuals or usual)
         if not chosen or (only and only not in chosen):
@@ -161,7 +173,7 @@ def counterfactuals(
             )
         sources = {"": Source("true values", design.values)}
         for name, scenario in ({only: chosen[only]} if only else chosen).items():
-            labels = [estimator or design.methods[0].label] if estimator or data or n else ["", *scenario.fits]
+            labels = [estimator or design.methods[0].label] if estimator or real or n else ["", *scenario.fits]
             before = _redesigned(study, design, scenario.both)
             after = _redesigned(study, before, scenario.design)
             for label in labels:

@@ -84,6 +84,9 @@ class PanelFit:
     def rows(self) -> list[FitRow]:
         return [row for each in self.fits for row in each.rows()]
 
+    def all_notes(self) -> list[str]:
+        return [*self.notes, *(f"{each.label}: {note}" for each in self.fits for note in each.notes)]
+
 
 def _bootstrap_batch(
     study: bytes | Study, panel_label: str, label: str, panel: Panel, draws: range
@@ -205,11 +208,7 @@ def fit_panel(
     calibration: str | None = None,
     curves: bool = False,
 ) -> PanelFit:
-    """Fit every estimator of the study to a data file or a DataFrame.
-
-    `se`, `bootstrap`, `interval` and `calibration` override the estimators' options. With `curves`, each fit also has
-    the profiles of its discount factors, for plotting.
-    """
+    """The keywords override the estimators' options. With `curves`, fits have their discount factors' profiles."""
     design = study.design(panel)
     for flag, value, known in (("interval", interval, Interval), ("calibration", calibration, Calibration)):
         if value is not None and value not in get_args(known):

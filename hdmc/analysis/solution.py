@@ -1,5 +1,6 @@
 """A model's exact choice probabilities."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from hdmc.analysis.rows import SolutionRow, columns_of
 from hdmc.arrays import Floats, Values
-from hdmc.config.study import Design
+from hdmc.config.study import Design, Study
 from hdmc.model.base import Model
 
 SOLVE_COLUMNS = columns_of(SolutionRow)
@@ -25,6 +26,11 @@ def solution_rows(design: Design) -> Iterator[SolutionRow]:
         )
         for (kind, t, s, action), p in _on_offer(model, model.probabilities(design.values))
     )
+
+
+def study_solution(study: Study, panel: str | None) -> Iterator[SolutionRow]:
+    study.require_truth()
+    return itertools.chain(*map(solution_rows, [study.design(panel)] if panel else study.designs))
 
 
 def _on_offer(model: Model, p: Floats) -> Iterator[tuple[Choice, float]]:

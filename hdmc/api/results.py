@@ -3,18 +3,27 @@
 import math
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hdmc.analysis.measures import SUMMARY_COLUMNS
 from hdmc.analysis.results import StoredResults, row_digest, row_name
+from hdmc.api.frames import frame
 from hdmc.display.sheets import render
 from hdmc.display.tables import table_sheets
 from hdmc.engine.folders import FILES, manifest_of, store_of
-from hdmc.engine.json_files import json_text
+from hdmc.engine.json_files import FORMAT, json_text
 from hdmc.engine.plan import REFERENCE_REPLICATIONS, Plan, Provenance
 from hdmc.engine.store import TIMED_OUT
-from hdmc.errors import warn
+from hdmc.errors import InputError, suggest, warn
 from hdmc.files.output import csv_text, write_text
 from hdmc.files.text import read_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+#: What can be plotted over the factors of a grid.
+MEASURES = ("rmse", "bias", "sd", "mean", "median", "mean_se", "coverage", "median_length")
 
 
 def stored_table(results: StoredResults) -> str:
@@ -26,8 +35,34 @@ class Results(StoredResults):
     """What a run found. `summary` has a row for each panel, sample size, estimator and parameter."""
 
     def table(self, form: str = "text", measures: bool = False) -> str:
-        """The paper's table, as text, markdown or latex."""
+        """The paper's table, as text, markdown, latex or html."""
         return render(table_sheets(self.plan, self.summary, measures), form)
+
+    def __repr__(self) -> str:
+        return self.table()
+
+    def _repr_html_(self) -> str:
+        return self.table("html")
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The summary, with every measure."""
+        rows = ({**row, **self.levels(row["panel"])} for row in self.summary)
+        return frame((*SUMMARY_COLUMNS[FORMAT], *self.plan.factors), rows)
+
+    def plot(self, panel: str | None = None, measure: str = "rmse") -> "Figure":
+        """Distributions, sds and coverage of a panel's first parameters; of a grid, a measure over its first key."""
+        from hdmc.display.figures import estimate_figures
+        from hdmc.display.grids import grid_figures
+
+        labels = [each.label for each in self.plan.panels]
+        if panel is not None and panel not in labels:
+            raise InputError(f"{self.name}: there is no panel '{panel}'; {suggest(panel, labels)}")
+        if measure not in MEASURES:
+            raise InputError(f"measure: there is no '{measure}'; {suggest(measure, MEASURES)}")
+        rows = [row for row in self.summary if row["panel"] == (panel or labels[0])]
+        for _, figure in grid_figures(self, measure) if self.plan.factors and not panel else estimate_figures(rows):
+            return figure
+        raise InputError(f"{self.name}: no identified parameter has an estimate, so there is nothing to plot")
 
     def save(self, provenance: Provenance) -> None:
         """A rerun that finds the same figures changes no file."""

@@ -1,6 +1,5 @@
 """The commands that work on a study's model, with no stored results."""
 
-import itertools
 import sys
 from pathlib import Path
 from typing import Any
@@ -27,27 +26,22 @@ from hdmc.errors import HdmcError, InputError
 @format_option
 def list_(plugins: tuple[str, ...], form: str) -> None:
     """Bundled studies, DGPs and estimators."""
-    from hdmc.config.catalog import bundled
-    from hdmc.config.dgp import DGPS
-    from hdmc.config.document import read_document
+    from hdmc.analysis.rows import grouped
+    from hdmc.config.listing import LIST_COLUMNS, listing
     from hdmc.display.sheets import Sheet
-    from hdmc.estimators.base import ESTIMATORS
 
     use_plugins(plugins)
-    kinds = {"study": {name: read_document(path).data.get("title", "") for name, path in bundled().items()}}
-    for registry in (DGPS, ESTIMATORS):
-        kinds[registry.what] = {
-            name: (cls.__doc__ or "").strip().partition("\n")[0] for name, cls in sorted(registry.items())
-        }
-    rows = (
-        {"kind": kind.lower(), "name": name, "description": text}
-        for kind, found in kinds.items()
-        for name, text in found.items()
-    )
+    rows = list(listing())
     sheets = [
-        Sheet("", [[kind, "description"]], list(map(list, found.items())), left=(0, 1)) for kind, found in kinds.items()
+        Sheet(
+            "",
+            [[kind.replace("dgp", "DGP"), "description"]],
+            [[row["name"], row["description"]] for row in found],
+            left=(0, 1),
+        )
+        for kind, found in grouped(rows, "kind").items()
     ]
-    show(form, ("kind", "name", "description"), rows, lambda: sheets)
+    show(form, LIST_COLUMNS, rows, lambda: sheets)
 
 
 @click.command()
@@ -68,12 +62,11 @@ def init(dgp: str, plugins: tuple[str, ...]) -> None:
 @format_option
 def solve(study: str, settings: tuple[str, ...], plugins: tuple[str, ...], panel: str | None, form: str) -> None:
     """The model's exact choice probabilities."""
-    from hdmc.analysis.solution import SOLVE_COLUMNS, solution_rows
+    from hdmc.analysis.solution import SOLVE_COLUMNS, study_solution
     from hdmc.display.choices import solution_sheets
 
     found = load(study, settings, plugins)
-    found.require_truth()
-    rows = itertools.chain(*map(solution_rows, [found.design(panel)] if panel else found.designs))
+    rows = study_solution(found, panel)
     show(form, SOLVE_COLUMNS, rows, lambda: solution_sheets(found, rows))
 
 
@@ -123,7 +116,7 @@ def identify(
     """Local and global identification, rank conditions, and the precision that each sample size allows."""
     from hdmc.analysis import identify as analysis
     from hdmc.analysis.rows import level_columns
-    from hdmc.display.identification import condition_sheet, identification_sheets
+    from hdmc.display.identification import identification_notes, identification_sheets
 
     loaded = load(study, settings, plugins)
     found = analysis.identify(loaded, list(sizes), targets, estimator, all_free, starts)
@@ -134,7 +127,7 @@ def identify(
         rows,
         lambda: [sheet for each in found for sheet in identification_sheets(each, loaded.name)],
     )
-    aside(form, (line for each in found for line in [*each.findings(), *map("; ".join, condition_sheet(each).rows)]))
+    aside(form, identification_notes(found))
 
 
 @click.command()
@@ -242,7 +235,7 @@ def fit(
         curves=bool(plot),
     )
     show(form, FIT_COLUMNS, found.rows(), lambda: fit_sheets(found, data.name))
-    aside(form, [*found.notes, *(f"{each.label}: {note}" for each in found.fits for note in each.notes)])
+    aside(form, found.all_notes())
     if all(each.status == "failed" for each in found.fits):
         raise HdmcError("no estimator had an answer")
     if plot:
@@ -291,12 +284,10 @@ def counterfactual(
     from hdmc.analysis import counterfactual as exercises
     from hdmc.display.choices import counterfactual_sheets
 
-    if scenario and (changes or add):
-        raise InputError(
-            "--scenario names a stated exercise, and --change and --add make a new one; use one or the other"
-        )
     found = load(study, settings, plugins)
-    rows = list(exercises.counterfactuals(found, exercises.from_flags(changes, add), only=scenario, **options))
+    rows = list(
+        exercises.counterfactuals(found, exercises.from_flags(changes, add, scenario), only=scenario, **options)
+    )
     show(
         form,
         exercises.COUNTERFACTUAL_COLUMNS,

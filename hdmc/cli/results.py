@@ -17,7 +17,7 @@ from hdmc.cli.options import (
     show,
     use_plugins,
 )
-from hdmc.errors import HdmcError, InputError, warn
+from hdmc.errors import HdmcError, warn
 
 if TYPE_CHECKING:
     from hdmc.api.results import Results
@@ -29,14 +29,9 @@ _SHOWN_FINDINGS = 8
 
 
 def _opened(paths: Sequence[str]) -> list["Results"]:
-    from hdmc.api.results import Results
-    from hdmc.engine.folders import study_folders
+    from hdmc.api.verdicts import opened
 
-    every = [Results.open(folder) for folder in study_folders(paths)]
-    for results in every:
-        if not results.complete:
-            warn(f"{results.folder}: the run is unfinished; `hdmc run` resumes it")
-    return every
+    return opened(paths)
 
 
 def _factors(every: Sequence["Results"]) -> list[str]:
@@ -102,17 +97,12 @@ def table(paths: tuple[str, ...], form: str, measures: bool) -> None:
 def compare(paths: tuple[str, ...], form: str, published: Path | None, brief: bool, plugins: tuple[str, ...]) -> None:
     """Our figures beside the published ones, with a verdict on each."""
     from hdmc.analysis import compare as verdicts
+    from hdmc.api.verdicts import comparisons as compared
     from hdmc.display.scoreboard import scoreboard
     from hdmc.display.verdicts import verdict_sheets
 
     use_plugins(plugins)
-    found, refused = [], []
-    for results in _opened(paths):
-        try:
-            found.append(verdicts.compare(results, published))
-        except InputError as error:
-            refused.append(str(error))
-    comparisons = [each for each in found if each]
+    comparisons, refusal = compared(paths, published)
     if comparisons:
         sheets = [sheet for each in comparisons for sheet in verdict_sheets(each) if not brief]
         if brief or len(comparisons) > 1:
@@ -121,11 +111,8 @@ def compare(paths: tuple[str, ...], form: str, published: Path | None, brief: bo
         for each in comparisons if brief or form == "csv" else ():
             for line in each.unmatched:
                 warn(f"{each.results.name}: {line}")
-    if refused or not comparisons:
-        raise InputError(
-            "\n".join(dict.fromkeys(refused))
-            or "no published figures go with these results; name a CSV under 'published:' in the config"
-        )
+    if refusal:
+        raise refusal
 
 
 @click.command()
@@ -140,28 +127,11 @@ def check(
 ) -> None:
     """Recompute results and test them against what is stored."""
     from hdmc.analysis import check as checks
-    from hdmc.api.results import stored_table
-    from hdmc.display.scoreboard import scoreboard_page, written_page
+    from hdmc.api.verdicts import checked
     from hdmc.display.sheets import Sheet
-    from hdmc.engine.folders import study_folders
-    from hdmc.engine.pools import Pool
 
     use_plugins(plugins)
-    found = checks.check(
-        study_folders(paths),
-        Pool(jobs),
-        stored_table,
-        full,
-        not quiet,
-    )
-    for path in map(Path, paths or ["results"]):
-        if not any(each.findings for each in found) and (page := written_page(path)) and page != scoreboard_page(path):
-            found.append(
-                checks.Checked(
-                    "scoreboard",
-                    [checks.Finding("edited table", str(path / "README.md"), "it is not what the results give")],
-                )
-            )
+    found = checked(paths, full, jobs, not quiet)
     body = [list(map(str, row.values())) for each in found for row in each.rows()[:_SHOWN_FINDINGS]]
     more = [
         f"{each.name}: {len(each.findings)} findings in all; --format csv lists them."
@@ -240,14 +210,9 @@ def report(
     jobs: int | None,
     plugins: tuple[str, ...],
 ) -> None:
-    """One self-contained page of tables, verdicts and plots."""
-    from hdmc.display.report import report as page
-    from hdmc.engine.pools import Pool
-    from hdmc.files.output import write_text
+    """One self-contained page of verdicts, plots and tables."""
+    from hdmc.api.verdicts import report as write
 
     use_plugins(plugins)
-    write_text(
-        output,
-        page(_opened(paths), (figures.absolute(), figure_format) if figures else None, Pool(jobs), profiles, measure),
-    )
+    write(paths, output, figures=figures, figure_format=figure_format, profiles=profiles, measure=measure, jobs=jobs)
     click.echo(f"wrote {output}", err=True)

@@ -42,12 +42,16 @@ def load_study(
         document.source = str(study)
     for setting in settings:
         document.override(setting)
+    return _read(document, folder, not isinstance(study, Mapping))
+
+
+def _read(document: Document, folder: Path, from_file: bool) -> Study:
     found = _Reader(document, folder).study()
     try:
         reading_of(found)
     except InputError as error:
         changed = {key[0] for key in document.overrides}
-        if "published" in changed or not (isinstance(study, Mapping) or changed & {*PARTS, "panels", "grid", "dgp"}):
+        if "published" in changed or (from_file and not changed & {*PARTS, "panels", "grid", "dgp"}):
             raise
         # The reading is of the study as its file has it, and need not suit what was changed.
         found.config = found.config.model_copy(
@@ -73,6 +77,13 @@ def with_present_code(study: Study) -> Study:
         return study
     found = _Reader(study.document, Path()).study()
     return replace(found, config=study.config, settings=study.settings)
+
+
+def with_more_settings(study: Study, settings: Sequence[str]) -> Study:
+    document = replace(study.document, overrides=dict(study.document.overrides))
+    for setting in settings:
+        document.override(setting)
+    return _read(document, Path(), from_file=False)
 
 
 def earlier_versions(study: Study) -> list[Study]:

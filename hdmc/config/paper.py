@@ -29,7 +29,9 @@ class Paper:
     name: ClassVar[str]
     #: By author and year.
     citation: ClassVar[str] = ""
-    #: A report on results of one of these DGPs has the paper's figures too.
+    #: One sentence on what its Monte Carlo study is to show. A report adds what the results say of that.
+    claim: ClassVar[str] = ""
+    #: A report has a section for the results of these DGPs, with the paper's figures.
     dgps: ClassVar[Sequence[str]] = ()
     #: Configs that commands find by name, besides those in hdmc's own `configs/`.
     studies: ClassVar[Sequence[str | Path]] = ()

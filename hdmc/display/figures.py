@@ -2,6 +2,7 @@
 
 import io
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -26,40 +27,52 @@ STYLE: Any = {
 PARAMETERS_IN_A_FIGURE = 6
 
 
-def encoded(figure: Figure, form: str) -> bytes:
-    with mpl.rc_context(STYLE):
-        figure.savefig(buffer := io.BytesIO(), format=form, dpi=110)
+class Plot(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return encoded(self, "png")
+
+
+def line_style(k: int) -> dict[str, Any]:
+    """The k-th of several lines, which differ without colour too."""
+    dashes = ("-", "--", ":", "-.")[k // len(COLOURS) % 4]
+    return {"color": COLOURS[k % len(COLOURS)], "marker": "osD^vPX*"[k % 8], "linestyle": dashes, "markersize": 4}
+
+
+def encoded(figure: Figure, form: str, dpi: int = 110) -> bytes:
+    with mpl.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks is still in the tables
+        figure.savefig(buffer := io.BytesIO(), format=form, dpi=dpi)
     return buffer.getvalue()
 
 
-def _plot_estimator(
-    axes: Any, rows: Sequence[Row], places: np.ndarray, colour: str, published: dict[Any, float]
-) -> None:
+def _plot_estimator(axes: Any, rows: Sequence[Row], places: np.ndarray, k: int, published: dict[Any, float]) -> None:
     column = {key: np.array([row[key] for row in rows], float) for key in rows[0] if isinstance(rows[0][key], float)}
-    spread, sd, *coverage = axes
+    (spread, sd, *coverage), colour, marker = axes, line_style(k)["color"], line_style(k)["marker"]
     spread.vlines(places, column["q05"], column["q95"], color=colour, linewidth=1)
     spread.vlines(places, column["q25"], column["q75"], color=colour, linewidth=5)
-    spread.plot(places, column["median"], "o", color="white", markeredgecolor=colour, markersize=4)
+    spread.plot(places, column["median"], marker, color="white", markeredgecolor=colour, markersize=4)
     n = [row["n"] for row in rows]
     theirs = [published.get((row["estimator"], row["parameter"], row["n"]), np.nan) for row in rows]
-    for values, style in ((column["sd"], "o-"), (column["sd_bound"], "_--"), (np.array(theirs), "x")):
+    for values, style in ((column["sd"], marker + "-"), (column["sd_bound"], "_--"), (np.array(theirs), "x")):
         sd.plot(
             n,
             np.where(values > 1e-12, values, np.nan),
             style,
             color=colour,
-            markersize=3 if "o" in style else 6,
+            markersize=3.5 if marker in style else 6,
             linewidth=1,
         )
     for each in coverage:
-        each.errorbar(places, column["coverage"], 2 * column["mcse_coverage"], fmt="o", color=colour, markersize=3)
+        each.errorbar(places, column["coverage"], 2 * column["mcse_coverage"], fmt=marker, color=colour, markersize=3)
 
 
 def _estimates(rows: Sequence[Row], published: dict[Any, float]) -> Figure:
     parameters, labels, sizes = grouped(rows, "parameter"), list(grouped(rows, "estimator")), sorted(grouped(rows, "n"))
     depth = 2 if all(math.isnan(row["coverage"]) for row in rows) else 3
     width = max(2.0 * len(parameters) + 0.5, 7.0)
-    figure = Figure((width, 1.7 * depth + 0.8))
+    figure = Plot((width, 1.7 * depth + 0.8))
     grid = figure.subplots(depth, len(parameters), squeeze=False)
     figure.subplots_adjust(0.75 / width, 0.11, 1 - 0.25 / width, 0.85, 0.4, 0.55)
     ticks = [
@@ -70,7 +83,7 @@ def _estimates(rows: Sequence[Row], published: dict[Any, float]) -> Figure:
         for label, own in grouped(sorted(found, key=lambda row: row["n"]), "estimator").items():
             k = labels.index(label)
             places = np.array([sizes.index(row["n"]) for row in own]) + 0.5 * (k + 0.5) / len(labels) - 0.25
-            _plot_estimator(axes, own, places, COLOURS[k % len(COLOURS)], published)
+            _plot_estimator(axes, own, places, k, published)
         axes[0].set_title(name, fontweight="bold")
         for each, level in zip(axes[::2], (found[0]["true"], 0.95), strict=False):
             each.axhline(level, color="black", linewidth=0.8, linestyle=":")
@@ -89,7 +102,7 @@ def _estimates(rows: Sequence[Row], published: dict[Any, float]) -> Figure:
         axes[-1].set_xlabel("N")
     for each, label in zip(grid[:, 0], ("5, 25, 50, 75, 95%", "standard deviation", "coverage"), strict=False):
         each.set_ylabel(label)
-    keys = [Line2D([], [], color=COLOURS[k % len(COLOURS)], linewidth=4) for k in range(len(labels))]
+    keys = [Line2D([], [], **line_style(k)) for k in range(len(labels))]
     marks = {"truth, or 95%": {"linestyle": ":"}, "information bound": {"linestyle": "--"}}
     marks |= {"published sd": {"linestyle": "", "marker": "x"}} if published else {}
     keys += [Line2D([], [], color="black", linewidth=1, **style) for style in marks.values()]  # type: ignore[arg-type]

@@ -12,7 +12,7 @@ def _set_text(pieces: Pieces) -> str:
     return " and ".join(f"[{number(low)}, {number(high)}]" for low, high in pieces)
 
 
-def _sheet(found: Fitted, data: str) -> Sheet:
+def fit_sheet(found: Fitted, title: str) -> Sheet:
     interval, rows = found.intervals.interval or "none", found.rows()
     columns = {
         "parameter": [row["parameter"] for row in rows],
@@ -28,11 +28,11 @@ def _sheet(found: Fitted, data: str) -> Sheet:
         facts.insert(1, f"objective {found.fit.objective:.10g}")
     body = [list(row) for row in zip(*columns.values(), strict=True)]
     notes = ["; ".join(facts), *found.notes, *found.warnings]
-    return Sheet(f"{found.label} on {data}", [list(columns)], body, notes, left=(0, 3, 4))
+    return Sheet(title, [list(columns)], body, notes, left=(0, 3, 4))
 
 
-def fit_sheets(found: PanelFit, data: str) -> list[Sheet]:
-    sheets = [_sheet(each, data) for each in found.fits]
+def fit_sheets(found: PanelFit, data: str = "") -> list[Sheet]:
+    sheets = [fit_sheet(each, f"{each.label} on {data}" if data else each.label) for each in found.fits]
     sheets[-1].notes.append(f"Data: {len(found.panel):,} rows of {found.panel.individuals:,} individuals")
     sheets[-1].notes += [f"Data: {note}" for note in found.notes]
     return sheets

@@ -9,10 +9,9 @@ from matplotlib.figure import Figure
 from hdmc.analysis.results import StoredResults
 from hdmc.analysis.rows import Row, grouped
 from hdmc.config.variations import level_text
-from hdmc.display.figures import COLOURS, PARAMETERS_IN_A_FIGURE, STYLE
+from hdmc.display.figures import PARAMETERS_IN_A_FIGURE, STYLE, Plot, line_style
 from hdmc.wording import size
 
-_MARKERS, _DASHES = "osD^vPX*", ("-", "--", ":", "-.")
 #: Past these, a figure says that it shows only some.
 MOST_ROWS, MOST_LINES = 4, 12
 
@@ -24,7 +23,7 @@ def _figure(rows: Sequence[Row], factor: str, measure: str) -> Figure:
     levels = sorted(levels) if numeric else levels
     names, groups = list(grouped(rows, "parameter")), grouped(rows, "estimator", "n")
     shown = names[:PARAMETERS_IN_A_FIGURE], list(groups)[-MOST_ROWS:], lines[:MOST_LINES]
-    figure = Figure((max(2.3 * len(shown[0]), 6.5), 1.9 * len(shown[1]) + 0.9), layout="constrained")
+    figure = Plot((max(2.3 * len(shown[0]), 6.5), 1.9 * len(shown[1]) + 0.9), layout="constrained")
     grid, keys = figure.subplots(len(shown[1]), len(shown[0]), squeeze=False), {}
     for row_of_axes, (label, n) in zip(grid, shown[1], strict=True):
         row_of_axes[0].set_ylabel(f"{measure}\n{label}, N = {size(n)}")
@@ -38,10 +37,7 @@ def _figure(rows: Sequence[Row], factor: str, measure: str) -> Figure:
                 (keys[f" {line}"],) = axes.plot(
                     levels if numeric else range(len(levels)),
                     [found.get(level, math.nan) for level in levels],
-                    color=COLOURS[k % len(COLOURS)],
-                    marker=_MARKERS[k % len(_MARKERS)],
-                    linestyle=_DASHES[k // len(COLOURS)],
-                    markersize=4,
+                    **line_style(k),
                 )
             axes.set_title(name, fontweight="bold")
             axes.set_xlabel(factor)

@@ -1,6 +1,7 @@
 """What a design identifies, with the papers' rank conditions."""
 
 import math
+from collections.abc import Sequence
 
 from hdmc.analysis.identify import Identification
 from hdmc.config.paper import Condition
@@ -46,3 +47,8 @@ def identification_sheets(found: Identification, study: str) -> list[Sheet]:
     title = heading(study, "the information bound on each standard deviation", found.design.label)
     sheet = Sheet(title, [list(columns)], [list(row) for row in zip(*columns.values(), strict=True)], notes)
     return [sheet, condition_sheet(found)] if found.conditions else [sheet]
+
+
+def identification_notes(found: Sequence[Identification]) -> list[str]:
+    """What the sheets say that the rows do not."""
+    return [line for each in found for line in [*each.findings(), *map("; ".join, condition_sheet(each).rows)]]

@@ -1,69 +1,30 @@
-"""One HTML page that needs no network and no script."""
+"""One HTML page that needs no network and no script: a picture of the verdicts, and then a section for each paper."""
 
-import base64
-import re
-from collections.abc import Sequence
-from html import escape
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
-from hdmc.analysis.compare import Comparison, comparisons_of
+from hdmc.analysis.compare import STATISTICS, Comparison, comparisons_of
 from hdmc.analysis.profiles import Example, example_profiles
 from hdmc.analysis.results import StoredResults
-from hdmc.analysis.rows import Row
+from hdmc.config.paper import Paper
 from hdmc.config.plugins import registered_papers
-from hdmc.display.figures import encoded, estimate_figures
-from hdmc.display.grids import grid_figures
-from hdmc.display.profiles import profile_figure
-from hdmc.display.scoreboard import cause_lines, scoreboard
+from hdmc.config.schema import Step
+from hdmc.display.markup import Saved, element, folded, image, links
+from hdmc.display.overview import against_published, coverage_picture, verdict_picture
+from hdmc.display.report_studies import Part, study_markup
+from hdmc.display.scoreboard import cause_lines, headline, scoreboard
 from hdmc.display.sheets import Sheet, render
-from hdmc.display.tables import heading, table_sheets
-from hdmc.display.verdicts import verdict_sheets
 from hdmc.engine.pools import Pool
 from hdmc.errors import HdmcError, warn
-from hdmc.files.output import replacing
-from hdmc.wording import size
 
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: white; }
-body { max-width: 76rem; margin: 0 auto; padding: 1rem; }
-h2 { border-top: 2px solid #ddd; padding-top: 1rem; margin-top: 2.5rem; }
-nav a { margin-right: .8rem; white-space: nowrap; } nav { display: flex; flex-wrap: wrap; }
-.sheet { overflow-x: auto; margin-top: 1rem; }
-table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; border-block: 2px solid #333; }
-caption { text-align: left; font-weight: 600; padding: .3rem 0; }
-th, td { padding: .1rem .6rem; } thead { border-bottom: 1px solid #333; } tbody tr:hover { background: #f3f3f3; }
-td:first-child { white-space: nowrap; } .left { text-align: left; } .right { text-align: right; white-space: nowrap; }
-.verdict-m { color: #00684a; } .verdict-d { color: #a33d00; font-weight: 600; }
-.notes, figcaption { font-size: 13px; color: #444; } figure { margin: 1rem 0; } img { max-width: 100%; }
-summary { cursor: pointer; margin-top: .8rem; font-weight: 600; }
-"""
-_CAPTION = "distributions with the truth marked, sd against N, and coverage where there are intervals."
-_MOST_PANELS_DRAWN = 6  # of a grid, one by one
 _HEAD = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-
-
-def _image(figure: Figure, name: str, caption: str, saved: tuple[Path, str] | None) -> str:
-    png = encoded(figure, "png")
-    if saved:
-        folder, form = saved
-        with replacing(folder / (re.sub(r"[^\w.-]+", "_", name) + "." + form)) as path:
-            path.write_bytes(png if form == "png" else encoded(figure, form))
-    source = "data:image/png;base64," + base64.b64encode(png).decode()
-    return f'<figure><img src="{source}" alt="{escape(caption)}"><figcaption>{escape(caption)}</figcaption></figure>'
-
-
-def _provenance(results: StoredResults) -> Sheet:
-    found: Row = results.plan.provenance or {
-        "seed": results.plan.config["seed"],
-        "time": "the run is unfinished",
-    }
-    rows = [
-        [key, ", ".join(f"{k} {v}" for k, v in value.items()) if isinstance(value, dict) else str(value)]
-        for key, value in found.items()
-    ]
-    return Sheet("Provenance", [["", ""]], rows, left=(0, 1))
+_VERDICTS = (
+    "A figure matches if ours is within Monte Carlo error of it under the design that the paper states. It is "
+    "explained if it does so only under the reading, which is what we infer about the unstated procedure."
+)
+_COVERAGE = "Coverage: a mark for each parameter and sample size, and a line at the sets' stated level."
+_SHARP = 165  # dots to the inch, for the pictures that are always in view
 
 
 def _examples(results: StoredResults, every: bool) -> list[Example]:
@@ -74,68 +35,125 @@ def _examples(results: StoredResults, every: bool) -> list[Example]:
         return []
 
 
-def _section(
-    k: int,
-    results: StoredResults,
-    comparison: Comparison | None,
-    saved: tuple[Path, str] | None,
-    examples: list[Example],
-    measure: str,
-) -> tuple[int, str]:
-    sheets = table_sheets(results.plan, results.summary, measures=True)
-    parts = [f'<h2 id="study{k}">{escape(results.name)}</h2>', render(sheets[::2], "html")]
-    if comparison:
-        beside = render(verdict_sheets(comparison), "html")
-        parts.append(f"<details open><summary>Beside the published figures</summary>{beside}</details>")
-    for factor, figure in grid_figures(results, measure):
-        parts.append(
-            _image(figure, f"{results.name}-{measure}-by-{factor}", f"{results.name}: {measure} over {factor}.", saved)
-        )
-    few = not results.plan.factors or len(results.plan.panels) <= _MOST_PANELS_DRAWN
-    for name, figure in estimate_figures(results.summary if few else [], comparison.rows if comparison else ()):
-        caption = f"{results.name}, {name}: {_CAPTION}"
-        parts.append(_image(figure, f"{results.name}-{name}", caption, saved))
-    for panel, n, truth, fits in examples:
-        caption = f"{heading(results.name, '', panel)}: profile likelihoods in the first replication at N = {size(n)}."
-        name = "-".join(filter(None, [results.name, panel, "profiles"]))
-        parts.append(_image(profile_figure(fits, truth), name, caption, saved))
-    parts.append(f"<details><summary>Bias, RMSE and coverage</summary>{render(sheets[1::2], 'html')}</details>")
-    return k, "\n".join([*parts, render([_provenance(results)], "html")])
+def _finding(comparisons: Sequence[Comparison], studies: int) -> str:
+    """One sentence, from these results alone."""
+    if not comparisons:
+        return f"No published figures go with the {'study' if studies == 1 else f'{studies} studies'} here."
+    counts = sum((each.outcomes() for each in comparisons), Counter[str]())
+    rest = {"explained": "only under our reading of the procedure", "unexplained": "under neither"}
+    parts = [f"{counts['match']:,} match as stated"]
+    if any(each.is_read for each in comparisons):
+        parts += [f"{counts[name]:,} {words}" for name, words in rest.items()]
+    else:
+        parts.append(f"{counts['unexplained']:,} do not")
+    lost = (
+        f"; {counts['not identified']:,} are of parameters that are not identified" if counts["not identified"] else ""
+    )
+    return f"Of the {counts.total():,} published figures rerun here, {', '.join(parts[:-1])} and {parts[-1]}{lost}."
+
+
+def _chosen_on(step: Step) -> str:
+    if step.chosen_on == "all":
+        return "all rows"
+    return (
+        " and ".join(f"{key} {', '.join(map(str, values))}" for key, values in step.chosen_on if values) or "all rows"
+    )
+
+
+def _reading(comparisons: Sequence[Comparison]) -> Iterator[str]:
+    """A step that several tables share is given once."""
+    steps: dict[str, dict[str, list[str]]] = {}
+    for each in (each for each in comparisons if each.is_read):
+        for step in each.published.reading:
+            where = f"{each.results.name} (chosen on {_chosen_on(step)})"
+            steps.setdefault(step.name, {}).setdefault(step.text, []).append(where)
+    if not steps:
+        return
+    tried = sorted(
+        {each.published.variants_tried for each in comparisons if each.is_read and each.published.variants_tried}
+    )
+    count = " to ".join(map(str, dict.fromkeys((tried[0], tried[-1])))) if tried else "an unrecorded number of"
+    yield element("h3", "The reading")
+    yield element(
+        "p",
+        f"These steps are inferred, from {count} variants tried. "
+        "They are a fit to the published figures, not a fact about the authors.",
+    )
+    yield '<dl class="steps">'
+    for name, texts in steps.items():
+        yield element("dt", name)
+        for text, places in texts.items():
+            yield element("dd", text, class_="text") + element("dd", "In " + ", ".join(places) + ".")
+    yield "</dl>"
+
+
+def _overview(name: str, parts: Sequence[Part], saved: Saved) -> Iterator[str]:
+    comparisons = [part.comparison for part in parts if part.comparison]
+    if rows := [row for each in comparisons for row in each.rows]:
+        yield element("h3", "Ours against the published figures")
+        yield '<div class="side-by-side">'
+        for statistic in STATISTICS:
+            for way in ("stated", "read"):
+                if figure := against_published(rows, statistic, way == "read"):
+                    caption = f"Each {statistic} of ours, as {way}, against the published one."
+                    yield image(figure, f"{name}-{statistic}s-as-{way}", caption, saved, _SHARP)
+        yield "</div>" + element("p", "A mark on the diagonal agrees with the paper.", class_="aside")
+    yield from _reading(comparisons)
+    if causes := [[each.results.name, line] for each in comparisons for line in cause_lines(each)]:
+        yield folded("What is unexplained", render([Sheet("", [["study", "figures"]], causes, left=(0, 1))], "html"))
+    if figure := coverage_picture([part.results for part in parts]):
+        yield element("h3", "Coverage") + image(figure, f"{name}-coverage", _COVERAGE, saved, _SHARP)
+
+
+def _section(anchor: str, paper: Paper | None, parts: Sequence[Part], saved: Saved) -> str:
+    """All but its studies."""
+    finding = _finding([part.comparison for part in parts if part.comparison], len(parts))
+    found = [element("h2", _title(paper), id=anchor), element("p", f"{paper.claim if paper else ''} {finding}".strip())]
+    if len(parts) > 1:
+        found.append(f'<p class="contents">{links((part.anchor, part.results.name) for part in parts)}</p>')
+    found += _overview(paper.name if paper else "studies", parts, saved)
+    if paper:
+        figures = "".join(image(figure, name, caption, saved) for name, caption, figure in paper.figures())
+        found.append(folded("The paper's own figures, redrawn at its design", figures))
+    return "\n".join([*found, element("h3", "Tables")])
+
+
+def _title(paper: Paper | None) -> str:
+    return paper.citation or paper.name if paper else "Studies of no paper"
+
+
+def _opening(comparisons: Sequence[Comparison], saved: Saved) -> Iterator[str]:
+    yield element("h1", "Monte Carlo studies rerun by hdmc", id="top")
+    if comparisons:
+        yield image(verdict_picture(comparisons), "verdicts", _VERDICTS, saved, _SHARP)
+        yield element("p", headline(comparisons))
+        board = scoreboard(comparisons)
+        yield folded(board.title, render([Sheet("", board.header, board.rows)], "html"))
 
 
 def report(
     every: Sequence[StoredResults],
-    saved: tuple[Path, str] | None = None,
+    saved: Saved = None,
     pool: Pool | None = None,
     profiles: bool = False,
     measure: str = "rmse",
 ) -> str:
-    """`saved` is a folder for the figures, and their format. `profiles` draws those of every likelihood.
-
-    `measure` is what is plotted over the factors of a grid.
-    """
-    comparisons = comparisons_of(every)
-    links = [f'<a href="#study{k}">{escape(results.name)}</a>' for k, results in enumerate(every)]
-    parts = []
-    if comparisons:
-        causes = [[each.results.name, line] for each in comparisons for line in cause_lines(each)]
-        why = Sheet("What is unexplained", [["study", "figures"]], causes, left=(0, 1))
-        parts.append(render([scoreboard(comparisons), why] if causes else [scoreboard(comparisons)], "html"))
-    work = [
-        (k, each, next((c for c in comparisons if c.results is each), None), saved, _examples(each, profiles), measure)
-        for k, each in enumerate(every)
-    ]
+    """`profiles` draws those of every likelihood. `measure` is what is plotted over the factors of a grid."""
+    comparisons, papers = comparisons_of(every), registered_papers()
+    groups: dict[int, list[Part]] = {}
+    for k, results in enumerate(every):
+        own = next((j for j, paper in enumerate(papers) if results.plan.config["dgp"] in paper.dgps), len(papers))
+        comparison = next((each for each in comparisons if each.results is results), None)
+        groups.setdefault(own, []).append(Part(k, results, comparison, _examples(results, profiles)))
+    work = [(part, saved, measure, len(every) <= 3) for parts in groups.values() for part in parts]
     with (pool if pool and len(work) > 3 else Pool(1)).open() as mapper:
-        parts += [section for _, section in sorted(mapper(_section, work))]
-    dgps = {results.plan.config["dgp"] for results in every}
-    for k, paper in enumerate(registered_papers()):
-        if dgps.intersection(paper.dgps) and (figures := list(paper.figures())):
-            citation = escape(paper.citation or paper.name)
-            links.append(f'<a href="#figures{k}">Figures of {citation}</a>')
-            parts.append(f'<h2 id="figures{k}">The figures of {citation}, at the paper\'s design</h2>')
-            parts += [_image(figure, name, caption, saved) for name, caption, figure in figures]
-    head = _HEAD + "<title>hdmc report</title>"
-    body = "\n".join(["<h1>Monte Carlo studies rerun by hdmc</h1>", f"<nav>{''.join(links)}</nav>", *parts])
-    return (
-        f'<!DOCTYPE html>\n<html lang="en"><head>{head}<style>{_STYLE}</style></head><body>\n{body}\n</body></html>\n'
-    )
+        studies = dict(mapper(study_markup, work))
+    body, targets = list(_opening(comparisons, saved)), [("top", "Top")]
+    for j, parts in sorted(groups.items()):
+        paper, parts = papers[j] if j < len(papers) else None, sorted(parts, key=lambda part: not part.comparison)
+        targets.append((f"paper{j}", _title(paper)))
+        body += [_section(f"paper{j}", paper, parts, saved), *(studies[part.position] for part in parts)]
+    style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
+    head, main = f"{_HEAD}<title>hdmc report</title><style>\n{style}</style>", "\n".join(body)
+    page = f"<header><nav>{links(targets)}</nav></header><main>\n{main}\n</main>"
+    return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n{page}\n</body></html>\n'

@@ -102,8 +102,9 @@ def _html(sheet: Sheet) -> str:
 
     head, body = "".join(row(each, "th") for each in sheet.header), "\n".join(row(each, "td") for each in sheet.rows)
     notes = "".join(f"<li>{html.escape(note)}</li>" for note in sheet.notes)
-    table = f"<table><caption>{html.escape(sheet.title)}</caption><thead>{head}</thead><tbody>{body}</tbody></table>"
-    return f'<div class="sheet">{table}</div><ul class="notes">{notes}</ul>'
+    caption = f"<caption>{html.escape(sheet.title)}</caption>" if sheet.title else ""
+    table = f"<table>{caption}<thead>{head}</thead><tbody>{body}</tbody></table>"
+    return f'<div class="sheet">{table}</div>' + (f'<ul class="notes">{notes}</ul>' if notes else "")
 
 
 def render(sheets: Iterable[Sheet], form: str = "text") -> str:

@@ -11,6 +11,7 @@ from hdmc.config.study import Design, Method, Study
 from hdmc.engine.plan import REFERENCE_REPLICATIONS, EstimatorPlan, PanelPlan, ParameterPlan, Plan
 from hdmc.engine.pools import Pool
 from hdmc.engine.precision import precision_of
+from hdmc.engine.runner import spread_out
 from hdmc.engine.worker import packed, unpacked
 from hdmc.estimators.base import Estimator
 from hdmc.estimators.options import Structural
@@ -107,11 +108,10 @@ def plans_of(studies: Sequence[Study], pool: Pool) -> list[Plan]:
     for study in studies:
         study.require_truth(sizes=True)
     with pool.open() as mapper:
-        found = dict(mapper(_panels_in_worker, ((k, packed(studies[k])) for k in spread_out(studies))))
+        found = dict(
+            mapper(
+                _panels_in_worker,
+                ((k, packed(studies[k])) for k in spread_out([study.config.dgp for study in studies])),
+            )
+        )
     return [_plan(study, found[k]) for k, study in enumerate(studies)]
-
-
-def spread_out(studies: Sequence[Study]) -> list[int]:
-    """An order in which neighbours have different DGPs, and so need different kernels."""
-    dgps = [study.config.dgp for study in studies]
-    return sorted(range(len(studies)), key=lambda k: dgps[:k].count(dgps[k]))

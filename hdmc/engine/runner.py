@@ -46,15 +46,30 @@ def share_of(shard: tuple[int, int], replications: int) -> Bools:
     return mine
 
 
+def spread_out(dgps: Sequence[str]) -> list[int]:
+    """An order of studies in which neighbours have different DGPs. With an empty cache, workers then compile different
+    kernels side by side, and do not wait for each other."""
+    return sorted(range(len(dgps)), key=lambda k: dgps[:k].count(dgps[k]))
+
+
 def _tasks(jobs: Sequence[Job], in_parent: bool) -> Iterator[tuple[int, int, Task]]:
+    """One replication of each study comes first."""
+    numbers = [[np.flatnonzero(waiting) for waiting in job.waiting] for job in jobs]
+
+    def taken(j: int, c: int, size: int) -> tuple[int, int, Task]:
+        cell, (own, numbers[j][c]) = jobs[j].plan.cells[c], np.split(numbers[j][c], [size])
+        return j, c, Task(jobs[j].study, cell.position, cell.n, own.copy(), in_parent)
+
+    for j in spread_out([job.plan.config["dgp"] for job in jobs]) if len(jobs) > 2 and not in_parent else ():
+        if len(numbers[j][0]):
+            yield taken(j, 0, 1)
     for j, job in enumerate(jobs):
         for c, cell in enumerate(job.plan.cells):
-            numbers, size = np.flatnonzero(job.waiting[c]), 0
-            while len(numbers):
+            size = 0
+            while len(numbers[j][c]):
                 rate = job.rates.get(cell.position)
                 size = int(np.clip(TASK_SECONDS / rate, 1, LARGEST_TASK)) if rate else min(2 * size + 1, 4)
-                yield j, c, Task(job.study, cell.position, cell.n, numbers[:size].copy(), in_parent)
-                numbers = numbers[size:]
+                yield taken(j, c, size)
 
 
 def _tagged(j: int, c: int, task: Task) -> tuple[int, int, Chunk, float]:

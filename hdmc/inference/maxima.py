@@ -52,7 +52,7 @@ class Maxima:
         self._close = np.maximum(np.minimum(0.1 * self.sd, 0.05 * (self.space.upper - self.space.lower)), 1e-5)
 
     def _known(self, x: Floats) -> bool:
-        return any(not (abs(x - each.x) > self._close).any() for each in self._found)
+        return not all(np.count_nonzero(abs(x - each.x) > self._close) for each in self._found)
 
     def add(self, end: Summit) -> None:
         """Take the end of a search, which is finished first if it was given up."""

@@ -30,6 +30,8 @@ _DAMPING, _PREDICTED, _CORRECTING, _USE_SECANT, _GROWTH, ENDED = range(7, 13)
 TOLERANCE = 1e-9
 _LEAST_DAMPING = 1e-13
 _MARGIN, _UNDAMPED = 2e-3, 1e-2
+#: A start has joined an earlier one when it is this little below that one's end, and this share of each range from it.
+_JOINED_GAIN, _JOINED_SHARE = 0.02, 0.04
 
 
 class Search(NamedTuple):
@@ -149,6 +151,22 @@ def _accept(search: Search, objective: float) -> None:
         vectors[_SCALE, j] = max(0.5 * vectors[_SCALE, j], matrices[INFORMATION, j, j], floor)
 
 
+@inner
+def _joins_earlier_end(search: Search) -> bool:
+    """If it has, it takes that end, and is spared the last steps to it."""
+    numbers, x, region, size = search.numbers, search.vectors[X], search.region, search.vectors.shape[1]
+    for k in range(min(int(numbers[ENDED]), len(search.ends))):
+        end = search.ends[k]
+        near = end[size + 1] == 1.0 and 0.0 <= end[size] - numbers[OBJECTIVE] < _JOINED_GAIN
+        for j in range(size if near else 0):
+            near &= abs(x[j] - end[j]) <= _JOINED_SHARE * min(region.upper[j] - region.lower[j], 1.0 + abs(x[j]))
+        if near:
+            copy(x, end)
+            numbers[OBJECTIVE], numbers[CONVERGED] = end[size], 1.0
+            return True
+    return False
+
+
 @kernel
 def advance(search: Search, objective: float) -> bool:
     """Take the objective at TRIAL, with SCORE and INFORMATION filled in. True if a new TRIAL awaits evaluation."""
@@ -165,6 +183,8 @@ def advance(search: Search, objective: float) -> bool:
             factor = 0.1 if quality > 0.75 else 0.5 if quality > 0.25 else 2.0
             numbers[_DAMPING] = max(numbers[_DAMPING] * factor, _LEAST_DAMPING)
         _accept(search, objective)
+        if _joins_earlier_end(search):
+            return False
     else:
         if usable and not numbers[_CORRECTING] and numbers[EVALUATIONS] < numbers[LIMIT]:
             numbers[_CORRECTING] = 1.0

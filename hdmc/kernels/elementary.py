@@ -6,6 +6,8 @@ states or households use vector instructions. Both are within 3 units in the las
 
 from typing import Any
 
+import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -60,3 +62,45 @@ def log_positive(x: float) -> float:
     middle = (1 / 11 + s2 * (1 / 13)) + s4 * (1 / 15 + s2 * (1 / 17))
     series = 2.0 * s + 2.0 * s * s2 * (low + s8 * (middle + s8 * (1 / 19 + s2 * (1 / 21))))
     return k * _LN2_HIGH + (series + k * _LN2_LOW) + (x - x)
+
+
+@intrinsic
+def _multiply_add(context: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, in one instruction where the processor has it. The last bit then depends on the processor."""
+
+    def fused(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        number = arguments[0].type
+        function = builder.module.declare_intrinsic("llvm.fmuladd", [number], ir.FunctionType(number, [number] * 3))
+        return builder.call(function, arguments)
+
+    return types.float64(types.float64, types.float64, types.float64), fused
+
+
+@inlined
+def exp_quick(x: float) -> float:
+    """exp(x) for |x| < 700, to 2e-14. Like `log_quick` it serves searches, and never a draw."""
+    fma: Any = _multiply_add
+    shifted = fma(x, 1.4426950408889634, _ROUNDER)
+    k = shifted - _ROUNDER
+    r = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
+    r2 = r * r
+    even = fma(r2, fma(r2, fma(r2, fma(r2, fma(r2, 1 / 3628800, 1 / 40320), 1 / 720), 1 / 24), 1 / 2), 1.0)
+    odd = fma(r2, fma(r2, fma(r2, fma(r2, fma(r2, 1 / 39916800, 1 / 362880), 1 / 5040), 1 / 120), 1 / 6), 1.0)
+    return _number(_bits(fma(r, odd, even)) + (_bits(shifted) << 52))
+
+
+@inlined
+def log_quick(x: float) -> float:
+    """log(x) for a normal x > 0, to 2e-14."""
+    fma: Any = _multiply_add
+    biased = (_bits(x) + (0x3FF0000000000000 - _ROOT_HALF_BITS)) & 0x7FF0000000000000
+    m = _number(_bits(x) - biased + 0x3FF0000000000000)
+    k = _number((np.uint64(biased) >> np.uint64(52)) | np.uint64(0x4330000000000000)) - (2.0**52 + 1023)
+    s = (m - 1.0) / (m + 1.0)
+    s2 = s * s
+    s4 = s2 * s2
+    even, odd = (
+        fma(s4, fma(s4, fma(s4, 2 / 13, 2 / 9), 2 / 5), 2.0),
+        fma(s4, fma(s4, fma(s4, 2 / 15, 2 / 11), 2 / 7), 2 / 3),
+    )
+    return fma(k, _LN2_HIGH + _LN2_LOW, s * fma(s2, odd, even))

@@ -49,7 +49,7 @@ class Logit:
     def information(self, p: Floats) -> Floats:
         visits = self._visits
         if p.shape[1] == 2:
-            root = (self.regressors[:, 1] - self.regressors[:, 0]) * np.sqrt(visits * p[:, :1] * p[:, 1:])
+            root: Floats = (self.regressors[:, 1] - self.regressors[:, 0]) * np.sqrt(visits * p[:, :1] * p[:, 1:])
         else:
             root = (self.scores(p) * np.sqrt(visits * p)[..., None]).reshape(p.size, -1)
         return root.T @ root
@@ -57,7 +57,8 @@ class Logit:
     def fit(self, start: Floats | None = None, steps: int = 60) -> tuple[Floats, bool]:
         """By Newton's method, and whether it converged. It does not where a regressor separates the outcomes."""
         coefficients: Floats = np.zeros(self.regressors.shape[2]) if start is None else start
-        flat, log_p = self.regressors.reshape(self.counts.size, -1), self.log_p(coefficients)
+        flat: Floats = self.regressors.reshape(self.counts.size, -1)
+        log_p = self.log_p(coefficients)
         for _ in range(steps):
             p, height = np.exp(log_p), np.vdot(self.counts, log_p)
             gradient = (self.counts - self._visits * p).ravel() @ flat

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 import hdmc
 from hdmc.papers.mahajan_michel_tarozzi.households import shares_by_signal
-from hdmc.papers.mahajan_michel_tarozzi.simplex import WORK_ROWS, household_value
 
 DGP, THREE = "mahajan-michel-tarozzi", "mahajan-three-period"
 
@@ -115,15 +114,15 @@ DELTAS = {"delta_consistent": 0.95, "delta_naive": 0.7, "delta_sophisticated": 0
 
 
 @given(st.integers(0, 999), st.sampled_from(["observed", "hidden"]), st.sampled_from([1, 2]))
-def test_the_value_without_derivatives_is_the_likelihood(seed, types, idle):
+def test_the_closed_form_is_the_model_step(seed, types, idle):
     design = design_of("mahajan-michel-tarozzi", "mle", DELTAS | {"beta_tilde": 0.7}, types=types, idle_shocks=idle)
     found, rng = fitter(design), np.random.default_rng(seed)
     found.load(design.sampler(100, rng))
     x, each = found.space.random_starts(1, rng)[0], found.likelihood
-    value = household_value(
-        each.blocks, each.kinds, found.model.prices, each.base + each.slope @ x, np.zeros((WORK_ROWS, 64))
-    )
-    assert value == pytest.approx(each.at(x)[0], abs=1e-8)
+    assert each.reduced
+    closed, each.reduced = each.at(x), None
+    for ours, theirs in zip(closed, each.at(x), strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-8)
 
 
 def test_a_type_with_its_own_delta_chooses_as_if_all_had_it():

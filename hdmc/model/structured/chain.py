@@ -107,6 +107,7 @@ class Stage:
             return out
 
         groups: tuple[tuple[int, ...], ...]
+        multiply: Callable[[Floats], Floats]
         if not self.dense:
             groups, result = (self.shared + summed, rest), self.shared + made + rest
             multiply = (matrix.T if transposed else matrix).__matmul__

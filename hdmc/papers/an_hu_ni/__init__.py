@@ -14,6 +14,10 @@ __all__ = ["conditions", "dgp", "hidden_count", "spectral"]
 class AnHuNiPaper(Paper):
     name = "an-hu-ni"
     citation = "An, Hu and Ni (2013)"
+    claim = (
+        "This draft proposes to recover a hidden state and each hidden type's present bias by an "
+        "eigendecomposition, and prints a design but no results."
+    )
     dgps = (dgp.AnHuNi.name,)
 
     def conditions(self, model: Model, values: Values) -> Iterable[Condition]:

@@ -15,6 +15,10 @@ __all__ = ["closed_form", "conditions", "dgp", "frozen"]
 class AnHuXiaoPaper(Paper):
     name = "an-hu-xiao"
     citation = "An, Hu and Xiao (2018)"
+    claim = (
+        "The paper reports that choices reveal mistaken beliefs about transitions, and that assuming rational "
+        "expectations then biases the utilities."
+    )
     dgps = (dgp.AnHuXiaoFinite.name, dgp.AnHuXiaoInfinite.name)
     published = Path(__file__).with_name("published.csv")
 

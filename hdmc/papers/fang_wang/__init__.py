@@ -15,6 +15,10 @@ __all__ = ["conditions", "dgp", "pml"]
 class FangWangPaper(Paper):
     name = "fang-wang"
     citation = "Fang and Wang (2015)"
+    claim = (
+        "The paper reports that its two-step estimator recovers the discount factor, present bias and naivety "
+        "to about 0.02 from fewer than 10,000 choices."
+    )
     dgps = (dgp.FangWang.name,)
     published = Path(__file__).with_name("published.csv")
 

@@ -15,6 +15,10 @@ __all__ = ["conditions", "constructive", "dgp", "types"]
 class MahajanMichelTarozziPaper(Paper):
     name = "mahajan-michel-tarozzi"
     citation = "Mahajan, Michel and Tarozzi (2020)"
+    claim = (
+        "The paper reports that bednet purchases and retreatments reveal discount factors and the shares of "
+        "consistent, naive and sophisticated households."
+    )
     dgps = (dgp.MahajanMichelTarozzi.name, dgp.MahajanThreePeriod.name)
     published = Path(__file__).with_name("published.csv")
 

@@ -158,7 +158,7 @@ def household_probabilities(blocks: Floats, kinds: Ints, prices: Prices, own: Fl
 
 
 @inner
-def _across(lanes: Floats) -> float:
+def across(lanes: Floats) -> float:
     total = 0.0
     for value in lanes:
         total += value
@@ -171,7 +171,7 @@ def _same_values(own: Floats, other: Floats) -> bool:
 
 
 @inner
-def _set_terms(base: Floats, slope: Floats, x: Floats, terms: Floats, shares: Floats) -> None:
+def set_terms(base: Floats, slope: Floats, x: Floats, terms: Floats, shares: Floats) -> None:
     """The terms at x, and the log Hardy-Weinberg shares (26) with their derivatives."""
     for m in range(len(terms)):
         terms[m] = base[m] + dot(slope[m], x)
@@ -200,7 +200,7 @@ def household_likelihood(
     `kinds` has each block's type, or -1 where it is hidden. `base + slope @ x` gives the terms:
     BETA to THETA for each type, then gamma1 and gamma2.
     """
-    _set_terms(base, slope, x, work.terms, work.shares)
+    set_terms(base, slope, x, work.terms, work.shares)
     size, n, prior = len(x), blocks.shape[2], work.shares
     score, mixed, sums = work.score, work.purchase, work.sums
     fill(sums, 0.0)
@@ -237,7 +237,7 @@ def household_likelihood(
                 for i in range(n):
                     sums[j, m, i] += block[WEIGHT, i] * score[j, i] * score[m, i]
     for j in range(size):
-        gradient[j] = _across(sums[size, j])
+        gradient[j] = across(sums[size, j])
         for m in range(j + 1):
-            information[j, m] = information[m, j] = _across(sums[j, m])
-    return _across(sums[size, size])
+            information[j, m] = information[m, j] = across(sums[j, m])
+    return across(sums[size, size])

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hdmc.arrays import Floats, Ints, Values
-from hdmc.kernels import nelder_mead
+from hdmc.kernels import ascent, nelder_mead
 from hdmc.model.likelihood import Likelihood, Notes
-from hdmc.papers.mahajan_michel_tarozzi import kernels
+from hdmc.papers.mahajan_michel_tarozzi import kernels, reduced
 from hdmc.papers.mahajan_michel_tarozzi.households import Households
 from hdmc.papers.mahajan_michel_tarozzi.kernels import BLOCK
-from hdmc.papers.mahajan_michel_tarozzi.simplex import WORK_ROWS, household_simplex
 from hdmc.samples.base import Sample
 
 if TYPE_CHECKING:
@@ -57,9 +56,15 @@ class BednetLikelihood(Likelihood):
             else np.full(len(sample.kind), -(self.model.types == "hidden"))
         )
         self.blocks, self.kinds, _ = in_blocks(rows, kind)
+        fits = reduced.suits(self.model.prices) and (sample.treated + sample.skipped).max() <= 2
+        self.reduced = (
+            reduced.problem_of(self.blocks, self.kinds, self.model.prices, self.base, self.slope) if fits else None
+        )
         return {}
 
     def evaluate(self, x: Floats, gradient: Floats, information: Floats) -> float:
+        if self.reduced:
+            return reduced.evaluate(self.reduced, x, gradient, information)
         return kernels.household_likelihood(
             self.blocks, self.kinds, self.model.prices, self.base, self.slope, x, self.work, gradient, information
         )
@@ -80,8 +85,14 @@ class BednetLikelihood(Likelihood):
 
         return draw
 
+    def fisher_scoring(self, search: ascent.Search, starts: Floats) -> None:
+        if self.reduced:
+            reduced.fisher_scoring(self.reduced, search, starts)
+        else:
+            super().fisher_scoring(search, starts)
+
     def simplex_search(self, simplex: nelder_mead.Simplex, scale: nelder_mead.Scale) -> None:
-        x, terms, work = np.zeros(len(self.free)), np.zeros(len(self.base)), np.zeros((WORK_ROWS, BLOCK))
-        household_simplex(
-            self.blocks, self.kinds, self.model.prices, self.base, self.slope, simplex, scale, x, terms, work
-        )
+        if self.reduced:
+            reduced.simplex_search(self.reduced, simplex, scale, np.zeros(len(self.free)))
+        else:
+            super().simplex_search(simplex, scale)

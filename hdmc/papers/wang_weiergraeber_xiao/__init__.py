@@ -16,6 +16,10 @@ __all__ = ["as_published", "conditions", "dgp", "estimators"]
 class WangWeiergraeberXiaoPaper(Paper):
     name = "wang-weiergraeber-xiao"
     citation = "Wang, Weiergraeber and Xiao (2023)"
+    claim = (
+        "The paper reports that a terminating action and a finite horizon let both discount factors be "
+        "estimated with no normalisation of utility."
+    )
     dgps = (dgp.WangWeiergraeberXiao.name,)
     published = Path(__file__).with_name("published.csv")
 

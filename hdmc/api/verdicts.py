@@ -1,0 +1,112 @@
+"""What can be learnt of stored results. Keywords are the commands' flags."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hdmc.analysis.results import StoredResults
+from hdmc.api.frames import frame
+from hdmc.api.results import MEASURES, Results, stored_table
+from hdmc.engine.folders import study_folders
+from hdmc.engine.pools import Pool
+from hdmc.errors import InputError, suggest, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from hdmc.analysis.check import Checked
+    from hdmc.analysis.compare import Comparison
+
+#: Results, a study's folder or a folder of them; or several of these.
+Stored = StoredResults | str | Path | Sequence[StoredResults | str | Path]
+
+
+def _listed(results: Stored) -> list[StoredResults | str | Path]:
+    return [results] if isinstance(results, StoredResults | str | Path) else list(results) or ["results"]
+
+
+def opened(results: Stored) -> list[Results]:
+    """With a warning for each run that is unfinished."""
+    found: dict[Path, Results] = {}
+    for each in _listed(results):
+        if isinstance(each, StoredResults):
+            found[each.folder] = Results(each.folder, each.plan, each.summary)
+        else:
+            found |= {folder: Results.open(folder) for folder in study_folders([each])}
+    for folder in (folder for folder, each in found.items() if not each.complete):
+        warn(f"{folder}: the run is unfinished; `hdmc run` resumes it")
+    return list(found.values())
+
+
+def comparisons(results: Stored, published: Path | None) -> tuple[list["Comparison"], InputError | None]:
+    """Those that can be made, and the refusal of the rest."""
+    from hdmc.analysis import compare as verdicts
+
+    found: list[Comparison] = []
+    refused = []
+    for each in opened(results):
+        try:
+            found += filter(None, [verdicts.compare(each, published)])
+        except InputError as error:
+            refused.append(str(error))
+    if not found and not refused:
+        refused.append("no published figures go with these results; name a CSV under 'published:' in the config")
+    return found, InputError("\n".join(dict.fromkeys(refused))) if refused else None
+
+
+def compare(results: Stored = "results", *, published: str | Path | None = None) -> "pd.DataFrame":
+    """Our figures beside the published ones, with a verdict on each."""
+    from hdmc.analysis.compare import COMPARE_COLUMNS
+
+    found, refusal = comparisons(results, None if published is None else Path(published))
+    if refusal:
+        raise refusal
+    for each in found:
+        for line in each.unmatched:
+            warn(f"{each.results.name}: {line}")
+    notes = [f"{each.results.name}: {note}" for each in found for note in each.notes]
+    return frame(COMPARE_COLUMNS, (row for each in found for row in each.rows), notes)
+
+
+def checked(results: Stored, full: bool, jobs: int | None, progress: bool) -> list["Checked"]:
+    from hdmc.analysis import check as checks
+    from hdmc.display.scoreboard import scoreboard_page, written_page
+
+    paths = [each.folder if isinstance(each, StoredResults) else Path(each) for each in _listed(results)]
+    found = checks.check(study_folders(paths), Pool(jobs), stored_table, full, progress)
+    for path in paths:
+        if not any(each.findings for each in found) and (page := written_page(path)) and page != scoreboard_page(path):
+            finding = checks.Finding("edited table", str(path / "README.md"), "it is not what the results give")
+            found.append(checks.Checked("scoreboard", [finding]))
+    return found
+
+
+def check(
+    results: Stored = "results", *, full: bool = False, jobs: int | None = None, progress: bool = False
+) -> "pd.DataFrame":
+    """Recompute results and test them against what is stored. A failure is a row whose `status` is FAILED."""
+    from hdmc.analysis.check import CHECK_COLUMNS
+
+    return frame(CHECK_COLUMNS, (row for each in checked(results, full, jobs, progress) for row in each.rows()))
+
+
+def report(
+    results: Stored = "results",
+    path: str | Path = "report.html",
+    *,
+    figures: str | Path | None = None,
+    figure_format: str = "pdf",
+    profiles: bool = False,
+    measure: str = "rmse",
+    jobs: int | None = None,
+) -> Path:
+    """Write one self-contained page of verdicts, plots and tables, and return its path."""
+    from hdmc.display.report import report as page
+    from hdmc.files.output import write_text
+
+    for name, value, known in (("figure_format", figure_format, ("pdf", "png")), ("measure", measure, MEASURES)):
+        if value not in known:
+            raise InputError(f"{name}: there is no '{value}'; {suggest(value, known)}")
+    saved = None if figures is None else (Path(figures).absolute(), figure_format)
+    write_text(Path(path), page(opened(results), saved, Pool(jobs), profiles, measure))
+    return Path(path)
