@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
 import hdmc
-from benchmarks.timing import heading, quickest
+from benchmarks.timing import alternated, heading
 from hdmc.files.panel_reader import read_panel
 
 
@@ -27,7 +27,7 @@ def main(path: Path) -> None:
         return [found["RC"], found["theta"]]
 
     heading("A warm fit on one core")
-    print(f"hdmc:  {1e3 * (own := quickest(ours, 20)):.1f} ms, RC and theta {np.round(ours(), 4)}")
+    print(f"hdmc:  RC and theta {np.round(ours(), 4)}")
     try:
         from ruspy.estimation.criterion_function import get_criterion_function
     except ImportError:
@@ -41,8 +41,9 @@ def main(path: Path) -> None:
             functions["criterion_function"], np.zeros(2), jac=functions["criterion_derivative"], method="L-BFGS-B"
         ).x
 
-    print(f"ruspy: {1e3 * (other := quickest(theirs)):.1f} ms, RC and theta {theirs().round(4)}")
-    print(f"ratio: {other / own:.0f}")
+    print(f"ruspy: RC and theta {theirs().round(4)}")
+    race = alternated(ours, theirs, pairs=15)
+    print(f"medians of alternated runs: {1e3 * race.ours:.1f} ms and {1e3 * race.theirs:.0f} ms; ratio {race.text}")
 
 
 if __name__ == "__main__":

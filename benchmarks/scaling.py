@@ -1,34 +1,44 @@
-"""How time and memory grow: python -m benchmarks.scaling [start-up|tables|cores|replications|n|states|rows]..."""
+"""How time and memory grow: python -m benchmarks.scaling [start-up|cores|replications|n|rows]..."""
 
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 import hdmc
 from benchmarks.timing import command, heading, quickest
 from hdmc.config.starter import starter
 
+RESULTS = Path(__file__).parent.parent / "results"
+
 
 def start_up(folder: Path) -> Iterator[str]:
-    for k, study in enumerate(("wwx-table6", "--published")):
-        line, cache = ("run", study, "-r2", "--overwrite", "--out", folder / "short"), str(folder / f"cache{k}")
-        cold, warm = (command(*line, HDMC_CACHE_DIR=cache)[0] for _ in range(2))
-        yield f"run {study} -r2: {cold:.1f} s with an empty cache, {warm:.1f} s after; difference {cold - warm:.0f} s"
+    lines = {
+        "check": ("check", RESULTS),
+        "run wwx-table6": ("run", "wwx-table6", "--overwrite", "--out", folder / "short"),
+    }
+    for k, (name, line) in enumerate(lines.items()):
+        cold, warm = (command(*line, HDMC_CACHE_DIR=str(folder / f"cache{k}"))[0] for _ in range(2))
+        yield f"{name}: {cold:.1f} s with an empty cache, {warm:.1f} s after; ratio {cold / warm:.2f}"
     yield "; ".join(f"{word}: {command(word)[0]:.2f} s" for word in ("--help", "list", "table"))
 
 
-def tables(folder: Path) -> Iterator[str]:
-    command("run", "--published", "-r1", "--out", folder / "warm")
-    yield f"the 17 tables on two cores: {command('run', '--published', '-j2', '--out', folder / 'tables')[0]:.0f} s"
-
-
 def cores(folder: Path) -> Iterator[str]:
-    one, two = (command("run", "ahx-table4", "-r12000", "-j", jobs, "--out", folder / f"j{jobs}")[0] for jobs in (1, 2))
-    yield f"ahx-table4, 12,000 replications: {one:.1f} s on one core, {two:.1f} s on two; ratio {one / two:.2f}"
+    line = (
+        "run",
+        "mmt-table-g4",
+        "ahx-table4",
+        "-r500",
+        "--no-reading",
+        "--overwrite",
+        "--out",
+        folder / "cores",
+        "-j",
+    )
+    one, two = (command(*line, jobs)[0] for jobs in (1, 2))
+    yield f"mmt-table-g4 and ahx-table4, 500 each: {one:.1f} s on one core, {two:.1f} s on two; {one / two:.2f}"
 
 
 def replications(folder: Path) -> Iterator[str]:
@@ -53,23 +63,6 @@ def sample_size(folder: Path) -> Iterator[str]:
         yield f"{name}: {small:.2f} ms at N = 1e4, {large:.2f} ms at N = 1e9; ratio {large / small:.2f}"
 
 
-def states(folder: Path) -> Iterator[str]:
-    for size in (100, 1000):
-        rng, steps = np.random.default_rng(0), {"increments": [0.4, 0.5, 0.1]}
-        for kind, law in (("sparse", steps), ("dense", rng.dirichlet(np.ones(size), size).tolist())):
-            actions = {
-                "keep": {"utility": {"wear": {"state": -1 / size}}, "transition": law},
-                "replace": {"utility": {"cost": -1}, "transition": steps | {"origin": 0}},
-            }
-            config = {"dgp": "custom", "parameters": {"delta": 0.95, "wear": 1, "cost": 4}}
-            config |= {"design": {"states": size, "actions": actions}, "estimators": {"name": "mle", "fixed": "delta"}}
-            study = hdmc.load_study(config)
-            design = study.designs[0]
-            solve = quickest(lambda design=design: design.model.probabilities(design.values), 3)
-            fit = _replication_seconds(study, 10**5, 1)
-            yield f"{size} states, {kind}: solve {1e3 * solve:.1f} ms, draw and fit {1e3 * fit:.1f} ms"
-
-
 def rows(folder: Path) -> Iterator[str]:
     (config := folder / "machine.yaml").write_text(starter("custom"))
     found = []
@@ -81,8 +74,8 @@ def rows(folder: Path) -> Iterator[str]:
     yield f"peak memory at 1e7 rows: {many[1]:.0f} MB"
 
 
-PARTS = {"start-up": start_up, "tables": tables, "cores": cores, "replications": replications}
-PARTS |= {"n": sample_size, "states": states, "rows": rows}
+PARTS = {"start-up": start_up, "cores": cores, "replications": replications}
+PARTS |= {"n": sample_size, "rows": rows}
 
 if __name__ == "__main__":
     heading("Scaling")

@@ -2,9 +2,13 @@
 
 import re
 import shlex
+from pathlib import Path
 
 import pytest
+import yaml
 from helpers import ROOT, call, frame, write
+
+import hdmc
 
 PAGES = [ROOT / "README.md", ROOT / "results/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
@@ -15,8 +19,13 @@ def blocks(page, language):
 
 def test_the_tutorial():
     write("insulation.yaml", blocks("tutorial.md", "yaml")[0])
+    career = yaml.safe_load(Path(write("career.yaml", blocks("tutorial.md", "yaml")[1])).read_text())
     for line in "".join(blocks("tutorial.md", "sh")).splitlines():
-        call(*shlex.split(line)[1:], *["-j1"] * line.startswith("hdmc run"))
+        if line.startswith("hdmc fit career"):
+            fit = frame(*shlex.split(line)[1:]).set_index("parameter")
+        else:
+            call(*shlex.split(line)[1:], *["-j1"] * line.startswith("hdmc run"))
+    assert len(fit) == 5 and (abs(fit.estimate - fit.index.map(career["parameters"])) < fit.upper - fit.lower).all()
     table = frame("table").query("n == 20000")
     assert len(table) == 3 and (abs(table["mean"] - table["true"]) < table.sd / 2).all()
 
@@ -24,6 +33,11 @@ def test_the_tutorial():
 def test_the_python_example():
     exec(blocks("python.md", "python")[0], names := {})
     assert len(names["estimates"]) == 20 * 3 * 2
+
+
+def test_the_model_example():
+    config = yaml.safe_load(blocks("models.md", "yaml")[0]) | {"dgp": "custom"}
+    assert hdmc.load_study(config).designs[0].model.states.size == 201 * 3 * 2 * 2
 
 
 def test_the_config_example():

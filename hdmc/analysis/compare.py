@@ -18,6 +18,7 @@ from hdmc.config.schema import Cause, Published, Step
 from hdmc.errors import InputError, warn
 from hdmc.files.cells import normal
 from hdmc.files.published import Printed, PublishedRow
+from hdmc.files.text import encoding_hint
 
 VERDICTS = ("matches", "differs", "not identified")
 
@@ -192,6 +193,7 @@ def _unmatched(figures: Sequence[PublishedRow], summary: Sequence[SummaryRow]) -
             )
             if not near:
                 reason = f"the results have no {key} '{row.subject[k]}', but {', '.join(map(repr, list(known)[:12]))}"
+                reason += encoding_hint(str(row.subject[k]))
                 break
         if reason:
             lines.setdefault(reason if subjects else "the results have fewer than 2 replications", []).append(row.line)

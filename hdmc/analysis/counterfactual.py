@@ -22,8 +22,10 @@ from hdmc.engine.pools import Pool
 from hdmc.errors import HdmcError, InputError, SettingsError, suggest
 from hdmc.model.base import Contrast, Model
 from hdmc.model.discrete import DiscreteModel
+from hdmc.model.markov.model import MarkovModel
 from hdmc.model.parameters import BIASES
 from hdmc.model.released import panel_rules_of
+from hdmc.model.structured.model import StructuredModel
 from hdmc.samples.base import Sample
 from hdmc.wording import size
 
@@ -46,14 +48,50 @@ class Source:
     method: Method | None = None
     sample: Sample | None = None
     real: bool = False
+    fitted_to: Design | None = None
 
     def model(self, design: Design) -> Model:
-        if self.method is None or self.sample is None:
+        """The design as the estimator sees it, with its first step's estimates of what the design has not changed."""
+        if self.method is None or self.sample is None or self.fitted_to is None:
             return design.model
-        form = design.model.form(None)
-        return self.method.model(panel_rules_of(form).widened_model(self.sample.panel) if self.real else form).fitted(
-            self.sample
-        )
+
+        def seen(method: Method, design: Design) -> Model:
+            form = design.model.form(None)
+            real = self.sample if self.real else None
+            return method.model(panel_rules_of(form).widened_model(real.panel) if real else form)
+
+        model, before, after = seen(self.method, design), self.fitted_to.model, design.model
+        if (
+            isinstance(model, StructuredModel)
+            and isinstance(before, StructuredModel)
+            and isinstance(after, StructuredModel)
+        ):
+            estimated = seen(self.method, self.fitted_to).fitted(self.sample)
+            assert isinstance(estimated, StructuredModel)
+            laws = [
+                next((own for old, own in zip(before.laws, estimated.laws, strict=True) if old.is_as(law)), law)
+                for law in after.laws
+            ]
+            model = replace(model, laws=tuple(laws), estimated=())
+            if reason := model.incomplete():
+                raise InputError(f"the counterfactual's design: {reason}")
+            return model
+        if _first_step_would_undo(model, before, after):
+            raise InputError(
+                f"the counterfactual changes transitions that {self.method.label} estimates, which would undo the "
+                "change; give the estimator 'transitions: known', or write them under 'each'"
+            )
+        return model.fitted(self.sample)
+
+
+def _first_step_would_undo(model: Model, before: Model, after: Model) -> bool:
+    if isinstance(before, MarkovModel) and isinstance(after, MarkovModel):
+        old, new = before.transitions, after.transitions
+        same = np.array_equal(old.target, new.target) and np.array_equal(old.probability, new.probability)
+        return not same and isinstance(model, MarkovModel) and model.estimate_transitions
+    return type(before) is not type(after) and bool(
+        getattr(model, "estimated", getattr(model, "estimate_transitions", False))
+    )
 
 
 def _fitted(study: Study, design: Design, label: str, data: "Data | None", n: int | None) -> Source:
@@ -76,7 +114,7 @@ def _fitted(study: Study, design: Design, label: str, data: "Data | None", n: in
     name = f"{label} on {on}"
     if found.status != "converged":
         name += ", not converged"
-    return Source(name, {**design.dgp.defaults, **design.values, **values}, method, sample, data is not None)
+    return Source(name, {**design.dgp.defaults, **design.values, **values}, method, sample, data is not None, design)
 
 
 def _redesigned(study: Study, design: Design, changes: Mapping[str, Any]) -> Design:

@@ -149,7 +149,7 @@ def report(
     with (pool if pool and len(work) > 3 else Pool(1)).open() as mapper:
         studies = dict(mapper(study_markup, work))
     body, targets = list(_opening(comparisons, saved)), [("top", "Top")]
-    for j, parts in sorted(groups.items()):
+    for j, parts in sorted(groups.items(), key=lambda group: (not any(part.comparison for part in group[1]), group[0])):
         paper, parts = papers[j] if j < len(papers) else None, sorted(parts, key=lambda part: not part.comparison)
         targets.append((f"paper{j}", _title(paper)))
         body += [_section(f"paper{j}", paper, parts, saved), *(studies[part.position] for part in parts)]

@@ -11,6 +11,7 @@ from hdmc.errors import InputError, suggest
 from hdmc.files.cells import normal
 from hdmc.files.delimited import SEPARATORS, cells_of
 from hdmc.files.tables import HEADER_WITHIN, Wanted, from_lines
+from hdmc.files.text import encoding_hint
 from hdmc.model.states import Variable
 from hdmc.model.structured.laws import Table
 
@@ -95,7 +96,7 @@ def _order(names: Sequence[str], variable: Variable, what: str, notes: list[str]
     if variable.named and {normal(name) for name in names} & {normal(name) for name in variable.names}:
         name = next((name for name, k in zip(names, found, strict=True) if k < 0), None)
         raise ValueError(
-            f"a {what} is named '{name}'; {suggest(name, variable.names)}"
+            f"a {what} is named '{name}'; {suggest(name, variable.names)}{encoding_hint(name)}"
             if name
             else f"two {what}s have one name; correct one"
         )
@@ -113,6 +114,20 @@ def _trimmed(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
     return [(line, row[first : last + 1]) for line, row in rows]
 
 
+def _names_first(rows: list[tuple[int, list[str]]], variable: Variable) -> list[tuple[int, list[str]]]:
+    """Of columns of text among or after the numbers, keep the one that names the states, and put it first."""
+    width = max(len(row) for _, row in rows)
+    whole = [row for _, row in rows if len(row) == width][-len(variable.values) :]
+    if width == len(variable.values) or _probabilities(whole[-1][1:]) is not None:
+        return rows
+    texts = [k for k in range(width) if all(_probabilities([row[k]], "") is None for row in whole)]
+    if width - len(texts) != len(variable.values):
+        return rows
+    names = [k for k in texts if _states([row[k] for row in whole], variable, True).max() >= 0][:1]
+    kept = names + [k for k in range(width) if k not in texts]
+    return [(line, [row[k] for k in kept] if len(row) == width else row) for line, row in rows]
+
+
 def _full(lines: list[str], variable: Variable) -> tuple[Table, list[str]]:
     size, notes = len(variable.values), list[str]()
     numbered = [(k + 1, line.strip("\x1a")) for k, line in enumerate(lines) if line.strip(' \t,;|"\x1a\u00a0')]
@@ -125,7 +140,7 @@ def _full(lines: list[str], variable: Variable) -> tuple[Table, list[str]]:
         return sum(min(count, size) for count in numeric), -sum(map(len, rows))
 
     separator = max(SEPARATORS, key=fit)
-    rows = _trimmed([(line, cells_of(text, separator)) for line, text in numbered])
+    rows = _names_first(_trimmed([(line, cells_of(text, separator)) for line, text in numbered]), variable)
     width = len(max((row for _, row in rows[-size:]), key=len))
     parsed = [
         _probabilities(row[-size:])

@@ -42,6 +42,11 @@ def read_text(path: Path, most: int, name: str = "") -> str:
     raise InputError(f"{name}: not readable as text; save it as UTF-8")
 
 
+def encoding_hint(text: str) -> str:
+    """For a message about a name that was not recognised."""
+    return "" if text.isascii() else " (if the name is garbled, save the file as UTF-8)"
+
+
 def natural(name: str) -> list[str | int]:
     """Sorts table9 before table10."""
     return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", name))]

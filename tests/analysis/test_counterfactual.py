@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from helpers import MACHINE, call, frame, machine, refusal, write
 
+import hdmc
 from benchmarks import plain
 
 
@@ -47,11 +48,42 @@ def test_the_bednet_exercises(name, scenario, outcome, sign):
     assert "simulated design" in call("counterfactual", name).stdout
 
 
-@pytest.mark.parametrize(
-    ("name", "moves"), [("ahx-table3", False), ("ahx-table4", True), ("fw-table1", True), ("ahn-as-printed", True)]
-)
-def test_the_other_papers_exercises(name, moves):
-    assert (frame("counterfactual", name).groupby("scenario").change.max() > 1e-9).all() == moves
+def last_action_by_state(*words):
+    found = frame("counterfactual", *words, "--by-state").query("outcome == 1")
+    return found.baseline.to_numpy(), found.counterfactual.to_numpy()
+
+
+@pytest.mark.parametrize(("scenario", "factors"), [("no naivety", (0.6, 0.6, 0.8)), ("no present bias", (1, 1, 0.8))])
+def test_fang_and_wangs_exercises_against_plain_numpy(scenario, factors):
+    q = hdmc.load_study("fw-table1").designs[0].model.transitions.dense()
+    u = np.array([np.zeros(24), -0.1 + 0.5 * np.repeat(np.arange(6), 4)])
+    before, after = (np.exp(plain.stationary(u, q, each))[1] for each in ((0.6, 0.7, 0.8), factors))
+    np.testing.assert_allclose(last_action_by_state("fw-table1", "--scenario", scenario), [before, after], atol=1e-10)
+    rate = frame("counterfactual", "fw-table1", "--scenario", scenario).query("outcome == 1").iloc[0]
+    assert rate.change == pytest.approx((after - before).mean(), abs=1e-10) and rate.change != 0
+
+
+@pytest.mark.parametrize("name", ["ahx-table3", "ahx-table4"])
+def test_rational_beliefs_against_plain_numpy(name):
+    design = hdmc.load_study(name).resolved()["design"]
+    u, true = np.array([[0, 0, 0], [-2, 0.4, 2.1]]), design["transitions"]
+    before, after = (
+        np.exp(plain.backwards(u, np.array([each["0"], each["1"]]), (1, 1, 0.9), 6))[:, 1].ravel()
+        for each in (true | design["beliefs"], true)
+    )
+    np.testing.assert_allclose(last_action_by_state(name), [before, after], atol=1e-10)
+    assert (abs(after - before).max() > 0.01) == (name == "ahx-table4")
+
+
+def test_an_hu_and_nis_exercise_against_a_plain_simulation():
+    design, n = hdmc.load_study("ahn-as-printed").designs[0], 200_000
+    found = frame("counterfactual", "ahn-as-printed").query("outcome == outcome.iloc[-1] and period == period")
+    for column, changes in (("baseline", {}), ("counterfactual", {"beta1": 1, "beta2": 1})):
+        cells, counts = plain.simulate_histories(
+            design.values | changes, design.model.periods, n, np.random.default_rng(1)
+        )
+        rates = counts @ (cells // design.model.states.size) / n
+        np.testing.assert_allclose(found[column], rates, atol=4 * 0.5 / np.sqrt(n))
 
 
 def test_an_unknown_parameter_is_refused():

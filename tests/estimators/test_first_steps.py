@@ -138,3 +138,12 @@ def test_a_weight_counts_as_copies_for_the_estimate_and_not_for_its_error(config
     np.testing.assert_allclose(equal.estimate, plain.estimate, atol=1e-5)
     np.testing.assert_allclose(equal.se, plain.se, rtol=0.1)
     np.testing.assert_allclose(weighted.se / equal.se, np.sqrt(2) / (4 / 3), rtol=0.1)  # Kish's design effect
+
+
+def test_a_counterfactual_keeps_the_estimated_laws_and_changes_the_one_that_it_names():
+    study, change = hdmc.load_study(fleet({"name": "mle", "transitions": "estimated"})), {"design.exit.logit.1": -1}
+    true, estimated = (hdmc.counterfactual(study, change=change, **source) for source in ({}, {"n": 10**9}))
+    np.testing.assert_allclose(estimated.counterfactual, true.counterfactual, atol=2e-3)
+    assert abs(true.change).max() > 0.02
+    with pytest.raises(hdmc.InputError, match="would undo the change"):
+        hdmc.counterfactual(PLAIN, change={"design.actions.replace.transition": {"increments": [1, 1]}}, n=1000)

@@ -30,6 +30,7 @@ def matrix_in(name):
         NAMED.iloc[::-1, ::-1].to_csv(index=False),
         NAMED.to_csv(sep=" ", index_label=False),
         NAMED.to_string(),
+        NAMED.reset_index().iloc[::-1, ::-1].assign(note="checked").to_csv(index=False),
         pd.DataFrame(MATRIX).to_csv(),
         pd.DataFrame(MATRIX).to_csv(index=False),
         pd.DataFrame(MATRIX, [1, 2, 3], ["V1", "V2", "V3"]).to_csv(),

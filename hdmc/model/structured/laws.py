@@ -65,6 +65,14 @@ class Law:
         assert self.table is not None
         return self.table
 
+    def is_as(self, other: "Law") -> bool:
+        """Do two designs state the same of it?"""
+        if (self.name, self.moved, self.given, self.form) != (other.name, other.moved, other.given, other.form):
+            return False
+        if self.table is None or other.table is None:
+            return self.table is other.table
+        return all(map(np.array_equal, self.table, other.table))
+
     @cached_property
     def _ladder(self) -> Floats:
         """Each entry's row, plus the probability of its row up to and including it."""
