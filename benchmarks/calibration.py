@@ -27,7 +27,7 @@ def verdicts(name: str, seed: int, folder: Path) -> list[list[dict]]:
 
     def run(seed: int, *settings: str) -> hdmc.Results:
         study = hdmc.load_study(name, [f"seed={seed}", f"replications={REPLICATIONS}", *settings])
-        return hdmc.run(study, folder, overwrite=True)
+        return hdmc.run(study, folder, overwrite=True, reading=False)
 
     rows = [
         row | {key: Decimal(f"{row[key]:.4f}") for key in ("mean", "sd")} for row in run(seed).summary if row["used"]

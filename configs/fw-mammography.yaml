@@ -59,8 +59,8 @@ design:
   actions:
     none:
     mammogram:
-      # (29). Ours: log income is divided by 3.4, which gives about their take-up of 76%. As it stands it would give 100%.
-      utility: {constant: 1, bad_health: "health == 'bad'", log_income: "(8.15 + 0.4 * income) / 3.4"}
+      # (29). Ours: log income is divided by 3.55, for about their take-up of 76%. As it stands it would give 100%.
+      utility: {constant: 1, bad_health: "health == 'bad'", log_income: "(8.15 + 0.4 * income) / 3.55"}
 replications: 50
 seed: 1
 panels:
@@ -72,7 +72,7 @@ panels:
       - {name: mle, label: beta-alone, transitions: estimated, fixed: [delta, beta_tilde]}
   huge:  # to show that the estimator does find the truth
     parameters: {beta_tilde: 0.8}  # ours: near 1 it hardly moves any choice
-    sample_sizes: [1e13]
+    sample_sizes: [1e14]
     estimators: [{name: mle, transitions: estimated}]
 counterfactuals:  # their Section 5.7
   no naivety: {agent: sophisticated}

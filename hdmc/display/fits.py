@@ -20,8 +20,8 @@ def fit_sheet(found: Fitted, title: str) -> Sheet:
         "se": [number(row["se"]) for row in rows],
     }
     if interval != "none":
-        title = f"{100 * (1 - found.intervals.level):g}% set ({interval})"
-        columns[title] = [_set_text(found.fit.sets.get(row["parameter"], ())) for row in rows]
+        name = f"{100 * (1 - found.intervals.level):g}% set ({interval})"
+        columns[name] = [_set_text(found.fit.sets.get(row["parameter"], ())) for row in rows]
     columns[""] = ["at a bound" if row["at_bound"] else "" for row in rows]
     facts = [found.status.replace("_", " "), f"standard errors: {found.se_kind}"]
     if not math.isnan(found.fit.objective):

@@ -92,7 +92,7 @@ class Maxima:
             values = sorted({min(max(value, target.lower), target.upper) for value in spread})
         for direction in (-1, 1):
             points = [Point(centre, top.objective, top.x, 0.0)]
-            with self.space.limited(SCAN_EVALUATIONS):
+            with self.space.limited(SCAN_EVALUATIONS), self.space.roughly():
                 for value in values[::direction]:
                     if direction * (value - centre) > 1e-9:
                         points.append(target.maximum(value, [points[-1].x], sketch=True))

@@ -63,7 +63,8 @@ class _Profile:
         return math.sqrt(2 * max(self.top - point.objective, 0.0))
 
     def _maximum(self, value: float, starts: Sequence[Floats]) -> Point:
-        point = self.target.maximum(value, starts)
+        with self.maxima.space.roughly():
+            point = self.target.maximum(value, starts)
         if point.objective > self.top + self.margin:
             raise HigherMaximum(point.x)
         if self.top - point.objective < self.cutoff + TOLERANCE:
@@ -74,7 +75,7 @@ class _Profile:
         """The same value, from every start. A point with its types exchanged has another value, and does not count."""
         maxima = self.maxima
         starts = [point.x, inside.x, *(each.x for each in maxima.others[:4]), *self.target.starts()]
-        while len(starts) > 1:
+        while len(starts) > (2 if maxima.space.settings.costly else 1):
             with maxima.space.limited(patience=PATIENCE):
                 other = self._maximum(point.value, starts)
             if not other.objective > point.objective + TOLERANCE:
@@ -150,7 +151,7 @@ class _Profile:
 
     def curve(self) -> Curve:
         """Over a bounded parameter's range, and more finely around each piece."""
-        target = self.target
+        target, space = self.target, self.maxima.space
         spans = [
             (target.lower, target.upper),
             *((low - (high - low) / 2, high + (high - low) / 2) for low, high in self.pieces),
@@ -163,7 +164,9 @@ class _Profile:
             for order in (range(middle, len(values)), range(middle - 1, -1, -1)):
                 x = summit.x
                 for k in order:
-                    point = target.maximum(float(values[k]), [x, summit.x, *self.maxima.space.starts[:2]])
+                    others = [] if space.settings.costly else [summit.x, *space.starts[:2]]
+                    with space.roughly():
+                        point = target.maximum(float(values[k]), [x, *others])
                     x, highest[k] = point.x, max(highest[k], point.objective)
         return Curve(values, (self.top - highest) / self.inflation)
 

@@ -24,9 +24,9 @@ from hdmc.kernels.quadratic import Region, Scratch, best_step, empty_scratch
 TRIAL, SCORE, X, GRADIENT, _STEP, _SCALE, _GAP, _CHANGE, BEST = range(9)
 INFORMATION, _HELD_INFORMATION, _SECANT, _CURVATURE = range(4)
 OBJECTIVE, CONVERGED, EVALUATIONS, LIMIT, BEST_OBJECTIVE, BEST_CONVERGED, PATIENCE = range(7)
-_DAMPING, _PREDICTED, _CORRECTING, _USE_SECANT, _GROWTH, ENDED = range(7, 13)
+_DAMPING, _PREDICTED, _CORRECTING, _USE_SECANT, _GROWTH, ENDED, ENOUGH = range(7, 14)
 
-#: The search ends when the next step would gain less than this, plus the rounding error of the objective.
+#: The usual ENOUGH: a search ends when the next step would gain less, plus the rounding error of the objective.
 TOLERANCE = 1e-9
 _LEAST_DAMPING = 1e-13
 _MARGIN, _UNDAMPED = 2e-3, 1e-2
@@ -47,8 +47,8 @@ def empty_search(region: Region, limit: int, patience: float, starts: int = 1) -
     """A start is given up when `patience` times its undamped forecast would not take it past the best so far."""
     size = len(region.lower)
     vectors, matrices, ends = np.zeros((9, size)), np.zeros((4, size, size)), np.zeros((starts, size + 2))
-    search = Search(vectors, matrices, np.zeros(13), region, empty_scratch(region), ends)
-    search.numbers[[LIMIT, PATIENCE]] = limit, patience
+    search = Search(vectors, matrices, np.zeros(14), region, empty_scratch(region), ends)
+    search.numbers[[LIMIT, PATIENCE, ENOUGH]] = limit, patience, TOLERANCE
     return search
 
 
@@ -199,7 +199,7 @@ def advance(search: Search, objective: float) -> bool:
         numbers[_GROWTH] *= 2.0
     numbers[_CORRECTING] = 0.0
 
-    tolerance = TOLERANCE + 4e-15 * abs(numbers[OBJECTIVE])
+    tolerance = numbers[ENOUGH] + 4e-15 * abs(numbers[OBJECTIVE])
     may_relax = usable and gain > 0.0
     while numbers[_DAMPING] < 1e12:
         forecast = _propose(search, vectors[X], vectors[GRADIENT], matrices[_HELD_INFORMATION], numbers[_USE_SECANT])

@@ -114,9 +114,14 @@ class Grid:
         return found.reshape(-1)
 
     def positions(self, numbers: Ints, axes: Sequence[int]) -> dict[int, Ints | int]:
-        """Of combinations of these axes, from their numbers."""
-        found = np.unravel_index(numbers, [self.sizes[axis] for axis in axes]) if axes else ()
-        return dict(zip(axes, found, strict=True))
+        """Of combinations of these axes, from their numbers.
+
+        `np.unravel_index` is wrong for a column of more than 8,192 numbers in some versions of NumPy.
+        """
+        found: dict[int, Ints | int] = {}
+        for axis in reversed(axes):
+            numbers, found[axis] = np.divmod(numbers, self.sizes[axis])
+        return {axis: found[axis] for axis in axes}
 
     def number(self, positions: Positions, axes: Sequence[int]) -> Ints:
         found = np.zeros((), np.int64)

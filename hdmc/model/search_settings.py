@@ -21,7 +21,8 @@ class SearchSettings:
     multimodal: bool = False
     #: Should every fit also look for other maxima along the range of each discount factor?
     scan: bool = True
-    #: Does an evaluation take so long that only discount factors are ever scanned, and no test is simulated unasked?
+    #: Is an evaluation slow? Then only discount factors are scanned, a profile does not go back to the usual starts,
+    #: and no test is simulated unasked.
     costly: bool = False
 
 

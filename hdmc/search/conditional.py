@@ -43,7 +43,7 @@ class Target(ABC):
 
     def starts(self) -> Sequence[Floats]:
         """Where else a maximum at some value may be sought."""
-        return list(self.space.starts)
+        return [] if self.space.settings.costly else list(self.space.starts)
 
     def is_at_limit(self, point: Point, floor: float) -> bool:
         """Is the value out of reach, with the log-likelihood still above `floor` at the nearest that is not?"""
@@ -121,7 +121,8 @@ class Function(Target):
 
     def starts(self) -> Sequence[Floats]:
         """The penalty makes a search from afar slow, so these are the distinct ends of the usual starts."""
-        return list({round(end.objective, 3): end.x for end in self.space.ends}.values()) or super().starts()
+        ends = [] if self.space.settings.costly else self.space.ends
+        return list({round(end.objective, 3): end.x for end in ends}.values()) or super().starts()
 
     def is_at_limit(self, point: Point, floor: float) -> bool:
         gap = abs(self.at(point.x) - point.value) / self.slack

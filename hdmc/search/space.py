@@ -141,6 +141,16 @@ class Space:
         finally:
             numbers[ascent.LIMIT], numbers[ascent.PATIENCE] = before
 
+    @contextlib.contextmanager
+    def roughly(self) -> Iterator[None]:
+        """For the time of a block, a costly search ends as soon as the height is known well enough for a profile."""
+        numbers, before = self.search.numbers, self.search.numbers[ascent.ENOUGH]
+        numbers[ascent.ENOUGH] = 2e-4 if self.settings.costly else before
+        try:
+            yield
+        finally:
+            numbers[ascent.ENOUGH] = before
+
     def best(self, maximise: Maximiser, starts: Floats | None = None) -> Summit:
         """The best point reached from the starts, its objective, and whether that search converged."""
         found = self.reached(maximise, self.starts if starts is None else starts)

@@ -77,13 +77,13 @@ def test_rational_beliefs_against_plain_numpy(name):
 
 def test_an_hu_and_nis_exercise_against_a_plain_simulation():
     design, n = hdmc.load_study("ahn-as-printed").designs[0], 200_000
-    found = frame("counterfactual", "ahn-as-printed").query("outcome == outcome.iloc[-1] and period == period")
+    found = frame("counterfactual", "ahn-as-printed").query("outcome == 1")
     for column, changes in (("baseline", {}), ("counterfactual", {"beta1": 1, "beta2": 1})):
         cells, counts = plain.simulate_histories(
             design.values | changes, design.model.periods, n, np.random.default_rng(1)
         )
-        rates = counts @ (cells // design.model.states.size) / n
-        np.testing.assert_allclose(found[column], rates, atol=4 * 0.5 / np.sqrt(n))
+        rate = counts @ (cells // design.model.states.size).mean(axis=1) / n
+        assert found[column].item() == pytest.approx(rate, abs=0.002) and abs(found.change.item()) > 0.005
 
 
 def test_an_unknown_parameter_is_refused():

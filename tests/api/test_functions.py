@@ -73,12 +73,13 @@ def test_things_display_and_plot_themselves():
     for thing in (study, hdmc.run(study, jobs=1), fit, fit.fits[0]):
         assert "<table>" in thing._repr_html_() and "&lt;i&gt;cost" in thing._repr_html_() and "<i>cost" in repr(thing)
         assert thing.plot()._repr_png_().startswith(b"\x89PNG")
+    assert repr(fit).startswith("mle\n")
     heights = study.plot().axes[0].lines[0].get_ydata()
     assert heights.tolist() == pytest.approx(hdmc.solve(study).query("action == 'replace'").probability.tolist())
 
 
 def test_the_example_notebook(monkeypatch):
-    monkeypatch.setenv("IPYTHONDIR", "ipython")
+    monkeypatch.setenv("IPYTHONDIR", str(Path("ipython").absolute()))
     notebook = NotebookClient(nbformat.read(ROOT / "examples/tour.ipynb", 4), timeout=600).execute()
     shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in each for each in shown) == 3 and sum("text/html" in each for each in shown) == 8

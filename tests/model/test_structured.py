@@ -1,18 +1,23 @@
 """Models kept in their structure, against the same models written out."""
 
+from contextlib import contextmanager
 from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
 import pytest
+from helpers import machine
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_models import random_model
+from scipy.special import expit
 
 import hdmc
-from hdmc.model.structured import sampling, systems
+from benchmarks import plain
+from benchmarks.structures import SHAPES
+from hdmc.model.structured import chain, sampling, systems
 from hdmc.model.structured.chain import clock_of, solving_order
-from hdmc.model.structured.model import StructuredModel
+from hdmc.model.structured.model import StructuredModel, _chains
 
 seeds = st.integers(0, 10**6)
 
@@ -21,8 +26,12 @@ def design_of(config, **more):
     return hdmc.load_study(config | more).designs[0]
 
 
-def never_compiled():
-    return patch.object(StructuredModel, "small", False)
+@contextmanager
+def as_if_large(long_row=64):
+    """With no compiled solver, and no matrices written out."""
+    _chains.cache_clear()
+    with patch.object(StructuredModel, "small", False), patch.multiple(chain, WRITTEN_OUT=0, LONG_ROW=long_row):
+        yield
 
 
 @given(seeds)
@@ -30,8 +39,9 @@ def test_choices_are_those_of_the_expanded_matrices(seed):
     expanded = random_model(seed)
     design, wanted = design_of(expanded.config), expanded.probabilities()
     np.testing.assert_allclose(design.model.probabilities(design.values), wanted, atol=1e-10)
-    with never_compiled():
-        np.testing.assert_allclose(design.model.probabilities(design.values), wanted, atol=1e-10)
+    for long_row in (2, 64):
+        with as_if_large(long_row):
+            np.testing.assert_allclose(design.model.probabilities(design.values), wanted, atol=1e-10)
 
 
 @given(seeds)
@@ -39,15 +49,15 @@ def test_every_method_solves_the_linear_system(seed):
     expanded, rng = random_model(seed, finite=False), np.random.default_rng(seed)
     model = design_of(expanded.config).model
     axes = solving_order(model.grid, model.laws, model.moves)
-    chain = model.chains(model.laws, model.moves, axes)(0)
+    moves = model.chains(model.laws, model.moves, axes)(0)
     order = np.arange(model.states.size).reshape(model.states.shape).transpose(axes).ravel()
     weight, right = 0.99 * rng.dirichlet(np.ones(len(model.actions)), len(order)).T, rng.normal(size=(3, len(order)))
     weight *= np.isfinite(expanded.u[0, 0][:, order])
     matrix = np.eye(len(order)) - (weight[..., None] * expanded.true[0][:, order][:, :, order]).sum(axis=0)
     with patch.object(systems, "WIDEST_BAND", 2):
-        methods = [each(chain) for each in (systems.Dense, systems.Banded, systems.Sparse, systems.Krylov)]
+        methods = [each(moves) for each in (systems.Dense, systems.Banded, systems.Sparse, systems.Krylov)]
     if (clock := clock_of(model.laws, model.moves)) is not None:
-        methods.append(systems.Layered(chain, clock))
+        methods.append(systems.Layered(moves, clock))
     for system in methods:
         system.factor(weight)
         np.testing.assert_allclose(system.solve(right, 1e-12) @ matrix.T, right, atol=1e-8, err_msg=str(system))
@@ -60,7 +70,7 @@ def test_the_score_is_the_slope_of_the_likelihood(seed):
     config["parameters"]["beta_tilde"] = 0.9
     design = design_of(config)
     x, sample = np.array(list(design.values.values())), design.sampler(300, np.random.default_rng(seed))
-    with never_compiled():
+    with as_if_large():
         likelihood = design.model.likelihood(design.model.names, {})
         likelihood.load(sample)
         slopes = [(likelihood.at(x + step)[0] - likelihood.at(x - step)[0]) / 2e-5 for step in 1e-5 * np.eye(len(x))]
@@ -137,8 +147,6 @@ def test_many_visits_are_thinned_and_the_truth_is_still_the_maximum():
 @pytest.mark.parametrize("delta", [0.95, 0.9999])
 @pytest.mark.parametrize("shape", ["dense", "banded", "product"])
 def test_large_models_solve_their_bellman_equation(shape, delta):
-    from benchmarks.structures import SHAPES
-
     case = SHAPES[shape](1000 if shape == "product" else 420, delta)
     design = design_of(case.config)
     np.testing.assert_allclose(design.model.probabilities(design.values)[0, 0], case.probabilities(), atol=1e-8)
@@ -147,8 +155,6 @@ def test_large_models_solve_their_bellman_equation(shape, delta):
 @pytest.mark.parametrize("horizon", [4, "infinite"])
 @pytest.mark.parametrize("types", [[], [{"share": 0.4, "parameters": {"cost": 1}}, {"share": 0.6}]])
 def test_plain_matrices_have_one_likelihood_on_both_solvers(horizon, types):
-    from helpers import machine
-
     config = machine(estimators={"name": "mle", "transitions": "estimated"})
     config["design"] |= {"horizon": horizon, "periods": 4, "types": types}
     config["design"]["actions"]["replace"]["transition"] = {"increments": [0.7, 0.3], "origin": 0}
@@ -162,3 +168,33 @@ def test_plain_matrices_have_one_likelihood_on_both_solvers(horizon, types):
         found.append([*likelihood.at(x), noise @ noise.T])
     for compiled, structured in zip(*found, strict=True):
         np.testing.assert_allclose(structured, compiled, rtol=1e-6, atol=1e-9)
+
+
+def test_the_mammography_model_against_its_formulas_written_out():
+    """One block of 280 states, the last of 64, so that its rows lie far into every table."""
+    design = hdmc.load_study("fw-mammography").designs[0]
+    age, bad, income = np.indices((14, 2, 10)).reshape(3, -1) + np.array([[51], [0], [1]])
+    log_income, q = 8.15 + 0.4 * income, []
+    moves = np.exp(-abs(income - (0.8 * income + 0.6 + 0.6 + 0.3 - 0.6 * bad)[:, None]))
+    for screened in (0, 1):
+        traits = -0.067 - 0.148 - 0.122 + 0.116 - 0.239
+        death = expit(-6.891 - 0.435 * screened + 1.696 * bad - 0.173 * log_income + traits + 0.073 * age)
+        ill = expit(-0.4 - 0.5 * screened + 2.6 * bad - 0.15 * income - 0.3 - 0.2)[:, None]
+        law = (age == np.minimum(age + 1, 64)[:, None]) * np.where(bad, ill, 1 - ill) * moves
+        q.append(law / law.sum(axis=1, keepdims=True) * (1 - death[:, None]))
+    u = np.array([0 * age, -2.732 - 0.138 * bad + 1.346 * log_income / 3.55])
+    wanted = np.exp(plain.stationary(u, np.array(q), (0.679, 0.984, 0.741)))
+    np.testing.assert_allclose(design.model.probabilities(design.values)[0, 0, :, 63::64], wanted, atol=1e-10)
+
+
+def test_the_bus_model_against_its_formulas_written_out():
+    design, miles = hdmc.load_study("am-buses").designs[0], np.arange(201) / 8
+    found = design.model.probabilities(design.values)
+    for route in (0, 100):
+        beyond = np.exp(-(0.25 + route / 100) * np.maximum(miles - miles[:, None], 0))  # P(next >= each value)
+        keep = -np.diff(beyond, append=0, axis=1)
+        for kind in (0, 1):
+            u, q = np.array([0 * miles, 2 - 0.15 * miles + kind]), np.array([keep[[0] * 201], keep])
+            np.testing.assert_allclose(
+                found[kind, :, :, route::101], np.exp(plain.backwards(u, q, (1, 1, 0.9), 30)), atol=1e-10
+            )
