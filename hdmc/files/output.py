@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import os
+import re
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -13,6 +14,7 @@ from typing import Any, TextIO
 from hdmc.errors import HdmcError, InputError
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
+_PIECES = re.compile(r"(?=.*\.\.)(?:[-+.;e0-9]|inf)+")  # of a confidence set, as in -2.1..-0.5;0.3..inf
 
 
 def _replace(temporary: Path, path: Path) -> None:
@@ -64,7 +66,7 @@ def write_text(path: Path, text: str) -> None:
 
 def as_text(text: str) -> str:
     """A leading apostrophe makes a spreadsheet show, and not evaluate, a name such as =SUM(A1)."""
-    return "'" + text if text.lstrip(" ").startswith(_FORMULA) else text
+    return "'" + text if text.lstrip(" ").startswith(_FORMULA) and not _PIECES.fullmatch(text) else text
 
 
 def _field(value: Any) -> Any:

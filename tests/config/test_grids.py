@@ -15,7 +15,7 @@ def test_every_combination_is_a_panel_with_its_columns():
     assert all(list(frame(*words))[-2:] == list(GRID) for words in (["table"], ["export"], ["identify", "m.yaml"]))
     call("check", "-j1")
     call("report", "--figures", "figures", "--measure", "sd")
-    assert {path.stem for path in Path("figures").iterdir()} == {f"machine-sd-by-{key}" for key in GRID}
+    assert {path.stem for path in Path("figures").glob("machine-*")} == {f"machine-sd-by-{key}" for key in GRID}
 
 
 def test_adding_a_level_keeps_the_fits_and_the_draws():

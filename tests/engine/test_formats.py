@@ -11,6 +11,14 @@ from helpers import ROOT, call, frame, write
 import hdmc
 
 
+def with_numbers(fits):
+    """The ends of each piece as columns of numbers, which can be compared within rounding."""
+    if "pieces" not in fits:
+        return fits
+    ends = fits.pieces.astype("str").str.split(r";|\.\.", expand=True)
+    return fits.drop(columns="pieces").join(ends.astype(float))
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_stored_results_open_check_and_extend(version):
     shutil.copytree(ROOT / f"tests/format-{version}", "results")
@@ -23,7 +31,7 @@ def test_stored_results_open_check_and_extend(version):
         call("run", "again.yaml", "-r5", "-j1")
         call("run", "again.yaml", "-r5", "-j1", "--out", "fresh")
     extended = frame("export")
-    pd.testing.assert_frame_equal(extended, frame("export", "fresh"), rtol=1e-5)
+    pd.testing.assert_frame_equal(with_numbers(extended), with_numbers(frame("export", "fresh")), rtol=1e-5)
     np.testing.assert_allclose(extended.query("replication < 3").estimate, before.estimate, rtol=1e-5)
 
 

@@ -59,10 +59,10 @@ os.replace = full
     assert not list(Path("cache").rglob("*.nbc"))
 
 
-@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("pattern", [".nbi", ".nbc"])
 def test_a_damaged_cache_is_compiled_again(pattern):
     solved("")
-    (path,) = Path("cache").rglob(pattern)
+    (path,) = Path("cache").rglob(f"*step_once*{pattern}")
     whole = path.read_bytes()
     middle = len(whole) // 2
     for damaged in (b"", whole[:middle] + bytes(64) + whole[middle + 64 :]):
@@ -73,7 +73,7 @@ def test_a_damaged_cache_is_compiled_again(pattern):
 
 def test_a_lock_whose_holder_shows_no_life_is_not_waited_for():
     solved("")
-    (checksums,) = Path("cache").rglob("checksums")
+    (checksums,) = Path("cache").rglob("*step_once*/checksums")
     checksums.unlink()
     with FileLock(checksums.with_name("compile.lock")):
         solved("from hdmc.kernels import cache; cache.STALE_SECONDS = 1")
