@@ -50,6 +50,9 @@ class Maxima:
         self.inverse = invert(self.likelihood.at(self.top.x)[2])
         self.sd = self.inverse.sd()
         self._close = np.maximum(np.minimum(0.1 * self.sd, 0.05 * (self.space.upper - self.space.lower)), 1e-5)
+        # In a vast sample, rounding hides the fall of the log-likelihood over a good part of a standard error.
+        if (blur := math.sqrt(2e-13 * abs(self.top.objective))) > 0.1:
+            self._close = np.maximum(self._close, blur * self.sd)
 
     def _known(self, x: Floats) -> bool:
         return not all(np.count_nonzero(abs(x - each.x) > self._close) for each in self._found)
