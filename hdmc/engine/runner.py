@@ -1,10 +1,8 @@
 """Hand out the replications that are not yet stored, and save each batch as it comes back."""
 
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from hdmc.engine.pools import Pool, WorkerLost
 from hdmc.engine.store import Chunk, Store
 from hdmc.engine.worker import Task, run_task
 from hdmc.errors import HdmcError, warn
+from hdmc.progress import progress_bar
 
 #: A task should last about this long: little is lost with it, and sending and saving it cost little.
 TASK_SECONDS, LARGEST_TASK = 0.25, 5000
@@ -80,20 +79,13 @@ def execute(
     jobs: Sequence[Job], pool: Pool, progress: bool, finished: Callable[[int], object] = lambda j: None
 ) -> None:
     """All studies share one queue, so that no worker waits between them. `finished` gets each job's position."""
-    from tqdm import tqdm
-
     left = [job.left for job in jobs]
     for j in range(len(jobs)):
         if not left[j]:
             finished(j)
     if not any(left):
         return
-    pause = 0.1 if sys.stderr.isatty() else 30.0  # a log gets a line now and then
-    style: dict[str, Any] = {"mininterval": pause, "delay": pause, "disable": not progress, "leave": False}
-    with (
-        pool.open() as mapper,
-        tqdm(total=sum(left), unit=" replications", **style) as bar,
-    ):
+    with pool.open() as mapper, progress_bar(sum(left), "replications", progress) as bar:
         for restart in range(RESTARTS + 1):
             try:
                 with closing(mapper(_tagged, _tasks(jobs, pool.in_parent))) as results:  # type: ignore[type-var]

@@ -10,7 +10,7 @@ import numpy as np
 
 from hdmc.arrays import Floats
 from hdmc.estimators.base import Fit
-from hdmc.estimators.testing import Null, Test, Testing
+from hdmc.estimators.testing import NULLS, Null, Test, Testing
 from hdmc.inference.calibration import Calibrated, calibrated
 from hdmc.inference.information import Inverse, derived_sd, invert, variance_ratio
 from hdmc.inference.maxima import Maxima
@@ -22,6 +22,7 @@ from hdmc.inference.sets import Pieces, critical_z
 from hdmc.model.base import Model
 from hdmc.model.likelihood import Likelihood, Notes
 from hdmc.model.markov.likelihoods import CountLikelihood
+from hdmc.progress import progress_bar
 from hdmc.samples.base import Sample
 from hdmc.search.conditional import Coordinate, Function, Target
 from hdmc.search.space import Space, Summit
@@ -274,12 +275,9 @@ class LikelihoodFitter:
         wanted = {"bootstrap": options.tests, "asymptotic": (), None: request.simulated_tests}[options.calibration]
         simulators = {test: self.restricted.get(test, self).simulator() for test in nominal if test in wanted}
         self.calibrations: dict[Test, Calibrated] = {}
-        # So many extreme samples rule out a rejection. One who reads the p-value itself gets more.
-        enough = max(10, int(options.level * (options.bootstrap + 1))) * (4 if request.thorough else 1)
         for test, p in nominal.items():
             if test in simulators:  # this replaces the sample, so it comes last
-                simulated = partial(self._simulated_p_value, test, simulators[test], request.streams(CALIBRATION))
-                found = self.calibrations[test] = calibrated(p, simulated, options.bootstrap, enough)
+                found = self.calibrations[test] = self._calibrated(test, p, simulators[test], request)
                 p = found.p
                 if found.failed:
                     fit.notes["failed fits under a test's null"] = found.failed
@@ -287,8 +285,18 @@ class LikelihoodFitter:
                 fit.notes[NOTHING_TO_TEST] = 1
             fit.estimates |= options.verdict(test, p)
 
-    def _simulated_p_value(
-        self, test: Test, draw: Callable[[np.random.Generator], Sample], rng: np.random.Generator
-    ) -> float:
-        self.maximise(draw(rng))
-        return self.p_value(test)
+    def _calibrated(
+        self, test: Test, nominal: float, draw: Callable[[np.random.Generator], Sample], request: Request
+    ) -> Calibrated:
+        most, rng = self.options.bootstrap, request.streams(CALIBRATION)
+        # So many extreme samples rule out a rejection. One who reads the p-value itself gets more.
+        enough = max(10, int(self.options.level * (most + 1))) * (4 if request.thorough else 1)
+        text = f"simulating the test that {NULLS[test]} (--calibration asymptotic skips this)"
+        with progress_bar(most, "samples", request.thorough, text, delay=2.0) as bar:
+
+            def simulated() -> float:
+                bar.update()
+                self.maximise(draw(rng))
+                return self.p_value(test)
+
+            return calibrated(nominal, simulated, most, enough)

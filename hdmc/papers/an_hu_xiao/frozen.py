@@ -22,6 +22,7 @@ class RoundedLogOdds(Mle):
     """
 
     name = "ahx-rounded-log-odds"
+    needs = ("markov",)
 
     def prepare(self, model: Model) -> Fitter:
         return _Fitter(self, model)
