@@ -147,7 +147,8 @@ class Custom(Dgp):
         if self.first_observed > periods:
             yield Remark(("first_observed",), f"there are only {periods} periods; lower it, or raise 'periods'")
         if self.first_observed > 1 and share_terms(self.types):
-            yield Remark(("first_observed",), "shares that are a logit need the first period; remove this key")
+            remedy = "remove this key, or state constant shares and give the estimator the option 'shares'"
+            yield Remark(("first_observed",), f"later states depend on the type, so no logit can draw it; {remedy}")
         yield from (faults := list(review_states(self._variables)))
         if any(remark.key == ("states",) or "distinct" not in remark.message for remark in faults):
             return
