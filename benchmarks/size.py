@@ -55,6 +55,8 @@ def memory() -> None:
 if __name__ == "__main__":
     heading("Times faster than NumPy and SciPy")
     chosen = sys.argv[1:] or [*SHAPES, "memory"]
+    if "memory" in chosen:  # first, since a process counts the memory of the one that started it
+        memory()
     with threadpool_limits(1):
         rows = [
             row(shape, size, delta)
@@ -64,5 +66,3 @@ if __name__ == "__main__":
             for delta in (0.95, 0.9999)
         ]
     print(tabulate(rows, ["shape", "states", "delta", "solve, ms", "ratio", "fit, s", "ratio"], disable_numparse=True))
-    if "memory" in chosen:
-        memory()

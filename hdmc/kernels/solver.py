@@ -75,8 +75,8 @@ class Solution(NamedTuple):
     flags: Ints  # WARM: V solves a nearby model. REUSE: start from it. INVERT: see `_residual`.
 
 
-def empty_solution(form: Form, periods: int) -> Solution:
-    actions, states, size = form.du.shape
+def empty_solution(form: Form, periods: int, derivatives: bool = True) -> Solution:
+    (actions, states), size = form.u.shape, form.du.shape[2] if derivatives else 0
     cells, square = (periods, actions, states), 0 if form.horizon else states
     return Solution(
         p=np.zeros(cells),

@@ -106,19 +106,3 @@ class Likelihood(ABC):
         while going:
             nelder_mead.from_scale(simplex.points[nelder_mead.TRIAL], scale, x)
             going = nelder_mead.advance(simplex, -self.at(x)[0])
-
-
-class Given(Likelihood):
-    """No parameter is free and there is no sample. It owns solvers that are only to give probabilities."""
-
-    def __init__(self, values: Values) -> None:
-        super().__init__((), values)
-
-    def affine(self, term: str | float) -> tuple[float, Floats]:
-        return self.fixed[term] if isinstance(term, str) else term, np.zeros(0)
-
-    def load(self, sample: Sample) -> Notes:
-        return {}
-
-    def evaluate(self, x: Floats, gradient: Floats, information: Floats) -> float:
-        return 0.0

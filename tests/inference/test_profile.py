@@ -55,6 +55,11 @@ def test_a_set_has_a_piece_around_each_maximum():
     assert "100 x a second maximum" in row.notes
 
 
+def test_rounding_in_a_vast_sample_is_no_second_maximum():
+    call("run", "fw-table1", "-r20", "-j1", "--no-reading", "--set", "sample_sizes=[1e15]", "--set", "estimators=[mle]")
+    assert "second maximum" not in call("table").stdout
+
+
 @pytest.mark.parametrize(
     ("name", "n"), [("ahx-table4", 1000), ("ahx-table6", 1000), ("mmt-table-g3", 600), ("fw-table1", 10**9)]
 )

@@ -125,6 +125,19 @@ def test_a_first_step_moves_the_choices_as_its_influence_says(seed):
     assert forecast == pytest.approx((up - down) / 2e-4, abs=2e-5, rel=1e-3)
 
 
+@pytest.mark.parametrize("step", [0.0, 1e-7, 1e-3, 0.5])
+def test_a_score_does_not_depend_on_the_evaluation_before_it(step):
+    design = design_of(SHAPES["product"](1000, 0.9999).config)
+    sample, x = design.sampler(2000, np.random.default_rng(0)), np.array([1.2, 1.7])
+    fresh, used = (design.model.likelihood(["wear", "cost"], design.values) for _ in range(2))
+    fresh.load(sample)
+    used.load(sample)
+    used.at(x + step)
+    assert isinstance(used.solvers[0].system, systems.Krylov)
+    for ours, theirs in zip(used.at(x), fresh.at(x), strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-7)
+
+
 def test_every_history_of_a_small_mixture_has_its_probability():
     design = design_of(random_model(3, types=True, finite=True).config)
     exact = design.model.expected(design.values, 1.0)

@@ -11,8 +11,9 @@ import numpy as np
 from hdmc.arrays import Floats, Values
 from hdmc.model.agents import AgentType
 from hdmc.model.beliefs import MOST_BELIEF_ROWS, belief_name, belief_rows, factors
-from hdmc.model.discrete import DiscreteModel, no_solution
-from hdmc.model.likelihood import Given, Likelihood
+from hdmc.model.discrete import DiscreteModel
+from hdmc.model.forms import AllFree, Forms
+from hdmc.model.likelihood import Likelihood
 from hdmc.model.markov import sampling
 from hdmc.model.markov.likelihoods import CountLikelihood, MixtureLikelihood
 from hdmc.model.markov.panels import MarkovRules
@@ -102,13 +103,11 @@ class MarkovModel(DiscreteModel):
     def probabilities(self, values: Values, periods: int | None = None) -> Floats:
         if self.large:
             return self.structure.probabilities(values, periods)
-        blank, found = Given(values), []
-        for kind in self.types:
-            solver = TypeSolver(self, kind, blank, periods or self.horizon or 1, first=0)
-            if not solver.solve(np.zeros(0)):
-                raise no_solution(kind)
-            found.append(solver.out.p)
-        return np.array(found)
+        return self._forms.probabilities(values, periods)
+
+    @cached_property
+    def _forms(self) -> Forms:
+        return Forms(self, [TypeSolver(self, kind, AllFree(self), 1, first=0).form for kind in self.types])
 
     def utilities(self, values: Values, kind: AgentType) -> Floats:
         """(action, state)."""

@@ -72,16 +72,8 @@ class CompiledSolver:
     def visit(self, period: Ints, state: Ints) -> None:
         self._visits = period, slice(None), state
 
-    def _solve(self, x: Floats) -> bool:
-        self.out.flags[solver.REUSE] = self.reuse
-        return (solver.solve_finite if self.form.horizon else solver.solve_stationary)(self.form, x, self.out, True)
-
-    def probabilities(self, x: Floats, out: Floats) -> bool:
-        solved = self._solve(x)
-        out[:] = self.out.p[: len(out)]
-        return solved
-
     def choices(self, x: Floats) -> Choices | None:
-        if not self._solve(x):
+        self.out.flags[solver.REUSE] = self.reuse
+        if not (solver.solve_finite if self.form.horizon else solver.solve_stationary)(self.form, x, self.out, True):
             return None
         return Choices(self.out.p[self._visits], self.out.log_p[self._visits], self.out.score[self._visits])

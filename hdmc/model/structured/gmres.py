@@ -12,7 +12,7 @@ TOGETHER = 150_000
 
 
 def _norm(x: Floats) -> Floats:
-    return np.sqrt(np.einsum("cbs,cbs->cb", x, x))
+    return np.sqrt(np.vecdot(x, x))
 
 
 def _cycle(product: Callable[[Floats], Floats], residual: Floats, goal: Floats, limit: int) -> tuple[Floats, int, bool]:
@@ -30,13 +30,13 @@ def _cycle(product: Callable[[Floats], Floats], residual: Floats, goal: Floats, 
         vector -= (overlap[:, :, None] @ earlier)[:, :, 0]
         length = np.maximum(_norm(vector), 1e-100)
         overlap[~going, j] = 1.0
-        null[..., j + 1] = going * -np.einsum("cbj,cbj->cb", null[..., : j + 1], overlap) / length
-        going &= size > goal * np.sqrt(np.einsum("cbj,cbj->cb", null, null))
+        null[..., j + 1] = going * -np.vecdot(null[..., : j + 1], overlap) / length
+        going &= size > goal * _norm(null)
         hessenberg[..., : j + 1, j], hessenberg[..., j + 1, j] = overlap, length * going
         if not going.any():
             break
         np.multiply(vector, (going / length)[..., None], out=basis[:, :, j + 1])
-    right = -null[..., : j + 1] / np.einsum("cbj,cbj->cb", null, null)[..., None]
+    right = -null[..., : j + 1] / np.vecdot(null, null)[..., None]
     right[..., 0] += 1.0
     weights = np.linalg.solve(hessenberg[..., : j + 1, : j + 1], (right * size[..., None])[..., None])
     return (weights.swapaxes(2, 3) @ basis[:, :, : j + 1])[:, :, 0], j + 1, not going.any()

@@ -12,6 +12,7 @@ from hdmc.model.base import Outcomes
 from hdmc.model.beliefs import MOST_BELIEF_ROWS, belief_name
 from hdmc.model.discrete import COSTLY_ENTRIES, COSTLY_STATES, DiscreteModel, no_solution
 from hdmc.model.discrete_parameters import parameters_of, share_names
+from hdmc.model.forms import AllFree, Forms
 from hdmc.model.grid import ACTION, PERIOD, TYPE, Grid
 from hdmc.model.likelihood import Likelihood
 from hdmc.model.panel_rules import PanelRules
@@ -180,10 +181,16 @@ class StructuredModel(DiscreteModel):
     def solver(self, k: int, owner: Likelihood) -> Solver | CompiledSolver:
         return CompiledSolver(self, k, owner, self.horizon or 1) if self.small else Solver(self, k, owner)
 
+    @cached_property
+    def _forms(self) -> Forms:
+        return Forms(self, [CompiledSolver(self, k, AllFree(self), 1).form for k in range(len(self.types))])
+
     def probabilities(self, values: Values, periods: int | None = None) -> Floats:
+        if self.small:
+            return self._forms.probabilities(values, periods)
         shape = (len(self.types), periods or self.horizon or 1, len(self.actions), self.states.size)
         found, blank = np.empty(shape), self.likelihood((), values)
-        for kind, solver, own in zip(self.types, blank.solvers, found, strict=True):
+        for kind, solver, own in zip(self.types, blank.general, found, strict=True):
             with np.errstate(all="ignore"):
                 if not solver.probabilities(np.zeros(0), own):
                     raise no_solution(kind)

@@ -32,6 +32,14 @@ class Choices(NamedTuple):
     score: Floats  # (visit, action, free parameter): the derivative of log_p
 
 
+class Last(NamedTuple):
+    """A stationary model's last solution, from which the next one starts."""
+
+    x: Floats  # the active parameters
+    values: Floats  # V above its derivatives, if it has them
+    expected: Floats  # (action, column, state): their expectations
+
+
 class Solver:
     def __init__(self, model: "StructuredModel", k: int, owner: Likelihood) -> None:
         grid, kind = model.grid, model.types[k]
@@ -50,7 +58,6 @@ class Solver:
         varying = (*self._fields, *([] if model.available is None else [model.available]))
         self._by_period = any(each.shape[PERIOD] > 1 for each in varying)
         self.reuse = False  # start each fixed point from the last, whichever equilibrium that leads to
-        self._last: tuple[Floats, Floats] | None = None  # the active parameters, and V above its derivatives
         self.believe(model.laws)
 
     def _own(self, field: Floats) -> Floats:
@@ -76,6 +83,7 @@ class Solver:
         """Take other laws, such as estimated ones."""
         self.chain = self.model.chains(tuple(laws), self.model.believed[self.k], self.axes)
         self._system: System | None = None
+        self._last: Last | None = None
 
     @property
     def system(self) -> System:
@@ -166,7 +174,7 @@ class Solver:
     def _fixed_point(self) -> Floats | None:
         goal, unique = self.factors.beta_tilde, self.rule.linear or self.factors.beta_tilde == 1
         if self._last and (self.reuse or unique):
-            before, values = self._last
+            before, values, _ = self._last
             near = len(values) > 1 and (abs(self._x - before) < 0.05).all() and self.factors.delta < 0.99
             if (
                 v := self._newton(
@@ -191,6 +199,16 @@ class Solver:
                 stride, folded = 0.5 * (trying - reached), abs(trying - reached) <= 1e-6
         return None
 
+    def _implicit_slopes(self, direct: Floats, last: Last | None) -> Floats:
+        """dV at a fixed point. An iterative method only corrects the last derivatives, where those are near."""
+        self.system.factor(by_ev := self._valued.by_ev)
+        if self.system.iterative and last and len(last.values) > 1:
+            residual = direct - last.values[1:] + np.einsum("as,acs->cs", by_ev, last.expected[:, 1:])
+            left, whole = np.linalg.norm(residual, axis=1), np.linalg.norm(direct, axis=1)
+            if (left < whole).all():
+                return last.values[1:] + self.system.solve(residual, SLOPES_SOLVED / max((left / whole).max(), 1e-9))
+        return np.ascontiguousarray(self.system.solve(direct, SLOPES_SOLVED))
+
     def periods(self, x: Floats, first: int, derivatives: bool) -> Iterator[tuple[int, Floats, Floats]]:
         """From the last period to `first`: u, and (action, 1 + active parameter, state) with EV and its derivatives.
 
@@ -200,19 +218,18 @@ class Solver:
         if self.model.horizon:
             yield from self._backwards(first, derivatives)
             return
-        v, self._last = self._fixed_point(), None
+        v, before, self._last = self._fixed_point(), self._last, None
         if v is None:
             return
         self.v, values, expected = v, v[None], self._ev[:, None]
         if derivatives and len(self.active):
             self._add_direct_slopes(self._valued, direct := np.zeros((len(self.active), len(v))))
             try:
-                self.system.factor(self._valued.by_ev)
-                dv = np.ascontiguousarray(self.system.solve(direct, SLOPES_SOLVED))
+                dv = self._implicit_slopes(direct, before)
             except np.linalg.LinAlgError:
                 return
             values, expected = np.vstack((v, dv)), np.concatenate((expected, self.chain(0).expect(dv)), axis=1)
-        self._last = self._x, values
+        self._last = Last(self._x, values, expected)
         yield 0, self.utilities(0), expected
 
     def probabilities(self, x: Floats, out: Floats, first: int = 0) -> bool:

@@ -25,6 +25,8 @@ LEAST_LAYER = 16
 class System(ABC):
     #: Does `factor` cost many times as much as `solve`?
     dear_to_factor = False
+    #: Does `solve` cost less for a looser tolerance?
+    iterative = False
 
     def __init__(self, chain: Chain) -> None:
         self.chain, self.size = chain, chain.size
@@ -125,6 +127,8 @@ class Sparse(System):
 class Krylov(System):
     """GMRES on the factors. Where the chain mixes too slowly for that, a factorisation, if there is room for one."""
 
+    iterative = True
+
     def __init__(self, chain: Chain) -> None:
         super().__init__(chain)
         side, width = self.size // chain.blocks, sum(each.width for each in chain.operators if each)
@@ -146,11 +150,11 @@ class Krylov(System):
             return self.direct.solve(right, tolerance, transposed)
         chain, weight, shape = self.chain, self.weight, (self.chain.blocks, self.size // self.chain.blocks)
         # A constant has an eigenvalue near 1 - delta in each block. Magnifying the mean moves that to 1.
-        leak = 1.0 - np.einsum("as,as->s", weight, self.survival).reshape(shape).mean(axis=1, keepdims=True)
-        gain = 1.0 / np.maximum(leak, 1e-9) - 1.0
+        leak = 1.0 - np.einsum("as,as->s", weight, self.survival).reshape(shape).sum(axis=1, keepdims=True) / shape[1]
+        gain = (1.0 / np.maximum(leak, 1e-9) - 1.0) / shape[1]
 
         def magnified(x: Floats) -> Floats:
-            return x + gain * x.mean(axis=2, keepdims=True)
+            return x + gain * np.add.reduce(x, axis=2, keepdims=True)
 
         def product(x: Floats) -> Floats:
             flat = (x if transposed else magnified(x)).reshape(len(x), -1)
@@ -164,7 +168,7 @@ class Krylov(System):
             return (x if transposed else magnified(x)).reshape(right.shape)
         if not self.fallback:
             raise np.linalg.LinAlgError("GMRES did not converge")
-        self.direct = self.fallback(chain)
+        self.direct, self.iterative = self.fallback(chain), False
         self.direct.factor(weight)
         return self.direct.solve(right, tolerance, transposed)
 
