@@ -5,8 +5,11 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from hdmc.errors import EstimationError
 from hdmc.estimators.base import Fit
 from hdmc.estimators.likelihood_fitter import NO_FINITE_ESTIMATE, SINGULAR
+from hdmc.estimators.two_steps import TwoSteps
+from hdmc.inference.information import invert
 from hdmc.inference.sets import length
 from hdmc.model.base import Model
 from hdmc.model.markov.model import MarkovModel
@@ -22,6 +25,8 @@ WEAK = 0.5
 REJECTED = 0.01
 #: A row of transitions is thin if it rests on fewer moves than this. They are many past this share of the rows.
 FEW_MOVES, MANY_ROWS = 5, 0.1
+#: A two-step estimate is doubted when it seems biased by more than this many standard errors.
+BIASED = 0.75
 
 
 def _precision(fit: Fit, parameter: Parameter, rejected: bool) -> Iterator[str]:
@@ -59,6 +64,26 @@ def doubts(fit: Fit, model: Model, outputs: Collection[str], misfit: float) -> I
         yield from _precision(fit, parameter, rejected)
     if not fit.converged and not any(note.startswith(NO_FINITE_ESTIMATE) for note in fit.notes):
         yield "the search did not converge; raise 'starts' or 'max_evaluations'"
+
+
+def two_step_doubts(estimator: TwoSteps, model: Model, sample: Sample, fit: Fit) -> Iterator[str]:
+    """Is the full likelihood's nearest maximum further off than a loss of efficiency explains (Hausman 1978)?"""
+    space = estimator.space(model)
+    likelihood = model.likelihood(space.free, space.fixed)
+    x, se = (np.array([each.get(name, math.nan) for name in space.free]) for each in (fit.estimates, fit.se))
+    try:
+        likelihood.load(sample)
+        before, full = likelihood.at(x)[0], space.best(likelihood.fisher_scoring, space.inside(x)[None])
+    except EstimationError:
+        return
+    lost = np.sqrt((se**2 - invert(likelihood.at(full.x)[2]).sd() ** 2).clip(min=0))
+    excess = np.nan_to_num((abs(full.x - x) - 3 * lost) / se)
+    if excess[j := excess.argmax()] > BIASED and full.objective > before + 0.5:
+        yield (
+            f"the full likelihood puts {space.free[j]} at {full.x[j]:.4g}, {abs(full.x - x)[j] / se[j]:.1f} standard "
+            "errors away. So the first step's choice probabilities are too rough, or the model is wrong, and the "
+            "intervals allow for neither. Use mle, or a closer first step, such as a logit of a higher 'degree'"
+        )
 
 
 def _thin_laws(model: StructuredModel, sample: Visits) -> Iterator[str]:

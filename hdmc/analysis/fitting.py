@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, get_args
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hdmc.analysis.doubts import doubts, first_step_doubts
+from hdmc.analysis.doubts import doubts, first_step_doubts, two_step_doubts
 from hdmc.analysis.rows import FitRow, SetColumns, columns_of, set_columns
 from hdmc.config.study import Design, Method, Study
 from hdmc.engine.pools import Pool, WorkerLost
@@ -22,6 +22,7 @@ from hdmc.estimators.base import Fit, Intervals
 from hdmc.estimators.errors import Draw
 from hdmc.estimators.likelihood_fitter import BOOTSTRAP, NOTHING_TO_TEST, LikelihoodFitter, Request
 from hdmc.estimators.testing import NULLS, Calibration, Test, Testing, p_value_name
+from hdmc.estimators.two_steps import TwoSteps
 from hdmc.files.panel_reader import read_panel
 from hdmc.inference.sets import Interval, critical_z, wald_set
 from hdmc.model.base import Model
@@ -171,6 +172,9 @@ def fit_sample(
     notes += [f"{note}: {count}" for note, count in fit.notes.items() if note not in fit.remarks]
     status = "converged" if fit.converged else "not_converged"
     warnings = [*doubts(fit, model, outputs, misfit), *first_step_doubts(model, sample)]
+    if isinstance(method.estimator, TwoSteps) and fit.se:
+        with threadpool_limits(1), np.errstate(all="ignore"):
+            warnings += two_step_doubts(method.estimator, model, sample, fit)
     return Fitted(method.label, model, outputs, status, fit, each.se_kind, notes, warnings, method.intervals)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdmc.config.study import Design
+from hdmc.errors import EstimationError
 from hdmc.estimators.base import Estimator
 from hdmc.inference.information import derived_sd, invert
 from hdmc.model.base import Model
@@ -27,7 +28,10 @@ def precision(design: Design, model: Model, held: dict[str, float], exact: Sampl
     shows = "observed-types" in model.features - design.model.features
     true_model = design.model.variant(Variant(types="observed")) if shows else design.model
     likelihood, reference = model.likelihood(free, values), true_model.likelihood((), design.values)
-    likelihood.load(exact)
+    try:
+        likelihood.load(exact)
+    except EstimationError:  # even exact probabilities do not give its first step
+        return None
     reference.load(exact)
     x = np.array([values[name] for name in free])
     objective, gradient, information = likelihood.at(x)

@@ -12,7 +12,8 @@ from hdmc.model.expressions import Expression
 from hdmc.model.grid import PERIOD, Grid
 from hdmc.model.likelihood import Notes
 from hdmc.model.logits import Logit, by_outcome, log_softmax
-from hdmc.model.structured.likelihoods import HistoryLikelihood, Slopes, VisitLikelihood
+from hdmc.model.structured.likelihoods import Slopes, VisitLikelihood
+from hdmc.model.structured.mixture import HistoryLikelihood
 from hdmc.model.structured.rules import UNAVAILABLE
 
 NO_FINITE_LOGIT = "first steps that did not converge"
@@ -103,6 +104,11 @@ class SmoothedChoices:
             self.mixture = LogitMixture(self.logit, likelihood)
             self.coefficients, converged = self.mixture.fit(pooled)
         self.notes: Notes = {} if converged else {NO_FINITE_LOGIT: 1}
+
+    def exchange(self, sources: Sequence[int]) -> None:
+        """Give each type the probabilities that its source had."""
+        assert self.mixture
+        self.coefficients, self.mixture.component = self.coefficients[sources], self.mixture.component[sources]
 
     def _features(self, t: int) -> Iterator[Floats]:
         grid = self.model.grid

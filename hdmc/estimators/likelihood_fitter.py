@@ -54,6 +54,9 @@ class Request:
 class LikelihoodFitter:
     """After `maximise`, its attributes describe that sample."""
 
+    #: The least ratio of the true variance to the curvature's that a profile believes.
+    least_inflation = 0.0
+
     def __init__(self, options: Testing, model: Model) -> None:
         self.options, self.model = options, model
         self.space, self.likelihood = self.problem()
@@ -180,6 +183,8 @@ class LikelihoodFitter:
             inverse = bread.with_noise(likelihood.first_step_noise(x), sandwich)
         else:
             inverse = self.variances()[1]
+        if self.options.se == "sandwich" and len((naive := self.variances()[0]).flat):  # there the scores are 0
+            inverse = inverse._replace(flat=naive.flat, identified=inverse.identified & naive.identified)
         errors = inverse.sd().tolist()
         if len(fit.estimates) > len(x):
             derive = partial(self.model.derived, sample=self.sample)
@@ -238,7 +243,9 @@ class LikelihoodFitter:
         naive, true = variances
 
         def inflation(gradient: Floats) -> float:
-            return 1.0 if true is naive else variance_ratio(true.covariance, naive.covariance, gradient[None])
+            if true is naive:
+                return 1.0
+            return max(variance_ratio(true.covariance, naive.covariance, gradient[None]), self.least_inflation)
 
         plotted = [p.name for p in maxima.space.parameters if p.factor and request.curves and p.name in targets]
         sets, curves = profile_sets(maxima, targets, inflation, self.options.level, plotted)

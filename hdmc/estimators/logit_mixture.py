@@ -7,7 +7,7 @@ import numpy as np
 
 from hdmc.arrays import Floats
 from hdmc.model.logits import Logit, by_outcome
-from hdmc.model.structured.likelihoods import HistoryLikelihood
+from hdmc.model.structured.mixture import HistoryLikelihood
 
 #: EM ends when a cycle gains less than this for each individual.
 TOLERANCE, MOST_CYCLES = 1e-11, 300

@@ -15,9 +15,10 @@ from hdmc.model.expressions import ExpressionError
 from hdmc.model.likelihood import Likelihood, Notes
 from hdmc.model.markov.model import MarkovModel
 from hdmc.model.structured.likelihoods import VisitLikelihood
+from hdmc.model.structured.mixture import HistoryLikelihood
 from hdmc.model.structured.model import StructuredModel
 from hdmc.samples.base import Sample
-from hdmc.search.space import Space
+from hdmc.search.space import Space, Summit
 from hdmc.settings import OneOrMore, Remark, Text, Whole
 
 #: With more states times periods than this, a structured model's first step is a logit unless told.
@@ -52,6 +53,8 @@ class TwoSteps(Testing):
             return
         if not self.smooths(model) and (self.regressors or len(model.types) > 1):
             yield Remark(("first_step",), "regressors and hidden types need 'logit'")
+        if self.chaotic and "hidden-types" in model.features:
+            yield Remark(("method",), "with hidden types the two steps need 'scoring'; use it")
         if model.free_rows:
             yield Remark(("beliefs",), "with this model or first step only mle estimates beliefs; use it")
         if len(model.initial) > 1:
@@ -91,10 +94,36 @@ class ValuingFitter(LikelihoodFitter):
         return space, structured(self.model).likelihood(space.free, space.fixed)
 
     def load(self, sample: Sample) -> Notes:
-        self.labels_types = False  # the first step has labelled them
-        notes, step = self.likelihood.load(sample), self.options.choice_step(self.model, self.likelihood)
-        self.likelihood.value_by(step, self.reference)
-        return notes | step.notes
+        self.labels_types = False  # they are tied to the first step's, so `search` labels them
+        notes, self.step = self.likelihood.load(sample), self.options.choice_step(self.model, self.likelihood)
+        self.likelihood.value_by(self.step, self.reference)
+        return notes | self.step.notes
+
+    def search(self) -> Summit:
+        found = super().search()
+        if isinstance(self.likelihood, HistoryLikelihood) and not self.likelihood.model.types_observed:
+            return self._with_types_matched(self.likelihood, found)
+        return found
+
+    def _with_types_matched(self, likelihood: HistoryLikelihood, found: Summit) -> Summit:
+        """Give each type the first-step probabilities of its own individuals, and the label that `mle` would give.
+
+        The pseudo-likelihood also has maxima at which one type values those of another. They are not consistent.
+        """
+        step, space = self.step, self.space
+        assert isinstance(step, SmoothedChoices) and step.mixture
+        values = likelihood.current.relabel(space.values(found.x), space.fixed)
+        x = np.array([values[name] for name in space.free])
+        likelihood.at(x)
+        sources = likelihood.matches(step.mixture.posterior[:, step.mixture.component])
+        step.exchange(sources)
+        likelihood.anchor = step.mixture.posterior[:, step.mixture.component]
+        likelihood.value_by(step, self.reference)
+        if sources != sorted(sources) or abs(x - found.x).max() > 1e-9:
+            space.ends = []
+            return space.best(likelihood.fisher_scoring, space.inside(x)[None])
+        space.ends = [end for end in space.ends if likelihood.at(end.x)[0] > -np.inf]
+        return found
 
     def simulator(self) -> Callable[[np.random.Generator], Sample]:
         solved = self.likelihood.model.likelihood(self.space.free, self.space.fixed)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import yaml
 from helpers import call, frame, machine, refusal, write
+from random_models import random_model
 
 import hdmc
 from hdmc.engine.prepared import Prepared
@@ -147,3 +148,51 @@ def test_a_counterfactual_keeps_the_estimated_laws_and_changes_the_one_that_it_n
     assert abs(true.change).max() > 0.02
     with pytest.raises(hdmc.InputError, match="would undo the change"):
         hdmc.counterfactual(PLAIN, change={"design.actions.replace.transition": {"increments": [1, 1]}}, n=1000)
+
+
+SHORT = """
+dgp: custom
+parameters: {delta: 0.7, base: 0.8, slope: -0.4}
+design:
+  periods: 4
+  states: {x: 3}
+  actions:
+    a: {transition: {each: {x: {to: "min(x + 1, 2)"}}}}
+    b: {utility: {base: 1, slope: x * sqrt(x + 1)}, transition: {each: {x: {increments: [0.5, 0.5]}}}}
+sample_sizes: [20000]
+"""
+
+
+def test_pml_sets_cover_where_the_likelihood_folds():
+    estimator = {"name": "pml", "transitions": "estimated", "starts": 2, "interval": "profile"}
+    config = yaml.safe_load(SHORT) | {"estimators": [estimator], "replications": 50}
+    assert (frame("run", write("c.yaml", config), "-j1", "--measures").coverage > 0.87).all()
+
+
+def test_pml_tests_present_bias_when_the_null_leaves_no_factor_free():
+    config = fleet({"name": "pml", "fixed": ["delta"]}, {"beta": 0.4})
+    (found,) = hdmc.fit_panel(config, hdmc.simulate(config, 5000), calibration="asymptotic").fits
+    assert found.status == "converged" and any(note.startswith("test that beta = 1") for note in found.notes)
+
+
+def test_a_first_step_that_no_sample_gives_is_counted_as_failed():
+    config = yaml.safe_load(SHORT) | {"estimators": [{"name": "mle", "transitions": "estimated"}], "replications": 2}
+    config["design"]["actions"]["b"]["available"] = "x == 2"
+    assert (frame("run", write("c.yaml", config), "-j1").failed == 2).all()
+
+
+@pytest.mark.parametrize(("regressors", "doubted"), [(["price == 'high'"], True), ([], False)])
+def test_a_first_step_that_biases_the_estimates_is_warned_of(regressors, doubted):
+    config = fleet({"name": "hotz-miller", "fixed": ["delta"], "regressors": regressors})
+    (found,) = hdmc.fit_panel(config, hdmc.simulate(config, 20_000), interval="wald").fits
+    assert any("the full likelihood puts" in each for each in found.warnings) == doubted
+    assert (abs(found.fit.estimates["wear"] - 0.5) > 3 * found.fit.se["wear"]) == doubted
+
+
+@pytest.mark.parametrize("seed", [18, 36, 49])
+def test_two_steps_label_hidden_types_as_mle_does(seed):
+    estimators = [{"name": name, "fixed": ["delta"], "starts": 2, "se": "none"} for name in ("mle", "hotz-miller")]
+    config = random_model(10**6 + seed).config | {"estimators": estimators, "sample_sizes": [20_000], "replications": 4}
+    call("run", write("c.yaml", config), "-j1")
+    fits = frame("export").query("parameter == 'share_low'")
+    assert len(fits) == 8 and (abs(fits.estimate - 0.4) < 0.07).all()

@@ -1,4 +1,4 @@
-"""The likelihoods of a structured model, and the variance of their scores.
+"""The likelihood of a structured model, and the variance of its score.
 
 An *influence* is a matrix (quantity, source) that says how far one observation of each source moves some quantities.
 The sources are the *units* (cells for one type, histories for a mixture), and then the entries of each estimated law.
@@ -14,15 +14,13 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 from scipy import sparse
 
-from hdmc.arrays import Bools, Floats, Values
+from hdmc.arrays import Floats, Values
 from hdmc.errors import EstimationError
 from hdmc.kernels import ascent
-from hdmc.model.agents import share_name
 from hdmc.model.likelihood import ChoiceTable, Likelihood, Notes
-from hdmc.model.logits import log_softmax
 from hdmc.model.structured import first_steps
 from hdmc.model.structured.compiled import CompiledSolver
-from hdmc.model.structured.panels import Steps, choices_in, first_cells, used_rows
+from hdmc.model.structured.panels import Steps, choices_in, used_rows
 from hdmc.model.structured.rules import Valuation
 from hdmc.model.structured.sampling import at_random
 from hdmc.model.structured.solver import Choices, Solver
@@ -278,87 +276,3 @@ class OneTypeLikelihood(VisitLikelihood):
             return Visits(n=sample.n, period=sample.period, state=sample.state, counts=counts, tallies=tallies)
 
         return draw
-
-
-class HistoryLikelihood(VisitLikelihood):
-    """sum over individuals of log sum_k share_k prod_t P_k(a_t | x_t), given each individual's first state.
-
-    Where a type is observed, the sum has that term alone.
-    """
-
-    def load(self, sample: Sample) -> Notes:
-        notes, model = super().load(sample), self.model
-        assert self.sample.histories
-        history, cell, self.weights, kind = self.sample.histories
-        shape, types = (len(self.weights), self.sample.counts.size), np.arange(len(model.types))
-        self.made = sparse.csr_array((np.ones(len(cell)), (history, cell)), shape=shape)
-        self.ruled_out: Floats | float = 0.0  # (history, type), as a log
-        if model.types_observed:
-            if kind is None:
-                raise EstimationError("the types are to be observed, but the panel has no column 'type'; add it")
-            self.ruled_out = np.where((kind[:, None] == types) | (kind[:, None] < 0), 0.0, -np.inf)
-        logit = model.share_logit
-        self.features = logit.features(first_cells(model, self.sample)[0]) if logit else np.ones((shape[0], 1))
-        names = [name for each in model.types[:-1] for name in (logit.names(each) if logit else [share_name(each)])]
-        self._base, self._slope = map(np.array, zip(*map(self.affine, names), strict=True))
-        return notes
-
-    def _moved_alone(self, search: ascent.Search, start: Floats, moving: Bools, enough: float) -> Floats:
-        """Climb in some parameters, until a step gains less than `enough` for each individual."""
-        x, gradient = search.vectors[ascent.TRIAL], search.vectors[ascent.SCORE]
-        information, best = search.matrices[ascent.INFORMATION], search.numbers[ascent.BEST_OBJECTIVE]
-        ascent.begin(search, start)
-        search.numbers[ascent.BEST_OBJECTIVE], going = -np.inf, True
-        while going:
-            objective = self.evaluate(x, gradient, information)
-            gain = objective - search.numbers[ascent.OBJECTIVE]
-            gradient *= moving
-            information *= moving * moving[:, None]
-            going = ascent.advance(search, objective) and not 0 < gain < enough * self.weights.sum()
-        search.numbers[ascent.BEST_OBJECTIVE] = best
-        return search.vectors[ascent.X].copy()
-
-    def sketch(self, search: ascent.Search, starts: Floats) -> None:
-        """Far from the maximum, a logit's first steps would give one type everyone, and never recover. So from a start
-        with equal shares, what the types have in common moves first, and then what is their own too."""
-        model, shares, starts = self.model, abs(self._slope).sum(axis=0) > 0, starts.copy()
-        own = {*model.by_type, *(kind.named(role) for kind in model.types for role in kind.own)}
-        for start in starts:
-            if model.share_logit and not start[shares].any():
-                start[:] = self._moved_alone(search, start, ~shares & ~np.isin(self.free, list(own)), 0.02)
-                start[:] = self._moved_alone(search, start, ~shares, 0.002)
-        super().sketch(search, starts)
-
-    def _combine(self, x: Floats, choices: Sequence[Choices]) -> tuple[float, Floats, Floats]:
-        own = self._base + self._slope @ x
-        if self.model.share_logit:
-            index = self.features @ own.reshape(len(choices) - 1, -1).T
-            log_shares = log_softmax(np.column_stack((index, np.zeros(len(index)))))
-        else:
-            log_shares = np.log(np.maximum(np.append(own, 1.0 - own.sum()), 1e-300))
-        logs = np.column_stack([self.made @ each.log_p.ravel() for each in choices]) + log_shares + self.ruled_out
-        top = logs.max(axis=1, keepdims=True)
-        heights = top + np.log(np.exp(logs - top).sum(axis=1, keepdims=True))
-        self.posterior = np.exp(logs - heights)
-        if self.model.share_logit:
-            surprise = (self.posterior - np.exp(log_shares))[:, :-1, None] * self.features[:, None]
-        else:
-            ratio = np.exp(logs - heights - log_shares)
-            surprise = ratio[:, :-1] - ratio[:, -1:]
-        self.scores = surprise.reshape(len(logs), -1) @ self._slope
-        for each, posterior in zip(choices, self.posterior.T, strict=True):
-            self.scores += posterior[:, None] * (self.made @ each.score.reshape(self.made.shape[1], len(x)))
-        information = self.scores.T @ (self.scores * self.weights[:, None])
-        return float(self.weights @ heights[:, 0]), self.weights @ self.scores, information
-
-    @property
-    def unit_weights(self) -> Floats:
-        return self.weights
-
-    @property
-    def unit_scores(self) -> Floats:
-        return self.scores
-
-    def _score_weights(self, k: int) -> Floats:
-        weights = self.made.T @ (self.scores * (self.weights * self.posterior[:, k])[:, None])
-        return weights.T.reshape(-1, *self.sample.counts.shape)

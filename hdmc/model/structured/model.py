@@ -23,7 +23,8 @@ from hdmc.model.structured.chain import Chain
 from hdmc.model.structured.compiled import CompiledSolver
 from hdmc.model.structured.first_steps import estimated_laws
 from hdmc.model.structured.laws import Law, Move
-from hdmc.model.structured.likelihoods import HistoryLikelihood, OneTypeLikelihood, VisitLikelihood
+from hdmc.model.structured.likelihoods import OneTypeLikelihood, VisitLikelihood
+from hdmc.model.structured.mixture import HistoryLikelihood
 from hdmc.model.structured.shares import ShareLogit
 from hdmc.model.structured.solver import Solver
 from hdmc.model.structured.variants import variant_of

@@ -71,7 +71,7 @@ class LargePseudo(Likelihood):
         gain, weight = found[2] - found[2][:1], inverse.factors.beta * inverse.factors.delta
         slopes = -weight * gain[:, 1:] - gain[:, :1] * inverse.weight_slopes[:, None]
         self._utilities = self.projection @ (self.odds - weight * gain[:, 0]).ravel()
-        self._slopes = self.projection @ slopes.transpose(0, 2, 1).reshape(-1, len(x))
+        self._slopes = self.projection @ slopes.transpose(0, 2, 1).reshape(self.odds.size, len(x))
         objective, score, curvature = self.full.at(np.append(x, self._utilities))
         chain = np.vstack((np.eye(len(x)), self._slopes))
         gradient[:], information[:] = score @ chain, chain.T @ curvature @ chain

@@ -55,9 +55,20 @@ class _Influence(NamedTuple):
     utilities: Floats  # the parameters
 
 
+def _at_least(influence: Floats, covariance: Floats) -> Floats:
+    """The influence (parameter, source), magnified in each direction where its variance is below the covariance's."""
+    values, vectors = np.linalg.eigh(covariance)
+    root = vectors * np.sqrt(values.clip(min=0))
+    left, sizes, right = np.linalg.svd(np.linalg.pinv(root) @ influence, full_matrices=False)
+    return influence + root @ (left * (1 - sizes).clip(min=0)) @ right
+
+
 class _PmlFitter(LikelihoodFitter):
     options: "Pml"
     model: MarkovModel
+    #: The pseudo-likelihood is the likelihood along a path, so its curvature is at least the profile's, and the
+    #: variance that it implies at most the information bound. An estimate of the true one that is smaller is noise.
+    least_inflation = 1.0
 
     def problem(self) -> tuple[Space, Likelihood]:
         options, model = self.options, self.model
@@ -227,7 +238,7 @@ class _LargeFitter(_PmlFitter):
         if not self._influence:
             x = self.estimate.x
             naive, (u, slopes), (score, u_noise) = invert(self.large.at(x)[2]), self.implied(x), self.large.noise(x)
-            factors = naive.covariance @ score
+            factors = _at_least(naive.covariance @ score, naive.covariance)
             self._influence = _Influence(naive, u, slopes, u_noise, factors, slopes @ factors + u_noise)
         return self._influence
 
