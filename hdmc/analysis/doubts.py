@@ -68,6 +68,11 @@ def doubts(fit: Fit, model: Model, outputs: Collection[str], misfit: float) -> I
 
 def two_step_doubts(estimator: TwoSteps, model: Model, sample: Sample, fit: Fit) -> Iterator[str]:
     """Is the full likelihood's nearest maximum further off than a loss of efficiency explains (Hausman 1978)?"""
+    if not estimator.smooths(model) and fit.notes.get("empty cells"):
+        yield (
+            f"the first step has to guess {fit.notes['empty cells']:,} probabilities of actions that were never chosen "
+            "in a state. That can bias every estimate beyond what the intervals allow; use mle, or 'first_step: logit'"
+        )
     space = estimator.space(model)
     likelihood = model.likelihood(space.free, space.fixed)
     x, se = (np.array([each.get(name, math.nan) for name in space.free]) for each in (fit.estimates, fit.se))

@@ -172,7 +172,7 @@ def fit_sample(
     notes += [f"{note}: {count}" for note, count in fit.notes.items() if note not in fit.remarks]
     status = "converged" if fit.converged else "not_converged"
     warnings = [*doubts(fit, model, outputs, misfit), *first_step_doubts(model, sample)]
-    if isinstance(method.estimator, TwoSteps) and fit.se:
+    if isinstance(method.estimator, TwoSteps) and method.estimator.rests_on_first_step and fit.se:
         with threadpool_limits(1), np.errstate(all="ignore"):
             warnings += two_step_doubts(method.estimator, model, sample, fit)
     return Fitted(method.label, model, outputs, status, fit, each.se_kind, notes, warnings, method.intervals)

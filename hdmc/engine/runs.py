@@ -18,6 +18,7 @@ from hdmc.engine.plan import Plan, Provenance
 from hdmc.engine.pools import Pool
 from hdmc.engine.store import Store
 from hdmc.errors import InputError, warn
+from hdmc.model.discrete import DiscreteModel
 from hdmc.version import __version__
 
 if TYPE_CHECKING:
@@ -53,6 +54,20 @@ def _warn_of_flat(plan: Plan) -> None:
     lost = [p.name for cell in plan.cells for each in cell.estimators for p in each.parameters if not p.identified]
     if lost and not plan.config.get("published", {}).get("reading_of"):
         warn(f"{plan.name}: not identified: {', '.join(dict.fromkeys(lost))} (see `hdmc identify`)")
+
+
+def _warn_of_labels(study: "Study") -> None:
+    ties = [
+        (pair, design.form.actions[-1])
+        for design in study.designs
+        if isinstance(design.form, DiscreteModel)
+        for pair in design.form.near_ties(design.values)
+    ]
+    for (one, other), action in dict.fromkeys(ties):
+        warn(
+            f"{study.name}: the types {one} and {other} have nearly the same mean probability of '{action}', which "
+            "labels them, so replications may exchange them; list last an action that tells them apart"
+        )
 
 
 def _warn_of_corrections(stored: Plan | None, plan: Plan) -> None:
@@ -106,6 +121,8 @@ def run_studies(
     read = [found for study in studies if readings and (found := reading_of(study))]
     studies, folders = [*studies, *read], folders + [out / study.name / READING for study in read]
     plans = plans_of(studies, pool)
+    for study in studies[:asked]:
+        _warn_of_labels(study)
     stores = [Store(folder / "shards" / "{}-of-{}".format(*shard)) if shard else store_of(folder) for folder in folders]
     finished: dict[int, R] = {}
     with ExitStack() as stack:

@@ -54,7 +54,7 @@ class Request:
 class LikelihoodFitter:
     """After `maximise`, its attributes describe that sample."""
 
-    #: The least ratio of the true variance to the curvature's that a profile believes.
+    #: The least ratio of the true variance to the curvature's that a set or a test believes.
     least_inflation = 0.0
 
     def __init__(self, options: Testing, model: Model) -> None:
@@ -237,15 +237,18 @@ class LikelihoodFitter:
         self.take_top()
         return found
 
+    def _inflation(self, variances: tuple[Inverse, Inverse], gradients: Floats) -> float:
+        """What divides the likelihood ratio of restrictions with these gradients."""
+        naive, true = variances
+        if true is naive:
+            return 1.0
+        return max(variance_ratio(true.covariance, naive.covariance, gradients), self.least_inflation)
+
     def profile_sets(
         self, maxima: Maxima, targets: Mapping[str, Target], variances: tuple[Inverse, Inverse], request: Request
     ) -> tuple[dict[str, Pieces], dict[str, Curve]]:
-        naive, true = variances
-
         def inflation(gradient: Floats) -> float:
-            if true is naive:
-                return 1.0
-            return max(variance_ratio(true.covariance, naive.covariance, gradient[None]), self.least_inflation)
+            return self._inflation(variances, gradient[None])
 
         plotted = [p.name for p in maxima.space.parameters if p.factor and request.curves and p.name in targets]
         sets, curves = profile_sets(maxima, targets, inflation, self.options.level, plotted)
@@ -265,9 +268,8 @@ class LikelihoodFitter:
         restricted.maximise(self.sample)
         statistic = 2 * (self.estimate.objective - restricted.estimate.objective)
         if statistic > 1e-7:
-            naive, true = self.variances()
             weights = np.array([[each.get(name, 0.0) for name in self.space.free] for each in null.restrictions])
-            statistic /= 1.0 if true is naive else variance_ratio(true.covariance, naive.covariance, weights)
+            statistic /= self._inflation(self.variances(), weights)
         return ratio_p_value(statistic, len(null.restrictions), null.on_boundary)
 
     def simulator(self) -> Callable[[np.random.Generator], Sample]:

@@ -84,6 +84,10 @@ class Npl(TwoSteps):
     rounds: Whole = Field(200, ge=1)  # at most, on the way to the fixed point
     steps: Whole | None = Field(None, ge=1)  # stop after so many
 
+    @property
+    def rests_on_first_step(self) -> bool:
+        return self.steps is not None
+
     def compiled(self, model: Model) -> bool:
         return super().compiled(model) and not model.horizon and self.steps is None
 

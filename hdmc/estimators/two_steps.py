@@ -36,6 +36,11 @@ class TwoSteps(Testing):
     degree: Whole = Field(2, ge=1, le=6)  # of the logit's polynomial in the state's variables
     regressors: Annotated[list[Text], OneOrMore] = []  # of the logit, in place of the polynomial
 
+    @property
+    def rests_on_first_step(self) -> bool:
+        """Does the estimate keep the first step's errors?"""
+        return True
+
     def smooths(self, model: Model) -> bool:
         if self.first_step:
             return self.first_step == "logit"

@@ -1,5 +1,6 @@
 """What all models with finitely many observed states and utility linear in the parameters have in common."""
 
+import itertools
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -122,6 +123,17 @@ class DiscreteModel(Model):
     def ranking(self, values: Values) -> Ints:
         """The types by rising mean probability of the last action."""
         return np.argsort(self.probabilities(values)[:, : self.periods, -1].mean(axis=(1, 2)), kind="stable")
+
+    def near_ties(self, values: Values) -> list[tuple[str, str]]:
+        """Pairs of types whose choices differ far more than the mean that labels them does."""
+        if not self.order:
+            return []
+        p, found = self.probabilities(values)[:, : self.periods], []
+        for lower, higher in itertools.pairwise(self.order):
+            gap = p[higher] - p[lower]
+            if abs(gap[:, -1].mean()) < 0.1 * gap.clip(min=0).sum(axis=1).mean():
+                found.append((self.types[lower].name, self.types[higher].name))
+        return found
 
     def relabel(self, values: Values, fixed: Values) -> Values:
         if not self.order:

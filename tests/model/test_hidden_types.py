@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import design_of, errors, exact_fit, machine
+from helpers import call, design_of, errors, exact_fit, machine, write
 
 import hdmc
 from benchmarks import plain
@@ -54,3 +54,13 @@ def test_theorem_4_is_exact(dgp, design):
     types = [{"share": share, "parameters": dict.fromkeys(names, u)} for share, u in ((0.35, 1.0), (0.65, -1.0))]
     design = design_of(dgp, "type-probabilities", types=types, **design)
     assert max(errors(design, exact_fit(design)).values()) < 1e-8
+
+
+@pytest.mark.parametrize(("order", "warned"), [("abc", True), ("acb", False)])
+def test_a_near_tie_in_what_labels_the_types_is_warned_of(order, warned):
+    utilities = {"a": {"taste": 1}, "b": {"taste": -1}, "c": {"cost": -1}}
+    actions = {name: {"utility": utilities[name], "transition": [[1]]} for name in order}
+    types = {"one": {"share": 0.5, "parameters": {"taste": -1.01}}, "other": {"share": 0.5}}
+    config = machine(parameters={"delta": 0.5, "taste": 1, "cost": 1}, replications=1)
+    config |= {"design": {"states": 1, "actions": actions, "types": types}, "estimators": ["mle"]}
+    assert ("nearly the same mean probability" in call("run", write("c.yaml", config), "-j1").stderr) == warned
