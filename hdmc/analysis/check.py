@@ -36,7 +36,7 @@ ABSOLUTE, OF_SD = 1e-6, 1e-3
 CHAOTIC_REPLICATIONS = 100
 #: Means and sds have moved if they are this many standard errors apart. A check makes thousands of such tests.
 CRITICAL = 5.0
-
+CORRECTED = "; hdmc has corrected this estimator since, so run the study again"
 
 #: Gives the text that a study's table.md should have.
 TableText = Callable[[StoredResults], str]
@@ -225,7 +225,8 @@ class _Check:
                 if self.full or (estimator.chaotic and moved):
                     statistical = estimator.chaotic or estimator.rugged or redrawn
                     found = found + [each for was, now in pairs for each in _summaries(was, now, statistical)]
-                self.checked.findings += [Finding(kind, *each) for each in found]
+                mended = CORRECTED if self.old.format == 1 and estimator.corrected else ""
+                self.checked.findings += [Finding(kind, figure, detail + mended) for figure, detail in found]
                 self.checked.fits += pairs[0][1]["replications"]
         return self.checked
 

@@ -16,6 +16,7 @@ from hdmc.engine.worker import packed, unpacked
 from hdmc.estimators.base import Estimator
 from hdmc.estimators.options import Structural
 from hdmc.estimators.testing import Testing, rejection_name
+from hdmc.estimators.two_steps import TwoSteps
 from hdmc.model.base import Model
 from hdmc.model.markov.model import MarkovModel
 from hdmc.model.released import search_settings_of
@@ -34,12 +35,14 @@ def draw_signature(sample: Sample) -> float:
 
 def _corrected(estimator: Estimator, model: Model) -> bool:
     """Format 1 left out the first step's error, trusted the delta method with any estimator, and had a weaker search
-    in mixtures and a wrong test of overidentification."""
+    in mixtures, a wrong test of overidentification, and too small a scale for the tests of two-step estimators."""
     if not isinstance(estimator, Testing):
         return estimator.se == "delta" and bool(plugins_behind([type(estimator)]))
     first_step = isinstance(model, MarkovModel) and model.estimate_transitions
     inferred = bool(estimator.tests) or estimator.se not in ("none", "bootstrap")
-    return (first_step and inferred) or "overidentification" in estimator.tests or search_settings_of(model).multimodal
+    two_steps = isinstance(estimator, TwoSteps) and estimator.rests_on_first_step
+    tested = "overidentification" in estimator.tests or (two_steps and bool(estimator.tests))
+    return (first_step and inferred) or tested or search_settings_of(model).multimodal
 
 
 def _true_nulls(estimator: Estimator, model: Model, design: Design) -> list[str]:

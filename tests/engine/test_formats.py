@@ -1,5 +1,6 @@
 """Results that released versions stored."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -44,6 +45,16 @@ def test_only_what_has_been_corrected_is_computed_again():
         assert ("computed again" in call("run", "again.yaml", "-j1").stderr) == corrected
         assert (frame("export", f"results/{name}").se > 1.1 * before).all() == corrected
     assert kept == {path: path.read_bytes() for path in Path("results/wwx-table6/store").glob("*.npz")}
+
+
+@pytest.mark.parametrize(("name", "corrected"), [("wwx-table6", False), ("first-step", True)])
+def test_a_failed_check_names_a_correction_as_the_cause(name, corrected):
+    path = Path(shutil.copytree(ROOT / "tests/format-1" / name, name)) / "reference.json"
+    reference = json.loads(path.read_text())
+    next(iter(reference["fits"].values()))[0][0] += 0.1
+    path.write_text(json.dumps(reference))
+    (detail,) = hdmc.check(name, jobs=1).detail
+    assert ("has corrected this estimator" in detail) == corrected
 
 
 def test_format_2_keeps_its_sets():
