@@ -8,7 +8,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import hdmc
-from benchmarks.timing import command, heading, quickest
+from benchmarks.timing import alternated, command, heading, quickest
 from hdmc.config.starter import starter
 
 RESULTS = Path(__file__).parent.parent / "results"
@@ -26,19 +26,9 @@ def start_up(folder: Path) -> Iterator[str]:
 
 
 def cores(folder: Path) -> Iterator[str]:
-    line = (
-        "run",
-        "mmt-table-g4",
-        "ahx-table4",
-        "-r500",
-        "--no-reading",
-        "--overwrite",
-        "--out",
-        folder / "cores",
-        "-j",
-    )
-    one, two = (command(*line, jobs)[0] for jobs in (1, 2))
-    yield f"mmt-table-g4 and ahx-table4, 500 each: {one:.1f} s on one core, {two:.1f} s on two; {one / two:.2f}"
+    line = ("run", "mmt-table-g4", "ahx-table4", "--no-reading", "--overwrite", "--out", folder / "cores", "-j")
+    race = alternated(lambda: command(*line, 2), lambda: command(*line, 1), pairs=5)
+    yield f"mmt-table-g4 and ahx-table4: {race.theirs:.1f} s on one core, {race.ours:.1f} s on two; ratio {race.text}"
 
 
 def replications(folder: Path) -> Iterator[str]:
