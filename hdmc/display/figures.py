@@ -99,6 +99,8 @@ def _estimates(rows: Sequence[Row], published: dict[Any, float]) -> Figure:
         axes[1].set(xscale="log", xticks=sizes, xticklabels=ticks, xlim=(sizes[0] / 1.3, sizes[-1] * 1.3))
         for axis in (axes[1].xaxis, axes[1].yaxis):
             axis.set_minor_locator(NullLocator())
+        for coverage in axes[2:]:
+            coverage.set_ylim(top=min(coverage.get_ylim()[1], 1.01))
         axes[-1].set_xlabel("N")
     for each, label in zip(grid[:, 0], ("5, 25, 50, 75, 95%", "standard deviation", "coverage"), strict=False):
         each.set_ylabel(label)
