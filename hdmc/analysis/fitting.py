@@ -28,11 +28,14 @@ from hdmc.inference.sets import Interval, critical_z, wald_set
 from hdmc.model.base import Model
 from hdmc.model.discrete import DiscreteModel
 from hdmc.model.released import panel_rules_of, search_settings_of
+from hdmc.model.structured.model import StructuredModel
 from hdmc.samples.base import WEIGHT, Counts, Panel, Sample
 
 if TYPE_CHECKING:
     import pandas as pd
 
+#: Where simulating a test takes minutes, it is done unasked only for a large-sample p-value in this range.
+CLOSE_CALL = (1e-6, 0.25)
 FIT_COLUMNS = (
     "estimator",
     "parameter",
@@ -134,7 +137,7 @@ def _test_lines(fit: Fit, fitter: LikelihoodFitter) -> Iterator[str]:
         if simulated and simulated.draws:
             line += f" ({simulated.as_extreme} of {simulated.draws} samples simulated under it are as extreme)"
         elif not simulated and test != "overidentification":
-            line += " (in large samples; it may reject too often where the discount factors are weakly identified)"
+            line += " (in large samples, which may reject too often; --calibration bootstrap simulates it)"
         yield line
 
 
@@ -229,7 +232,9 @@ def fit_panel(
     if weighted and any(getattr(method.estimator, "calibration", None) == "bootstrap" for method in methods):
         raise InputError("tests cannot be simulated with sampling weights; use --calibration asymptotic")
     simulated: list[Test] = [] if weighted or search_settings_of(form).costly else ["present-bias", "naivety"]
-    request = Request(curves=curves, thorough=True, simulated_tests=simulated)
+    slow = isinstance(form, StructuredModel) and not form.small
+    between = CLOSE_CALL if slow else Request.simulated_between
+    request = Request(curves=curves, thorough=True, simulated_tests=simulated, simulated_between=between)
     fits = [
         fit_sample(study, design, method, form, sample, pool_for([study], Pool(jobs)), request) for method in methods
     ]

@@ -48,6 +48,7 @@ class Request:
     curves: bool = False  # of the discount factors' profiles
     thorough: bool = False  # test the fit, and look for other maxima along every parameter, as a profile always does
     simulated_tests: Collection[Test] = ()  # besides those that the options ask for
+    simulated_between: tuple[float, float] = (0.0, 1.0)  # those, only if their large-sample p-value is in this range
     streams: Streams = np.random.default_rng
 
 
@@ -281,7 +282,9 @@ class LikelihoodFitter:
     def _add_tests(self, fit: Fit, request: Request) -> None:
         options = self.options
         nominal = {test: self.p_value(test) for test in options.tests}
-        wanted = {"bootstrap": options.tests, "asymptotic": (), None: request.simulated_tests}[options.calibration]
+        low, high = request.simulated_between
+        unasked = [test for test, p in nominal.items() if test in request.simulated_tests and low <= p <= high]
+        wanted = {"bootstrap": options.tests, "asymptotic": [], None: unasked}[options.calibration]
         simulators = {test: self.restricted.get(test, self).simulator() for test in nominal if test in wanted}
         self.calibrations: dict[Test, Calibrated] = {}
         for test, p in nominal.items():

@@ -203,3 +203,14 @@ def test_guessed_frequencies_are_warned_of(name, warned):
     config = fleet({"name": name, "fixed": ["delta"]}, {"wear": 3})
     (found,) = hdmc.fit_panel(config, hdmc.simulate(config, 300), interval="wald").fits
     assert any("has to guess" in each for each in found.warnings) == warned
+
+
+@pytest.mark.parametrize(
+    ("n", "calibration", "simulated"), [(100, None, True), (50_000, None, False), (50_000, "bootstrap", True)]
+)
+def test_a_slow_model_has_its_test_simulated_unasked_only_in_a_close_call(n, calibration, simulated):
+    config = fleet({"name": "mle", "fixed": ["delta"], "tests": "present-bias"}, {"beta": 0.3}, horizon=6)
+    config["design"]["actions"]["keep"]["utility"]["wear"] = "-miles * sqrt(period)"
+    data = hdmc.simulate(config, n)
+    (found,) = hdmc.fit_panel(config, data, interval="wald", bootstrap=5, calibration=calibration).fits
+    assert any("simulated under it" in note for note in found.notes) == simulated
