@@ -155,11 +155,14 @@ class LikelihoodFitter:
         values = self.space.values(self.estimate.x)
         return {name: values[name] for name in self.space.free} | self.model.derived(values, self.sample)
 
+    def _inverse_information(self) -> Inverse:
+        if self.maxima and self.maxima.top is self.estimate:
+            return self.maxima.inverse
+        return invert(self.likelihood.at(self.estimate.x)[2])
+
     def variances(self) -> tuple[Inverse, Inverse]:
         """Of the estimate: as the likelihood's curvature implies, and with the first step's error."""
-        x = self.estimate.x
-        measured = self.maxima and self.maxima.top is self.estimate
-        naive = self.maxima.inverse if self.maxima and measured else invert(self.likelihood.at(x)[2])
+        x, naive = self.estimate.x, self._inverse_information()
         if (noise := self.likelihood.score_noise(x)) is not None:
             return naive, naive.with_noise(noise, np.zeros_like(naive.covariance))
         noise = self.likelihood.first_step_noise(x)
@@ -184,7 +187,7 @@ class LikelihoodFitter:
             inverse = bread.with_noise(likelihood.first_step_noise(x), sandwich)
         else:
             inverse = self.variances()[1]
-        if self.options.se == "sandwich" and len((naive := self.variances()[0]).flat):  # there the scores are 0
+        if self.options.se == "sandwich" and len((naive := self._inverse_information()).flat):  # there the scores are 0
             inverse = inverse._replace(flat=naive.flat, identified=inverse.identified & naive.identified)
         errors = inverse.sd().tolist()
         if len(fit.estimates) > len(x):

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from hdmc.arrays import Floats
 from hdmc.estimators.choice_steps import Frequencies, SmoothedChoices, logit_terms
 from hdmc.estimators.likelihood_fitter import LikelihoodFitter
 from hdmc.estimators.testing import Testing
@@ -99,10 +100,13 @@ class ValuingFitter(LikelihoodFitter):
         return space, structured(self.model).likelihood(space.free, space.fixed)
 
     def load(self, sample: Sample) -> Notes:
-        self.labels_types = False  # they are tied to the first step's, so `search` labels them
         notes, self.step = self.likelihood.load(sample), self.options.choice_step(self.model, self.likelihood)
         self.likelihood.value_by(self.step, self.reference)
         return notes | self.step.notes
+
+    def relabelled(self, x: Floats) -> Floats:
+        """The types are tied to the first step's, so only `search` may exchange them."""
+        return x
 
     def search(self) -> Summit:
         found = super().search()
@@ -117,8 +121,7 @@ class ValuingFitter(LikelihoodFitter):
         """
         step, space = self.step, self.space
         assert isinstance(step, SmoothedChoices) and step.mixture
-        values = likelihood.current.relabel(space.values(found.x), space.fixed)
-        x = np.array([values[name] for name in space.free])
+        x = super().relabelled(found.x)
         likelihood.at(x)
         sources = likelihood.matches(step.mixture.posterior[:, step.mixture.component])
         step.exchange(sources)

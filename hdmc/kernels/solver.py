@@ -329,3 +329,8 @@ def solve_stationary(form: Form, x: Floats, out: Solution, derivatives: bool | n
     observed_choice(out.u, out.ev, out.factors[BETA], out.factors[BETA_TILDE], out.factors[DELTA], out.step)
     record_choice(form, out, form.first, derivatives)
     return True
+
+
+def solve(form: Form, x: Floats, out: Solution, derivatives: bool = True) -> bool:
+    """For callers in Python. Only the kernel for this horizon is compiled."""
+    return (solve_finite if form.horizon else solve_stationary)(form, x, out, derivatives)

@@ -36,10 +36,9 @@ class Forms:
     def probabilities(self, values: Values, periods: int | None) -> Floats:
         """(type, period, action, state)."""
         x, found = np.array([values[name] if name else 0.0 for name in self.names], float), []
-        solve = solver.solve_finite if self.horizon else solver.solve_stationary
         for kind, form in zip(self.types, self.forms, strict=True):
             out = solver.empty_solution(form, (periods or self.horizon) if self.horizon else 1, derivatives=False)
-            if not solve(form, x, out, False):
+            if not solver.solve(form, x, out, derivatives=False):
                 raise no_solution(kind)
             found.append(out.p)
         return np.array(found)

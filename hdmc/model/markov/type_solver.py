@@ -39,7 +39,7 @@ class TypeSolver:
         self.form = self.form._replace(beliefs=self._beliefs.at(probability))
 
     def solve(self, x: Floats) -> bool:
-        return (solver.solve_finite if self.form.horizon else solver.solve_stationary)(self.form, x, self.out, True)
+        return solver.solve(self.form, x, self.out)
 
     def value_slopes(self, weights: Floats) -> Floats:
         """After `solve`: the derivatives of sums of weights * EV in the logs of the transitions' cells, as (sum, cell).

@@ -74,6 +74,6 @@ class CompiledSolver:
 
     def choices(self, x: Floats) -> Choices | None:
         self.out.flags[solver.REUSE] = self.reuse
-        if not (solver.solve_finite if self.form.horizon else solver.solve_stationary)(self.form, x, self.out, True):
+        if not solver.solve(self.form, x, self.out):
             return None
         return Choices(self.out.p[self._visits], self.out.log_p[self._visits], self.out.score[self._visits])

@@ -25,11 +25,14 @@ LEAST_LAYER = 16
 class System(ABC):
     #: Does `factor` cost many times as much as `solve`?
     dear_to_factor = False
-    #: Does `solve` cost less for a looser tolerance?
-    iterative = False
 
     def __init__(self, chain: Chain) -> None:
         self.chain, self.size = chain, chain.size
+
+    @property
+    def iterative(self) -> bool:
+        """Does `solve` cost less for a looser tolerance?"""
+        return False
 
     @abstractmethod
     def factor(self, weight: Floats) -> None:
@@ -127,8 +130,6 @@ class Sparse(System):
 class Krylov(System):
     """GMRES on the factors. Where the chain mixes too slowly for that, a factorisation, if there is room for one."""
 
-    iterative = True
-
     def __init__(self, chain: Chain) -> None:
         super().__init__(chain)
         side, width = self.size // chain.blocks, sum(each.width for each in chain.operators if each)
@@ -140,6 +141,10 @@ class Krylov(System):
         self.direct: System | None = None
         self.survival = chain.expect(np.ones((1, self.size)))[:, 0]
 
+    @property
+    def iterative(self) -> bool:
+        return self.direct is None
+
     def factor(self, weight: Floats) -> None:
         self.weight = weight.copy()
         if self.direct:
@@ -150,7 +155,7 @@ class Krylov(System):
             return self.direct.solve(right, tolerance, transposed)
         chain, weight, shape = self.chain, self.weight, (self.chain.blocks, self.size // self.chain.blocks)
         # A constant has an eigenvalue near 1 - delta in each block. Magnifying the mean moves that to 1.
-        leak = 1.0 - np.einsum("as,as->s", weight, self.survival).reshape(shape).sum(axis=1, keepdims=True) / shape[1]
+        leak = 1.0 - np.einsum("as,as->s", weight, self.survival).reshape(shape).mean(axis=1, keepdims=True)
         gain = (1.0 / np.maximum(leak, 1e-9) - 1.0) / shape[1]
 
         def magnified(x: Floats) -> Floats:
@@ -168,7 +173,7 @@ class Krylov(System):
             return (x if transposed else magnified(x)).reshape(right.shape)
         if not self.fallback:
             raise np.linalg.LinAlgError("GMRES did not converge")
-        self.direct, self.iterative = self.fallback(chain), False
+        self.direct = self.fallback(chain)
         self.direct.factor(weight)
         return self.direct.solve(right, tolerance, transposed)
 
