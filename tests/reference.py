@@ -1,0 +1,214 @@
+"""The model by brute force: dense NumPy and loops, written from the definitions. It shares no code with hdmc.
+
+A state is a mapping from each variable to its value. Arrays are (type, period, action, state, next state), and a
+stationary model has one period. Periods count from 0, except where a config's expression sees them.
+"""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import logsumexp, softmax
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """How one variable moves. The variable `whole` is the state's number, and `exit` is 1 for one who leaves."""
+
+    variable: str
+    size: int
+    written: object  # in a config
+    weight: Callable  # of (state, period, action, next value)
+    row: Callable | None = None  # estimated by frequencies: what they are conditional on
+    base: Callable | None = None  # estimated as increments of 0 or 1: where the rise starts
+    regressors: Callable | None = None  # estimated by a logit
+
+    def chances(self, state, period, action):
+        weights = np.array([self.weight(state, period, action, value) for value in range(self.size)], float)
+        return weights / weights.sum()
+
+    def estimated(self, moves):
+        """From (state, period, action, next value, weight)."""
+        if self.row:
+            return self._by_frequencies(moves)
+        if self.base:
+            return self._by_increments(moves)
+        return self._by_logit(moves) if self.regressors else self
+
+    def _by_frequencies(self, moves):
+        counts = defaultdict(lambda: np.zeros(self.size))
+        for *cell, value, weight in moves:
+            counts[self.row(*cell)][value] += weight
+
+        def weight(*cell):
+            seen = counts[self.row(*cell[:3])]
+            return seen[cell[3]] if seen.any() else self.weight(*cell) > 0
+
+        return replace(self, weight=weight)
+
+    def _by_increments(self, moves):
+        counts = np.zeros(2)
+        for state, _, _, value, weight in moves:
+            if self.base(state) < self.size - 1:
+                counts[value - self.base(state)] += weight
+
+        def weight(state, period, action, value):
+            return sum(counts[rise] for rise in (0, 1) if min(self.base(state) + rise, self.size - 1) == value)
+
+        return replace(self, weight=weight)
+
+    def _by_logit(self, moves):
+        x = np.array([[self.regressors(*move[:3], value) for value in range(self.size)] for move in moves], float)
+        chosen, weights = np.eye(self.size)[[move[3] for move in moves]], np.array([move[4] for move in moves])
+
+        def loss(b):
+            log_p = x @ b - logsumexp(x @ b, axis=1, keepdims=True)
+            slope = np.einsum("m,mv,mvj->j", weights, np.exp(log_p) - chosen, x)
+            return -weights @ (chosen * log_p).sum(axis=1), slope
+
+        b = minimize(loss, np.zeros(x.shape[2]), jac=True, method="BFGS", options={"gtol": 1e-10}).x
+        return replace(self, weight=lambda *cell: math.exp(np.dot(self.regressors(*cell), b)))
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    agent: str
+    own: tuple[str, ...] = ()  # the parameters that carry its name
+    beliefs: dict = field(default_factory=dict)  # by action: laws that replace the true ones of their variables
+
+    def value(self, values, role):
+        return values[f"{role}_{self.name}" if role in self.own else role]
+
+    def factors(self, values):
+        beta = 1.0 if self.agent == "consistent" else self.value(values, "beta")
+        expected = {"consistent": 1.0, "naive": 1.0, "sophisticated": beta}.get(self.agent)
+        return beta, self.value(values, "beta_tilde") if expected is None else expected, self.value(values, "delta")
+
+
+@dataclass(frozen=True)
+class Reference:
+    sizes: dict
+    actions: str
+    horizon: int | None
+    periods: int
+    kinds: list
+    laws: dict  # by action; None if it terminates
+    utility: Callable  # of (parameter's value by role, type's name, state, period, action); -inf if not available
+    initial: np.ndarray
+    shock_mean: float = 0.0
+    share_terms: dict | None = None  # by name, the regressors of logit shares as functions of the state
+    first_observed: int = 0
+    first_choice: int = 0
+    terminal: Callable = lambda value, state: 0.0
+
+    @property
+    def states(self):
+        combinations = itertools.product(*map(range, self.sizes.values()))
+        return [dict(zip(self.sizes, each, strict=True)) | {"whole": k} for k, each in enumerate(combinations)]
+
+    def matrices(self, kind=None):
+        """(period, action, state, next state): the truth, or what a type believes."""
+        states = self.states
+        found = np.zeros((self.horizon or 1, len(self.actions), len(states), len(states)))
+        for t, a, s in np.ndindex(found.shape[:3]):
+            action = self.actions[a]
+            if self.laws[action] is not None:
+                laws = {law.variable: law for law in self.laws[action] + (kind.beliefs.get(action, []) if kind else [])}
+                found[t, a, s] = 1.0
+                for name, law in laws.items():
+                    chances = law.chances(states[s], t + 1, action)
+                    found[t, a, s] *= chances[[(then | {"exit": 0})[name] for then in states]]
+        return found
+
+    def probabilities(self, values, believed=None):
+        """By backward induction, or by iterating the same step until nothing changes."""
+        states, found = self.states, []
+        for k, kind in enumerate(self.kinds):
+            (beta, beta_tilde, delta), q = kind.factors(values), believed[k] if believed else self.matrices(kind)
+
+            def value(role, kind=kind):
+                return kind.value(values, role)
+
+            u = np.zeros(q.shape[:3])
+            for t, a, s in np.ndindex(u.shape):
+                u[t, a, s] = self.utility(value, kind.name, states[s], t + 1, self.actions[a])
+            v, p = np.array([self.terminal(value, state) for state in states]), np.zeros(u.shape)
+            for t in reversed(range(self.horizon)) if self.horizon else [0] * 130:
+                ev = q[t] @ v
+                foreseen, chosen = (np.exp(u[t] + bias * delta * ev) for bias in (beta_tilde, beta))
+                total = foreseen.sum(axis=0)
+                v = np.log(total) + (1 - beta_tilde) * delta * (foreseen * ev).sum(axis=0) / total + self.shock_mean
+                p[t] = chosen / chosen.sum(axis=0)
+            found.append(p)
+        return np.array(found)
+
+    def shares(self, values):
+        """(type, state)."""
+        *others, _ = self.kinds
+        if not self.share_terms:
+            shares = [values[f"share_{kind.name}"] for kind in others]
+            return np.outer([*shares, 1 - sum(shares)], np.ones(len(self.initial)))
+        index = np.zeros((len(self.kinds), len(self.initial)))
+        for (k, kind), (name, term) in itertools.product(enumerate(others), self.share_terms.items()):
+            index[k] += values[f"share_{kind.name}_{name}"] * np.array([term(state) for state in self.states])
+        return softmax(index, axis=0)
+
+    def flows(self, values, p=None, true=None):
+        """(type, period, action, state): the share of the population that makes each choice, in every period."""
+        p, true = self.probabilities(values) if p is None else p, self.matrices() if true is None else true
+        mass, found = self.shares(values) * self.initial, []
+        for t in range(self.periods):
+            t = min(t, len(true) - 1)
+            found.append(mass[:, None] * p[:, t])
+            mass = np.einsum("kas,asn->kn", found[-1], true[t])
+        return np.stack(found, axis=1)
+
+    def estimated(self, people):
+        """With every law of the true transitions estimated from the moves of these individuals."""
+        states, moves = self.states, defaultdict(list)
+        for person in people:
+            for (t, s, a, left), then in zip(person.rows, [*person.rows[1:], None], strict=True):
+                seen = (states[then[1]] if then and then[0] == t + 1 else {}) | {"exit": left}
+                for law in self.laws[self.actions[a]] or ():
+                    if law.variable in seen:
+                        moves[law].append((states[s], t + 1, self.actions[a], seen[law.variable], person.weight))
+        new = {law: law.estimated(moves[law]) for laws in self.laws.values() for law in laws or ()}
+        return replace(self, laws={a: laws and [new[law] for law in laws] for a, laws in self.laws.items()})
+
+    def log_likelihood(self, people, observed=False):
+        """As a function of the values: of the choices, given the states, with types summed out unless `observed`."""
+        believed, true = [self.matrices(kind) for kind in self.kinds], self.matrices()
+
+        def function(values):
+            p, total = self.probabilities(values, believed), 0.0
+            prior = self.shares(values)
+            if self.share_terms and self.first_choice:  # the logit is in the state of the first period
+                prior = self.flows(values, p, true)[:, self.first_choice].sum(axis=1)
+            for person in people:
+                rows = [row for row in person.rows if row[0] >= self.first_choice]
+                if rows:
+                    joint = prior[:, rows[0][1]] / prior[:, rows[0][1]].sum()
+                    for t, s, a, _ in rows:
+                        joint = joint * p[:, t if self.horizon else 0, a, s]
+                    total += person.weight * math.log(joint[person.kind] if observed else joint.sum())
+            return total
+
+        return function
+
+
+@dataclass
+class Person:
+    rows: list  # (period, state, action, 1 for an exit after it)
+    weight: float = 1.0
+    kind: int = 0
+
+
+def slopes(function, values, step=1e-5):
+    """Central differences in each value."""
+    moved = [[function(values | {name: values[name] + h}) for h in (step, -step)] for name in values]
+    return np.array([(up - down) / (2 * step) for up, down in moved])
