@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 
 from benchmarks import plain
 from hdmc.config.study import Design, Method
+from hdmc.estimators.likelihood_estimator import LikelihoodEstimator
 from hdmc.estimators.mle import Mle
-from hdmc.estimators.testing import Testing
 from hdmc.search.space import Space
 
 #: Two optima are as good as each other when their log-likelihoods are this close.
@@ -75,5 +75,9 @@ def capped_simplex(objective: plain.Objective, space: Space, evaluations: int) -
 
 def converged_method(design: Design) -> Method:
     """The design's first likelihood estimator that runs to convergence, or else plain `mle`."""
-    found = (each for each in design.methods if isinstance(each.estimator, Testing) and not each.estimator.chaotic)
+    found = (
+        each
+        for each in design.methods
+        if isinstance(each.estimator, LikelihoodEstimator) and not each.estimator.chaotic
+    )
     return next(found, Method("mle", Mle(), Mle()))

@@ -31,6 +31,7 @@ _PUBLIC = {
     "hdmc.estimators.base": ("Estimator", "Fit", "register_estimator"),
     "hdmc.model.base": ("Model",),
     "hdmc.model.likelihood": ("Likelihood",),
+    "hdmc.model.needs": ("Need",),
     "hdmc.model.panel_rules": ("PanelRules",),
     "hdmc.model.parameters": ("Parameter",),
     "hdmc.model.search_settings": ("SearchSettings",),

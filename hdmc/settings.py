@@ -7,9 +7,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_serial
 
 from hdmc.errors import InputError, Key, suggest
 
-MOST_STATES, MOST_ACTIONS, MOST_PERIODS, MOST_TYPES = 5_000, 50, 5_000, 10
-MOST_STRUCTURED_STATES, MOST_VARIABLES = 2_000_000, 25  # MOST_STATES is that of plain matrices
-MOST_PROBABILITIES = 250_000_000  # types x periods x actions x states, in a structured model
+MOST_STATES, MOST_VARIABLES, MOST_ACTIONS, MOST_PERIODS, MOST_TYPES = 2_000_000, 25, 50, 5_000, 10
+MOST_PROBABILITIES = 250_000_000  # types x periods x actions x states
+MOST_MOVES = 25_000_000  # pairs of a state and a next state under one action, where all have to be listed
 MOST_PANELS = 1000
 MOST_CELLS = 20_000_000  # periods x actions x states x parameters, which the scores fill
 MOST_REPLICATIONS, MOST_INDIVIDUALS = 10_000_000, 10**15

@@ -1,119 +1,186 @@
-"""Random models in the config's language, each with its matrices written out by loops that share nothing with hdmc."""
+"""Seeded random models that mix every feature, each as a config and as the brute-force reference."""
 
-import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from reference import Kind, Law, Person, Reference
 
-FORMS = ("same", "matrix", "increments", "renewal", "to", "clock", "weights", "logit", "by period", "by action")
+AGENTS = ("consistent", "sophisticated", "naive", "partially-naive")
+WHOLE_FORMS = ("matrix", "matrix", "increments", "renewal", "reset", "shift")
+FORMS = ("same", "matrix", "increments", "renewal", "to", "clock", "weights", "logit", "by action", "shift")
+PERIODS = 4
 
 
 @dataclass
-class Expanded:
+class Random:
     config: dict
-    u: np.ndarray  # (type, period, action, state), -inf where an action is not available
-    believed: np.ndarray  # (period, action, state, next state)
-    true: np.ndarray
-
-    def probabilities(self):
-        """By backward induction, or by iterating the same step."""
-        given, finite = self.config["parameters"], self.config["design"]["horizon"] != "infinite"
-        beta, beta_tilde, delta = given["beta"], given["beta_tilde"], given["delta"]
-        found = np.zeros(self.u.shape)
-        for k, u in enumerate(self.u):
-            v = np.zeros(u.shape[2])
-            for t in reversed(range(len(u))) if finite else [0] * 150:
-                ev = self.believed[t] @ v
-                expected, chosen = (np.exp(u[t] + bias * delta * ev) for bias in (beta_tilde, beta))
-                total = expected.sum(axis=0)
-                v = np.log(total) + (1 - beta_tilde) * delta * (expected * ev).sum(axis=0) / total + np.euler_gamma
-                found[k, t] = chosen / chosen.sum(axis=0)
-        return found
+    reference: Reference
 
 
-def _law(form, name, size, other, rng):
-    """As a config writes it, and as weights in (state, period, action, next value)."""
-    matrix, rises, rate = rng.dirichlet(np.ones(size), size), rng.dirichlet(np.ones(2)), round(rng.uniform(0.2, 1), 2)
-    top = size - 1
-    return {
-        "same": ("same", lambda s, t, a, n: n == s[name]),
-        "matrix": (matrix.tolist(), lambda s, t, a, n: matrix[s[name], n]),
-        "increments": (
-            {"increments": rises.tolist()},
-            lambda s, t, a, n: sum(p for k, p in enumerate(rises) if min(s[name] + k, top) == n),
-        ),
-        "renewal": ({"increments": rises.tolist(), "origin": 0}, lambda s, t, a, n: rises[n] if n < 2 else 0),
-        "to": ({"to": 1}, lambda s, t, a, n: n == 1),
-        "clock": ({"to": f"min({name} + 1, {top})"}, lambda s, t, a, n: n == min(s[name] + 1, top)),
-        "weights": (
-            {"weights": f"(next >= {name} - 1) * exp(-{rate} * abs(next - {other}))"},
-            lambda s, t, a, n: (n >= s[name] - 1) * math.exp(-rate * abs(n - s[other])),
-        ),
-        "logit": (
-            {"logit": {"next": -rate, f"next * {other}": 0.4}},
-            lambda s, t, a, n: math.exp(n * (0.4 * s[other] - rate)),
-        ),
-        "by period": ({"weights": "1 + next * period"}, lambda s, t, a, n: 1 + n * t),
-        "by action": ({"weights": "1 + 2 * next * (action == 'b')"}, lambda s, t, a, n: 1 + 2 * n * (a == "b")),
-    }[form]
+def _matrix_law(name, matrix):
+    return Law(name, len(matrix), matrix.tolist(), lambda s, t, a, n: matrix[s[name], n], row=lambda s, t, a: s[name])
 
 
-def random_model(seed, types=None, finite=None):
+def _rising_law(name, size, rises, origin):
+    def base(s):
+        return s[name] if origin is None else origin
+
+    def weight(s, t, a, n):
+        return sum(p for rise, p in enumerate(rises) if min(base(s) + rise, size - 1) == n)
+
+    written = {"increments": rises} | ({} if origin is None else {"origin": origin})
+    return Law(name, size, written, weight, base=base if min(rises) > 0 else None)
+
+
+def random_law(form, name, size, other, rng):
+    """`other` is a variable that it may depend on."""
+    rate, top = round(rng.uniform(0.2, 1), 2), size - 1
+    match form:
+        case "matrix":
+            matrix = rng.dirichlet(np.ones(size), size) * (np.eye(size) + (rng.random((size, size)) < 0.8) > 0)
+            return _matrix_law(name, matrix / matrix.sum(axis=1, keepdims=True))
+        case "reset":
+            return _matrix_law(name, np.eye(size)[[0] * size])
+        case "increments" | "renewal":
+            return _rising_law(name, size, rng.dirichlet([3, 3]).tolist(), 0 if form == "renewal" else None)
+        case "shift":
+            return _rising_law(name, size, [[0, 1], [0, 1, 0], [1, 0]][rng.integers(3 if size > 2 else 1)], None)
+        case "same":
+            return Law(name, size, "same", lambda s, t, a, n: n == s[name])
+        case "to":
+            return Law(name, size, {"to": 1}, lambda s, t, a, n: n == 1)
+        case "clock":
+            return Law(name, size, {"to": f"min({name} + 1, {top})"}, lambda s, t, a, n: n == min(s[name] + 1, top))
+        case "weights":
+            return Law(
+                name,
+                size,
+                {"weights": f"(next >= {name} - 1) * exp(-{rate} * abs(next - {other}))"},
+                lambda s, t, a, n: (n >= s[name] - 1) * math.exp(-rate * abs(n - s[other])),
+                row=lambda s, t, a: (s[name], s[other]),
+            )
+        case "logit":
+            return Law(
+                name,
+                size,
+                {"logit": {"next": -rate, f"next * {other}": 0.4}},
+                lambda s, t, a, n: math.exp(n * (0.4 * s[other] - rate)),
+                regressors=lambda s, t, a, n: (n, n * s[other]),
+            )
+        case "by period":
+            return Law(name, size, {"weights": "1 + next * period"}, lambda s, t, a, n: 1 + n * t, lambda s, t, a: t)
+    written = {"weights": "1 + 2 * next * (action == 'b')"}
+    return Law(name, size, written, lambda s, t, a, n: 1 + 2 * n * (a == "b"), lambda s, t, a: a)
+
+
+EXIT = Law(
+    "exit",
+    2,
+    {"logit": {"1": -2, "x": 0.3, "action == 'a'": 0.5}},
+    lambda s, t, a, n: math.exp(n * (-2 + 0.3 * s["x"] + 0.5 * (a == "a"))),
+    regressors=lambda s, t, a, n: (n, n * s["x"], n * (a == "a")),
+)
+
+
+def _written(laws):
+    return laws[0].written if laws[0].variable == "whole" else {"each": {law.variable: law.written for law in laws}}
+
+
+def random_model(seed, **chosen):
+    """A keyword switches a feature on or off. With `whole`, each action has one matrix over all the states."""
     rng = np.random.default_rng(seed)
-    finite, types = (rng.random() < 0.5 if given is None else given for given in (finite, types))
-    sizes = {name: int(rng.integers(2, 5)) for name in "xyz"[: rng.integers(1, 4)]}
-    names, actions, horizon = list(sizes), "abc"[: rng.integers(2, 4)], 4 if finite else 1
-    forms = [form for form in FORMS if finite or form != "by period"]
 
-    def laws(which):
-        return {name: _law(rng.choice(forms), name, sizes[name], rng.choice(names), rng) for name in which}
+    def has(feature, chance=0.5, possible=True):
+        drawn = bool(rng.random() < chance)
+        return chosen.get(feature, drawn and possible)
 
-    def written(own):
-        return {"each": {name: law[0] for name, law in own.items()}}
-
-    usual, last, timed, dies, limited, ends = (
-        laws(names),
-        names[-1],
-        finite and rng.random() < 0.6,
-        *(rng.random(3) < 0.5),
+    finite, whole, types = has("finite"), has("whole", 0.35), has("types", 0.4)
+    timed, limited, dies = (
+        has("timed", 0.4, finite and not whole),
+        has("limited", 0.4, not whole),
+        has("exit", 0.4, not whole),
     )
-    own = {a: laws([name for name in names if rng.random() < 0.5]) for a in actions}
-    beliefs = {a: laws(names[:1] if rng.random() < 0.3 else []) for a in actions}
-    design = {"horizon": horizon if finite else "infinite", "periods": 4, "states": sizes, "shocks": "standard"}
-    design |= {"transition": written(usual), "actions": {}}
-    for a in actions:
-        design["actions"][a] = {"transition": written(own[a])} if own[a] else {}
-        design["actions"][a] |= {"beliefs": written(beliefs[a])} if beliefs[a] else {}
-    design["actions"]["b"]["utility"] = {"base": 1, "slope": f"x * sqrt({last} + 1)" + " - log(period)" * timed}
-    if "c" in actions:
-        design["actions"]["c"] = ({"terminating": True} if ends else design["actions"]["c"]) | {"utility": {"base": -1}}
-    if limited:
-        design["actions"]["b"]["available"] = f"x > 0 or not {last} == 0" if len(names) > 1 else "x > 0"
-    if dies:
-        design["exit"] = {"logit": {"1": -2, "x": 0.3, "action == 'a'": 0.5}}
-    if types:
-        design["types"] = {"low": {"share": 0.4, "parameters": {"base": -1}}, "high": {"share": 0.6}}
-    beta, base, slope = round(rng.uniform(0.5, 0.9), 2), 0.8, -0.4
-    parameters = {
-        "beta": beta,
-        "beta_tilde": rng.choice([beta, 0.95, 1]).item(),
-        "delta": 0.7,
-        "base": base,
-        "slope": slope,
-    }
+    logit, typed = has("logit", 0.4, types and not whole), has("typed", 0.3, types and not whole)
+    late, skips, ends, mistaken = has("late", 0.3, not whole), has("skips", 0.2), has("ends"), has("mistaken")
+    sizes = {name: int(rng.integers(2, 5)) for name in "xyz"[: rng.integers(1, 3 if whole else 4)]}
+    names, actions, count = list(sizes), "abc"[: rng.integers(2, 4)], math.prod(sizes.values())
+    moving, last = actions[:2] if ends else actions, names[-1]
 
-    states = [dict(zip(names, values, strict=True)) for values in itertools.product(*map(range, sizes.values()))]
-    u = np.zeros((1 + types, horizon, len(actions), len(states)))
-    believed, true = np.zeros((2, horizon, len(actions), len(states), len(states)))
-    for t, (j, a), (i, s) in itertools.product(range(horizon), enumerate(actions), enumerate(states)):
-        bases = np.array([-1, base] if types else [base])
-        rest = slope * (s["x"] * math.sqrt(s[last] + 1) - timed * math.log(t + 1))
-        u[:, t, j, i] = {"a": 0, "b": bases + rest, "c": -bases}[a]
+    def laws(variables):
+        if whole:
+            return [random_law(rng.choice(WHOLE_FORMS), "whole", count, None, rng) for _ in variables[:1]]
+        forms = [*FORMS, "by period"] if timed else FORMS
+        return [random_law(rng.choice(forms), name, sizes[name], rng.choice(names), rng) for name in variables]
+
+    def beliefs():
+        return {a: laws(names[:1]) for a in moving if mistaken and rng.random() < 0.5}
+
+    design = {"horizon": PERIODS + int(rng.integers(2)) if finite else "infinite", "periods": PERIODS, "states": sizes}
+    design |= {"shocks": "standard", "agent": str(rng.choice(AGENTS)), "actions": {a: {} for a in actions}}
+    design["initial"] = rng.dirichlet(np.full(count, 3)).tolist()
+    usual, true, believed = [] if whole else laws(names), dict.fromkeys(actions), beliefs()
+    for a in moving:
+        own = laws([name for name in names if whole or rng.random() < 0.5])
+        true[a] = list({law.variable: law for law in usual + own}.values()) + ([EXIT] if dies else [])
+        for key, stated in (("transition", own), ("beliefs", believed.get(a))):
+            if stated:
+                design["actions"][a][key] = _written(stated)
+    slope = f"x * sqrt({last} + 1)" + (" - log(period)" if timed else "") + (" + (type == 'high')" if typed else "")
+    design["actions"]["b"]["utility"] = {"base": 1, "slope": slope}
+    if "c" in actions:
+        design["actions"]["c"] |= {"utility": {"base": -1}} | ({"terminating": True} if ends else {})
+    if limited:
+        design["actions"]["b"]["available"] = f"x > 0 or not {last} == 0"
+    if usual:
+        design["transition"] = _written(usual)
+    if dies:
+        design["exit"] = EXIT.written
+    design |= ({"first_observed": 2} if late else {}) | ({"first_choice": 2} if skips else {})
+
+    def utility(value, kind, s, t, a):
         if a == "b" and limited and s["x"] == s[last] == 0:
-            u[:, t, j, i] = -np.inf
-        survival = 1 / (1 + dies * math.exp(-2 + 0.3 * s["x"] + 0.5 * (a == "a"))) * (a != "c" or not ends)
-        for matrix, chosen in ((true, usual | own[a]), (believed, usual | own[a] | beliefs[a])):
-            row = np.array([math.prod(chosen[name][1](s, t + 1, a, then[name]) for name in names) for then in states])
-            matrix[t, j, i] = survival * row / row.sum()
-    return Expanded({"dgp": "custom", "parameters": parameters, "design": design}, u, believed, true)
+            return -np.inf
+        regressor = s["x"] * math.sqrt(s[last] + 1) - timed * math.log(t) + (typed and kind == "high")
+        return {"a": 0, "b": value("base") + value("slope") * regressor, "c": -value("base")}[a]
+
+    parameters = {"beta": round(rng.uniform(0.5, 0.8), 2), "beta_tilde": 0.9, "delta": 0.7, "base": 0.8, "slope": -0.4}
+    kinds = [Kind("", design["agent"], beliefs=believed)]
+    if types:
+        agent, own_beliefs = str(rng.choice(AGENTS)), beliefs()
+        kinds = [
+            Kind("low", agent, ("base",), believed | own_beliefs),
+            Kind("high", design["agent"], ("base",), believed),
+        ]
+        low = {
+            "agent": agent,
+            "parameters": {"base": -1},
+            "beliefs": {a: _written(each) for a, each in own_beliefs.items()},
+        }
+        shares = ({"share": {"logit": {"1": -0.5, "x": 0.6}}}, {}) if logit else ({"share": 0.4}, {"share": 0.6})
+        design["types"] = {"low": low | shares[0], "high": shares[1]}
+    reference = Reference(
+        sizes=sizes,
+        actions=actions,
+        horizon=design["horizon"] if finite else None,
+        periods=PERIODS,
+        kinds=kinds,
+        laws=true,
+        utility=utility,
+        initial=np.array(design["initial"]),
+        shock_mean=np.euler_gamma,
+        share_terms={"base": lambda s: 1, "x": lambda s: s["x"]} if logit else None,
+        first_observed=int(late),
+        first_choice=int(late or skips),
+    )
+    return Random({"dgp": "custom", "parameters": parameters, "design": design}, reference)
+
+
+def people_of(panel, weights=None):
+    """hdmc's panel, as the reference takes it. `weights` has one for each individual."""
+    left, kind = (panel.extra.get(name, np.zeros(len(panel))).astype(int).tolist() for name in ("exit", "type"))
+    people = [Person([], 1.0 if weights is None else weights[i]) for i in range(panel.individuals)]
+    for k, i in enumerate(panel.id.tolist()):
+        people[i].rows.append((int(panel.period[k]), int(panel.state[k]), int(panel.action[k]), left[k]))
+        people[i].kind = kind[k]
+    return people

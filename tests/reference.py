@@ -55,6 +55,8 @@ class Law:
         for state, _, _, value, weight in moves:
             if self.base(state) < self.size - 1:
                 counts[value - self.base(state)] += weight
+        if not counts.any():
+            counts += 1
 
         def weight(state, period, action, value):
             return sum(counts[rise] for rise in (0, 1) if min(self.base(state) + rise, self.size - 1) == value)
@@ -187,7 +189,7 @@ class Reference:
         def function(values):
             p, total = self.probabilities(values, believed), 0.0
             prior = self.shares(values)
-            if self.share_terms and self.first_choice:  # the logit is in the state of the first period
+            if self.share_terms and self.first_observed:  # the logit is in the state of the first period
                 prior = self.flows(values, p, true)[:, self.first_choice].sum(axis=1)
             for person in people:
                 rows = [row for row in person.rows if row[0] >= self.first_choice]

@@ -6,10 +6,11 @@ import numpy as np
 
 from hdmc.arrays import Floats, Values
 from hdmc.config.paper import PAPERS, Condition
+from hdmc.discrete.model import DiscreteModel
 from hdmc.errors import EstimationError
 from hdmc.model.base import Model
-from hdmc.model.beliefs import MOST_BELIEF_ROWS, belief_rows
-from hdmc.model.markov.model import MarkovModel
+from hdmc.model.beliefs import MOST_BELIEF_ROWS
+from hdmc.model.needs import Need
 
 #: A singular value or a gap counts as 0 below this share of the largest.
 ZERO = 1e-9
@@ -28,14 +29,16 @@ def distinct(name: str, values: np.ndarray) -> Condition:
     return Condition(name, ordered, bool(np.diff(ordered).min() > 1e-6 * abs(ordered).max()), "eigenvalues")
 
 
-def is_small_markov(model: Model) -> TypeGuard[MarkovModel]:
-    return isinstance(model, MarkovModel) and model.states.size <= MOST_STATES_EVALUATED
+def is_small_markov(model: Model) -> TypeGuard[DiscreteModel]:
+    return (
+        isinstance(model, DiscreteModel) and Need.MARKOV in model.facts and model.states.size <= MOST_STATES_EVALUATED
+    )
 
 
-def beliefs_in_question(model: MarkovModel) -> bool:
+def beliefs_in_question(model: DiscreteModel) -> bool:
     """Is it the agent's beliefs, and not the discount factors, that choices have to reveal?"""
     plain = {"one-type", "time-consistent", "no-terminating", "normalised"} <= model.features
-    return plain and "correct-beliefs" not in model.features and belief_rows(model.transitions) <= MOST_BELIEF_ROWS
+    return plain and "correct-beliefs" not in model.features and model.belief_rows <= MOST_BELIEF_ROWS
 
 
 def conditions_of(model: Model, values: Values) -> list[Condition]:

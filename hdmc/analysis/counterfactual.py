@@ -1,5 +1,6 @@
 """Choices under changed parameters, beliefs or prices, from the true values or from a fit."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,14 +19,12 @@ from hdmc.config.study import Design, Method, Study
 from hdmc.config.types import agent_for
 from hdmc.config.validation import validate
 from hdmc.config.variations import merged
+from hdmc.discrete.model import DiscreteModel
 from hdmc.engine.pools import Pool
 from hdmc.errors import HdmcError, InputError, SettingsError, suggest
 from hdmc.model.base import Contrast, Model
-from hdmc.model.discrete import DiscreteModel
-from hdmc.model.markov.model import MarkovModel
 from hdmc.model.parameters import BIASES
 from hdmc.model.released import panel_rules_of
-from hdmc.model.structured.model import StructuredModel
 from hdmc.samples.base import Sample
 from hdmc.wording import size
 
@@ -61,37 +60,22 @@ class Source:
             return method.model(panel_rules_of(form).widened_model(real.panel) if real else form)
 
         model, before, after = seen(self.method, design), self.fitted_to.model, design.model
-        if (
-            isinstance(model, StructuredModel)
-            and isinstance(before, StructuredModel)
-            and isinstance(after, StructuredModel)
-        ):
-            estimated = seen(self.method, self.fitted_to).fitted(self.sample)
-            assert isinstance(estimated, StructuredModel)
-            laws = [
-                next((own for old, own in zip(before.laws, estimated.laws, strict=True) if old.is_as(law)), law)
-                for law in after.laws
-            ]
-            model = replace(model, laws=tuple(laws), estimated=())
-            if reason := model.incomplete():
-                raise InputError(f"the counterfactual's design: {reason}")
-            return model
-        if _first_step_would_undo(model, before, after):
-            raise InputError(
-                f"the counterfactual changes transitions that {self.method.label} estimates, which would undo the "
-                "change; give the estimator 'transitions: known', or write them under 'each'"
-            )
-        return model.fitted(self.sample)
-
-
-def _first_step_would_undo(model: Model, before: Model, after: Model) -> bool:
-    if isinstance(before, MarkovModel) and isinstance(after, MarkovModel):
-        old, new = before.transitions, after.transitions
-        same = np.array_equal(old.target, new.target) and np.array_equal(old.probability, new.probability)
-        return not same and isinstance(model, MarkovModel) and model.estimate_transitions
-    return type(before) is not type(after) and bool(
-        getattr(model, "estimated", getattr(model, "estimate_transitions", False))
-    )
+        estimated = seen(self.method, self.fitted_to).fitted(self.sample)
+        if not isinstance(model, DiscreteModel):
+            return model.fitted(self.sample)
+        assert (
+            isinstance(before, DiscreteModel)
+            and isinstance(after, DiscreteModel)
+            and isinstance(estimated, DiscreteModel)
+        )
+        parts = list(after.transitions.parts)
+        for k, old in itertools.product(after.transitions.used, before.transitions.used):
+            if before.transitions.parts[old].is_as(after.transitions.parts[k]):
+                parts[k] = estimated.transitions.parts[old]
+        model = replace(model.with_parts(tuple(parts)), estimated=())
+        if reason := model.incomplete():
+            raise InputError(f"the counterfactual's design: {reason}")
+        return model
 
 
 def _fitted(study: Study, design: Design, label: str, data: "Data | None", n: int | None) -> Source:

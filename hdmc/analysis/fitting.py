@@ -11,25 +11,25 @@ from typing import TYPE_CHECKING, Any, get_args
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hdmc.analysis.doubts import doubts, first_step_doubts, two_step_doubts
+from hdmc.analysis.diagnostics import first_step_warnings, fit_warnings, two_step_warnings
 from hdmc.analysis.rows import FitRow, SetColumns, columns_of, set_columns
 from hdmc.config.study import Design, Method, Study
+from hdmc.discrete.model import DiscreteModel
 from hdmc.engine.pools import Pool, WorkerLost
 from hdmc.engine.prepared import Prepared, machine_fault, reason
 from hdmc.engine.worker import packed, pool_for, unpacked
 from hdmc.errors import MACHINE_FAULTS, InputError, suggest, warn
 from hdmc.estimators.base import Fit, Intervals
-from hdmc.estimators.errors import Draw
+from hdmc.estimators.errors import Draw, cells_in
+from hdmc.estimators.likelihood_estimator import NULLS, Calibration, LikelihoodEstimator, Test, p_value_name
 from hdmc.estimators.likelihood_fitter import BOOTSTRAP, NOTHING_TO_TEST, LikelihoodFitter, Request
-from hdmc.estimators.testing import NULLS, Calibration, Test, Testing, p_value_name
 from hdmc.estimators.two_steps import TwoSteps
 from hdmc.files.panel_reader import read_panel
 from hdmc.inference.sets import Interval, critical_z, wald_set
 from hdmc.model.base import Model
-from hdmc.model.discrete import DiscreteModel
 from hdmc.model.released import panel_rules_of, search_settings_of
-from hdmc.model.structured.model import StructuredModel
-from hdmc.samples.base import WEIGHT, Counts, Panel, Sample
+from hdmc.samples.base import WEIGHT, Panel, Sample
+from hdmc.solve.choosing import is_small
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,10 +117,10 @@ def _with_defaults(method: Method, model: Model, sample: Sample) -> Method:
     """A fit to data has standard errors, confidence sets and the tests that apply, unless the options say otherwise."""
     estimator = method.estimator
     if estimator.se == "auto":
-        small = isinstance(sample, Counts) and sample.choices.size + sample.moves.size < 5000
+        small = "delta" in estimator.error_kinds(model) and cells_in(sample) < 5000
         estimator = estimator.changed(se=next(iter(estimator.own_errors), "delta" if small else "bootstrap"))
     usual = "none" if estimator.se == "none" else "bootstrap"
-    if isinstance(estimator, Testing):
+    if isinstance(estimator, LikelihoodEstimator):
         usual = "profile"
         if not estimator.tests and not estimator.chaotic:
             estimator = estimator.changed(tests=estimator.testable(model))
@@ -174,10 +174,10 @@ def fit_sample(
         fit.sets = {name: wald_set(value, fit.se.get(name, math.nan), z) for name, value in fit.estimates.items()}
     notes += [f"{note}: {count}" for note, count in fit.notes.items() if note not in fit.remarks]
     status = "converged" if fit.converged else "not_converged"
-    warnings = [*doubts(fit, model, outputs, misfit), *first_step_doubts(model, sample)]
+    warnings = [*fit_warnings(fit, model, outputs, misfit), *first_step_warnings(model, sample)]
     if isinstance(method.estimator, TwoSteps) and method.estimator.rests_on_first_step and fit.se:
         with threadpool_limits(1), np.errstate(all="ignore"):
-            warnings += two_step_doubts(method.estimator, model, sample, fit)
+            warnings += two_step_warnings(method.estimator, model, sample, fit)
     return Fitted(method.label, model, outputs, status, fit, each.se_kind, notes, warnings, method.intervals)
 
 
@@ -193,9 +193,9 @@ def load_data(study: Study, design: Design, data: "str | Path | pd.DataFrame") -
 
 def _with_flags(method: Method, changes: dict[str, Any], interval: str | None, calibration: str | None) -> Method:
     estimator, intervals = method.estimator.changed(**changes), method.intervals
-    if calibration and isinstance(estimator, Testing):
+    if calibration and isinstance(estimator, LikelihoodEstimator):
         estimator = estimator.changed(calibration=calibration)
-    if interval == "profile" and not isinstance(estimator, Testing):
+    if interval == "profile" and not isinstance(estimator, LikelihoodEstimator):
         warn(f"{method.label} has no likelihood to profile, so its intervals are from the bootstrap")
         interval = "bootstrap"
     if interval:
@@ -220,7 +220,9 @@ def fit_panel(
     for flag, value, known in (("interval", interval, Interval), ("calibration", calibration, Calibration)):
         if value is not None and value not in get_args(known):
             raise InputError(f"{flag}: there is no '{value}'; {suggest(value, get_args(known))}")
-    if interval == "profile" and not any(isinstance(method.estimator, Testing) for method in design.methods):
+    if interval == "profile" and not any(
+        isinstance(method.estimator, LikelihoodEstimator) for method in design.methods
+    ):
         raise InputError("--interval profile: no estimator of this study has a likelihood; use 'bootstrap'")
     changes = {key: value for key, value in {"se": se, "bootstrap": bootstrap}.items() if value}
     methods = [_with_flags(method, changes, interval, calibration) for method in design.methods]
@@ -230,15 +232,18 @@ def fit_panel(
     form, sample, notes = load_data(study, design, data)
     weighted = WEIGHT in sample.panel.extra
     if weighted and any(getattr(method.estimator, "calibration", None) == "bootstrap" for method in methods):
-        raise InputError("tests cannot be simulated with sampling weights; use --calibration asymptotic")
+        raise InputError(
+            "tests cannot be simulated with sampling weights, as the model does not say how weights come about; "
+            "use --calibration asymptotic"
+        )
     simulated: list[Test] = [] if weighted or search_settings_of(form).costly else ["present-bias", "naivety"]
-    slow = isinstance(form, StructuredModel) and not form.small
+    slow = isinstance(form, DiscreteModel) and not is_small(form)
     between = CLOSE_CALL if slow else Request.simulated_between
     request = Request(curves=curves, thorough=True, simulated_tests=simulated, simulated_between=between)
     fits = [
         fit_sample(study, design, method, form, sample, pool_for([study], Pool(jobs)), request) for method in methods
     ]
     for found in fits:
-        for doubt in found.warnings:
-            warn(f"{found.label}: {doubt}")
+        for warning in found.warnings:
+            warn(f"{found.label}: {warning}")
     return PanelFit(sample.panel, sample, notes, fits)

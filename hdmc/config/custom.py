@@ -12,23 +12,25 @@ from pydantic import BeforeValidator, Field
 
 from hdmc.arrays import Bools, Floats, Values
 from hdmc.config.dgp import Dgp, Shocks, register_dgp, review_periods, shock_mean
-from hdmc.config.laws import at_key
-from hdmc.config.moves import MoveBuilder, Part
-from hdmc.config.transitions import Formula, WrittenExit, WrittenMatrix, block_of, is_plain, matrix_of
+from hdmc.config.moves import MoveBuilder, Statement
+from hdmc.config.transitions import Compact, Formula, WrittenExit, WrittenMatrix
 from hdmc.config.types import CustomTypes, agent_for, review_mixture, share_terms, type_values, types_with
+from hdmc.config.variable_transitions import at_key
 from hdmc.config.variables import Count, Cut, Initial, Names, first_states, review_initial, review_states, space_of
+from hdmc.discrete.model import DiscreteModel
 from hdmc.errors import Key, SettingsError, suggest
 from hdmc.model.base import Model
+from hdmc.model.description import Sampling
 from hdmc.model.expressions import Expression, ExpressionError
-from hdmc.model.grid import ACTION, MOST_IN_FIELD, PERIOD, TYPE, Grid
-from hdmc.model.markov.model import MarkovModel
+from hdmc.model.grid import ACTION, MOST_IN_FIELD, TYPE, Grid
+from hdmc.model.needs import Need
 from hdmc.model.parameters import FACTORS
-from hdmc.model.structured.laws import Law, Move
-from hdmc.model.structured.model import StructuredModel
-from hdmc.model.structured.shares import ShareLogit
-from hdmc.model.transitions import Transitions, from_matrix, terminating
+from hdmc.model.primitives import Linear
+from hdmc.model.shares import ShareLogit
+from hdmc.model.transition import Transition
+from hdmc.model.transitions import Move, Transitions
 from hdmc.model.variant import Agent
-from hdmc.settings import MOST_ACTIONS, MOST_CELLS, MOST_STATES, Growing, Number, Periods, Remark
+from hdmc.settings import MOST_ACTIONS, MOST_CELLS, Growing, Number, Periods, Remark
 
 Regressor = Annotated[Number | list[Number] | dict[str, Number] | str, Field(union_mode="left_to_right")]
 
@@ -57,9 +59,9 @@ class _Primitives:
     available: Bools
     remarks: list[Remark] = field(default_factory=list)
     regressors: dict[str, Floats] = field(default_factory=dict)
-    laws: tuple[Law, ...] = ()
+    parts: tuple[Transition, ...] = ()
     moves: tuple[Move, ...] = ()
-    beliefs: list[dict[str, np.ndarray]] = field(default_factory=list)  # by type and action: the laws believed in
+    beliefs: list[dict[str, tuple[int, ...]]] = field(default_factory=list)  # by type and action: the parts believed in
     share_logit: ShareLogit | None = None
 
 
@@ -146,9 +148,6 @@ class Custom(Dgp):
         yield from review_periods(self._finite, self.periods, self.first_choice)
         if self.first_observed > periods:
             yield Remark(("first_observed",), f"there are only {periods} periods; lower it, or raise 'periods'")
-        if self.first_observed > 1 and share_terms(self.types):
-            remedy = "remove this key, or state constant shares and give the estimator the option 'shares'"
-            yield Remark(("first_observed",), f"later states depend on the type, so no logit can draw it; {remedy}")
         yield from (faults := list(review_states(self._variables)))
         if any(remark.key == ("states",) or "distinct" not in remark.message for remark in faults):
             return
@@ -207,97 +206,85 @@ class Custom(Dgp):
 
     def _add_moves(self, found: _Primitives) -> None:
         builder, truth, shared = MoveBuilder(found.grid, found.available), {}, {}
-        usual = builder.parts(("transition",), self.transition, Part(("exit",), self.exit))
+        usual = builder.statements(("transition",), self.transition, Statement(("exit",), self.exit))
         for a, name in self._moving.items():
             key, action = ("actions", name), self.actions[name]
-            own = builder.parts((*key, "transition"), action.transition, Part((*key, "exit"), action.exit))
+            own = builder.statements((*key, "transition"), action.transition, Statement((*key, "exit"), action.exit))
             truth[a] = shared[a] = builder.overlaid((*key, "transition"), usual, own)
             for place, written in ((("beliefs",), self.beliefs), ((*key, "beliefs"), action.beliefs)):
                 if written is not None:
-                    shared[a] = builder.overlaid(place, shared[a], builder.parts(place, written))
+                    shared[a] = builder.overlaid(place, shared[a], builder.statements(place, written))
         moves = builder.moves(truth)
         for k, own_beliefs in enumerate([kind.beliefs for kind in self.types] or [{}]):
             believed = dict(shared)
             for a, name in self._moving.items():
                 if name in own_beliefs:
                     own_key = ("types", k, "beliefs", name)
-                    believed[a] = builder.overlaid(own_key, shared[a], builder.parts(own_key, own_beliefs[name]))
-            laws = builder.moves(believed, beliefs=True)
-            found.beliefs.append({self._moving[a]: np.array(laws[a], int) for a in laws if believed[a] is not truth[a]})
-        found.laws, found.moves = tuple(builder.laws), tuple(moves.get(a) for a in range(len(self.actions)))
+                    believed[a] = builder.overlaid(own_key, shared[a], builder.statements(own_key, own_beliefs[name]))
+            own_moves = builder.moves(believed, beliefs=True)
+            found.beliefs.append(
+                {self._moving[a]: move for a, move in own_moves.items() if believed[a] is not truth[a]}
+            )
+        found.parts, found.moves = tuple(builder.parts), tuple(moves.get(a) for a in range(len(self.actions)))
         found.remarks += builder.remarks
 
     def _add_shares(self, found: _Primitives) -> None:
         if terms := share_terms(self.types):
             try:
-                found.share_logit = ShareLogit.of(found.grid, terms)
+                found.share_logit = ShareLogit.of(found.grid, terms, from_period_one=True)
             except ExpressionError as error:
                 raise SettingsError((("types",), str(error))) from None
 
-    @property
-    def _is_plain(self) -> bool:
-        """Can plain matrices hold it?"""
-        found, actions = self._primitives, self.actions.values()
-        written = [each for action in actions for each in (action.transition, action.beliefs)]
-        written += [each for kind in self.types for each in kind.beliefs.values()]
-        extras = [self.transition, self.beliefs, self.exit, found.share_logit, *(action.exit for action in actions)]
-        return (
-            found.grid.states.size <= MOST_STATES
-            and all(map(is_plain, written))
-            and all(each is None for each in extras)
-            and bool(found.available.all())
-            and all(each.shape[PERIOD] == each.shape[TYPE] == 1 for each in found.regressors.values())
+    def _default_sampling(self, model: DiscreteModel) -> Sampling:
+        """A seed has to keep giving the draws that it has always given, so this rule must not change.
+
+        It is the one place where the spelling of a config matters: counts are drawn if it writes whole matrices alone.
+        """
+
+        def is_whole_matrix(written: WrittenMatrix | None) -> bool:
+            if not isinstance(written, Compact):
+                return written != "same"
+            return written.increments != "estimated" and all(
+                getattr(written, key) is None for key in written.optional_keys
+            )
+
+        actions = self.actions.values()
+        matrices = [each for action in actions for each in (action.transition, action.beliefs)]
+        matrices += [each for kind in self.types for each in kind.beliefs.values()]
+        others = [self.transition, self.beliefs, self.exit, model.share_logit, *(action.exit for action in actions)]
+        cells = (model.horizon or model.periods) * len(model.actions) * model.states.size * max(len(model.names), 1)
+        by_counts = (
+            all(map(is_whole_matrix, matrices))
+            and all(each is None for each in others)
+            and Need.MARKOV in model.facts
+            and not model.utility.varying_along(TYPE)
             and self.first_observed == 1
             and not (self.types and self.first_choice > 1)
+            and cells <= MOST_CELLS
         )
-
-    def _in_matrices(self, shared: dict[str, Any]) -> MarkovModel:
-        grid, actions = self._primitives.grid, self.actions
-        whole, unknown = grid.states.whole, replace(from_matrix(np.zeros((0, 0))), kind="unknown")
-        blocks = [
-            terminating() if a.terminating else unknown if a.transition is None else block_of(a.transition, whole)
-            for a in actions.values()
-        ]
-        usual = {name: a.beliefs for name, a in actions.items() if a.beliefs is not None}
-        written = [usual | kind.beliefs for kind in self.types] or [usual]
-        beliefs = [{name: matrix_of(each, whole) for name, each in own.items()} for own in written]
-        return MarkovModel(
-            **shared,
-            regressors={
-                name: grid.spread(field, (ACTION, *grid.state_axes), {}).reshape(len(actions), -1)
-                for name, field in self._primitives.regressors.items()
-            },
-            transitions=Transitions(blocks, grid.states.size),
-            types=types_with(self.types, self.agent or "consistent", grid.actions, beliefs),
-            estimate_transitions=any(block is unknown for block in blocks),
-        )
+        return "counts" if by_counts else "individuals"
 
     def model(self) -> Model:
         found, grid = self._primitives, self._primitives.grid
-        periods = self.periods or self._finite or 10
-        shared: dict[str, Any] = {
-            "states": grid.states,
-            "actions": grid.actions,
-            "horizon": self._finite,
-            "periods": periods,
-            "initial": first_states(self.initial, grid.states)[None],
-            "shock_mean": shock_mean(self.shocks),
-            "first_choice": max(self.first_choice, self.first_observed) - 1,
-        }
-        structured = StructuredModel(
-            **shared,
-            grid=grid,
-            regressors=found.regressors,
-            laws=found.laws,
-            moves=found.moves,
+        model = DiscreteModel(
+            states=grid.states,
+            actions=grid.actions,
+            horizon=self._finite,
+            utility=Linear(np.zeros((1,) * len(grid.sizes)), found.regressors),
             available=None if found.available.all() else found.available,
-            estimated=tuple(k for k, law in enumerate(found.laws) if law.table is None),
+            shock_mean=shock_mean(self.shocks),
+            transitions=Transitions(grid, found.parts, found.moves),
             types=types_with(self.types, self.agent or "consistent", grid.actions, found.beliefs),
-            first_observed=self.first_observed - 1,
+            initial=first_states(self.initial, grid.states)[None],
             share_logit=found.share_logit,
+            periods=self.periods or self._finite or 10,
+            first_observed=self.first_observed - 1,
+            first_choice=max(self.first_choice, self.first_observed) - 1,
+            estimated=tuple(k for k, part in enumerate(found.parts) if not part.stated),
         )
-        cells = (self._finite or periods) * len(grid.actions) * grid.states.size * max(len(structured.names), 1)
-        return self._in_matrices(shared) if self._is_plain and cells <= MOST_CELLS else structured
+        if Need.MARKOV in model.facts and any(part.omitted for part in found.parts):
+            model = replace(model, estimated=model.estimable)
+        return replace(model, sampling=self._default_sampling(model))
 
     def counterfactuals(self) -> dict[str, dict[str, Any]]:
         return {"no present bias": {"agent": "consistent"}, "rational beliefs": {"beliefs": "rational"}}

@@ -7,11 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hdmc.arrays import Floats, Values
+from hdmc.discrete.model import DiscreteModel
 from hdmc.model.agents import AgentType
 from hdmc.model.base import Model
-from hdmc.model.markov.model import MarkovModel
+from hdmc.model.grid import Grid
+from hdmc.model.primitives import Linear
 from hdmc.model.states import StateSpace
-from hdmc.model.transitions import Transitions, from_matrix, terminating
+from hdmc.model.transition import from_matrix
+from hdmc.model.transitions import Transitions
 from hdmc.model.variant import Agent
 from hdmc.settings import Growing, Registry, Remark
 
@@ -67,6 +70,13 @@ def review_periods(horizon: int | None, periods: int | None, first_choice: int =
         yield Remark(("first_choice",), f"only {observed} periods are observed; lower it")
 
 
+def utility_from(regressors: Mapping[str, ArrayLike], states: StateSpace, actions: int) -> Linear:
+    """From an (action, state) array for each parameter."""
+    arrays = {name: np.broadcast_to(np.array(each, float), (actions, states.size)) for name, each in regressors.items()}
+    fields = {name: each.T.reshape(*states.shape, 1, actions, 1) for name, each in arrays.items()}
+    return Linear(np.zeros((1,) * (len(states.shape) + 3)), fields)
+
+
 def markov_model(
     *,
     transitions: Mapping[str, ArrayLike | None],
@@ -77,18 +87,38 @@ def markov_model(
     states: StateSpace | None = None,
     initial: Sequence[float] | Floats | None = None,
     shocks: Shocks = "centred",
-) -> MarkovModel:
-    """A model of one type, from a matrix for each action (None if it terminates) and an (action, state) array for
-    each utility parameter. `horizon` is None for an infinite one."""
-    matrices = [None if matrix is None else normalised(matrix) for matrix in transitions.values()]
-    size = next(len(matrix) for matrix in matrices if matrix is not None)
-    shape = (len(matrices), size)
-    blocks = [terminating() if matrix is None else from_matrix(matrix) for matrix in matrices]
-    return MarkovModel(
-        states=states or StateSpace.of(state=range(size)),
-        actions=tuple(transitions),
-        regressors={name: np.broadcast_to(np.array(each, float), shape) for name, each in regressors.items()},
-        transitions=Transitions(blocks, size),
+) -> DiscreteModel:
+    """Build a model of one type from whole matrices.
+
+    Parameters
+    ----------
+    transitions
+        By action, the matrix (state, next state), or None if nothing follows the action.
+    regressors
+        By utility parameter, an array (action, state). Utility is the sum of each parameter times its array.
+    horizon
+        The number of periods, or None for an infinite horizon.
+    periods
+        The last period observed. The default is the horizon, or 10.
+    agent
+        "consistent", "sophisticated", "naive" or "partially-naive".
+    states
+        The names of the states. The default numbers them from 0.
+    initial
+        The probability of each first state. The default makes them equally likely.
+    shocks
+        "centred" for Gumbel shocks of mean 0, or "standard" for the mean 0.5772.
+    """
+    matrices = {action: normalised(matrix) for action, matrix in transitions.items() if matrix is not None}
+    size = len(next(iter(matrices.values())))
+    grid = Grid(states or StateSpace.of(state=range(size)), horizon, tuple(transitions), ("",))
+    parts = tuple(from_matrix(f"the state under '{a}'", grid.state_axes, matrix) for a, matrix in matrices.items())
+    moves = tuple((list(matrices).index(action),) if action in matrices else None for action in transitions)
+    return DiscreteModel(
+        states=grid.states,
+        actions=grid.actions,
+        utility=utility_from(regressors, grid.states, len(moves)),
+        transitions=Transitions(grid, parts, moves),
         horizon=horizon,
         periods=periods or horizon or 10,
         initial=normalised(np.ones(size) if initial is None else initial)[None],

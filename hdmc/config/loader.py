@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from hdmc.config.catalog import find_config
 from hdmc.config.dgp import DGPS, Dgp
@@ -14,16 +14,17 @@ from hdmc.config.schema import Config, PanelConfig
 from hdmc.config.study import Design, Method, Study
 from hdmc.config.validation import validate
 from hdmc.config.variations import PARTS, grid_panels, merged, with_settings
+from hdmc.discrete.model import DiscreteModel
 from hdmc.errors import InputError, Key, SettingsError, dotted, suggest
-from hdmc.estimators.base import ESTIMATORS, NEEDS, Estimator, Intervals
-from hdmc.estimators.testing import Testing
+from hdmc.estimators.base import ESTIMATORS, Estimator, Intervals
+from hdmc.estimators.likelihood_estimator import LikelihoodEstimator
 from hdmc.estimators.two_steps import TwoSteps
 from hdmc.files.digests import reading_digest
 from hdmc.model.base import Model
-from hdmc.model.discrete import DiscreteModel
+from hdmc.model.description import Sampling
+from hdmc.model.needs import NEEDS, unmet
 from hdmc.model.parameters import FACTORS, factor_fault
-from hdmc.model.structured.model import StructuredModel
-from hdmc.settings import MOST_CELLS, MOST_PROBABILITIES, Remark
+from hdmc.settings import MOST_CELLS, MOST_MOVES, MOST_PROBABILITIES, Remark
 
 MOST_FILE_BYTES, MOST_MESSAGES = 64 * 2**20, 40
 
@@ -228,7 +229,9 @@ class _Reader:
 
     def _design(self, cls: type[Dgp], label: str, config: Config, panel: PanelConfig) -> Design | None:
         given, before = config.parameters | panel.parameters, len(self.remarks)
-        dgp = validate(cls, merged(config.design, panel.design), ("design",), self.remarks)
+        keys = merged(config.design, panel.design)
+        sampling = None if "sampling" in cls.model_fields else keys.pop("sampling", None)
+        dgp = validate(cls, keys, ("design",), self.remarks, also=["sampling"])
         sound = len(self.remarks) == before or all("unknown key" in each.message for each in self.remarks[before:])
         place: Key = ("estimators",)
         entries = [
@@ -240,12 +243,12 @@ class _Reader:
             self._add(("parameters",), (Remark((name,), fault) for name, fault in faults.items() if fault))
             return None
         dgp = dgp.settled(given)
-        model, values = dgp.model(), dgp.values(given)
+        model, values = self._with_sampling(dgp.model(), sampling), dgp.values(given)
         sizes = config.sample_sizes if panel.sample_sizes is None else panel.sample_sizes
         design = Design(
             label, dgp, model, {name: float(values[name]) for name in model.names if name in values}, sizes or []
         )
-        design.levels = panel.levels
+        design.levels, design.sampling = panel.levels, sampling
         usable = self._add(("parameters",), _review_values(design, given)) & self._add(
             (), _review_size(model, design.sample_sizes)
         )
@@ -257,6 +260,19 @@ class _Reader:
                     )
                 design.methods.append(method)
         return design
+
+    def _with_sampling(self, model: Model, sampling: Any) -> Model:
+        """The key `sampling` serves every DGP."""
+        key, known = ("design", "sampling"), get_args(Sampling)
+        if sampling is None:
+            return model
+        if sampling not in known:
+            self.remarks.append(Remark(key, f"there is no sampling '{sampling}'; {suggest(sampling, known)}"))
+        elif not isinstance(model, DiscreteModel):
+            self.remarks.append(Remark(key, "this model has one way of drawing a sample; remove this key"))
+        else:
+            return replace(model, sampling=sampling)
+        return model
 
     def _estimator(self, place: Key, entry: Any) -> tuple[Estimator, Intervals] | None:
         options = dict(entry) if isinstance(entry, dict) else {"name": entry}
@@ -272,10 +288,10 @@ class _Reader:
             key: options.pop(key) for key in Intervals.model_fields if key in options and key not in cls.model_fields
         }
         stated = validate(cls, options, place, self.remarks, also=list(Intervals.model_fields))
-        if isinstance(stated, Testing):
+        if isinstance(stated, LikelihoodEstimator):
             general["level"] = stated.level
         intervals = validate(Intervals, general, place, self.remarks)
-        if intervals and intervals.interval == "profile" and not issubclass(cls, Testing):
+        if intervals and intervals.interval == "profile" and not issubclass(cls, LikelihoodEstimator):
             self.remarks.append(Remark((*place, "interval"), f"{name} has no likelihood to profile; use 'bootstrap'"))
         return (stated, intervals) if stated and intervals else None
 
@@ -309,10 +325,12 @@ class _Reader:
             return None
         wanted = {*model.names, *(name for _, name in asked)}
         method = replace(method, estimator=stated.told({name: known[name] for name in known if name in wanted}))
-        unmet = [{**NEEDS, **stated.own_needs}.get(need, need) for need in stated.needs if need not in model.features]
-        if unmet:
+        lacking = [{**NEEDS, **stated.own_needs}.get(need, need) for need in unmet(stated.needs, model.features)]
+        if lacking:
             fitting = [name for name, cls in ESTIMATORS.items() if model.features.issuperset(cls.needs)]
-            message = f"{stated.name} needs {' and '.join(unmet)}, unlike this design; use one of: {', '.join(fitting)}"
+            message = (
+                f"{stated.name} needs {' and '.join(lacking)}, unlike this design; use one of: {', '.join(fitting)}"
+            )
             self.remarks.append(Remark(place, message))
             return None
         self._add(place, method.estimator.review(model))
@@ -325,7 +343,7 @@ class _Reader:
 
 def _review_values(design: Design, given: Mapping[str, float]) -> Iterable[Remark]:
     model = design.model
-    shared = [*FACTORS, *model.regressors] if isinstance(model, DiscreteModel) else []
+    shared = [*FACTORS, *model.utility.names] if isinstance(model, DiscreteModel) else []
     for name in given:
         if name not in (known := [*model.names, *design.dgp.defaults, *shared]):
             yield Remark((name,), f"the model has no such parameter; {suggest(name, dict.fromkeys(known))}")
@@ -343,14 +361,18 @@ def _review_values(design: Design, given: Mapping[str, float]) -> Iterable[Remar
 
 def _review_size(model: Model, sizes: Sequence[int]) -> Iterable[Remark]:
     sides = (model.horizon or model.periods, len(model.actions), model.states.size, max(len(model.names), 1))
-    structured = isinstance(model, StructuredModel)
-    if structured and len(model.type_names) * (model.horizon or 1) * math.prod(sides[1:3]) > MOST_PROBABILITIES:
+    by_individuals = isinstance(model, DiscreteModel) and model.sampling == "individuals"
+    remedy = "lower one, or set design.sampling to individuals" if isinstance(model, DiscreteModel) else "lower one"
+    if by_individuals and len(model.type_names) * (model.horizon or 1) * math.prod(sides[1:3]) > MOST_PROBABILITIES:
         yield Remark(
             ("design",), f"types x periods x actions x states is past the limit of {MOST_PROBABILITIES:,}; lower one"
         )
-    elif not structured and math.prod(sides) > MOST_CELLS:
+    elif not by_individuals and math.prod(sides) > MOST_CELLS:
         yield Remark(
-            ("design",), f"periods x actions x states x parameters is past the limit of {MOST_CELLS:,}; lower one"
+            ("design",), f"periods x actions x states x parameters is past the limit of {MOST_CELLS:,}; {remedy}"
         )
+    elif isinstance(model, DiscreteModel) and not by_individuals and model.transitions.size > MOST_MOVES:
+        message = f"counts are drawn among all of an action's moves, and these are more than {MOST_MOVES:,}"
+        yield Remark(("design", "sampling"), f"{message}; use individuals")
     elif max(sizes, default=0) > model.largest_sample:
         yield Remark(("sample_sizes",), f"this model's sample grows with n; use at most {model.largest_sample:,}")

@@ -14,8 +14,7 @@ from hdmc.config.plugins import Plugin
 from hdmc.config.schema import Config
 from hdmc.errors import InputError, suggest
 from hdmc.estimators.base import Estimator, Intervals
-from hdmc.model.base import Model
-from hdmc.model.sampling import Sampler
+from hdmc.model.base import Model, Sampler
 from hdmc.samples.base import Panel, Sample
 from hdmc.settings import MOST_ROWS
 
@@ -63,6 +62,7 @@ class Design:
     sample_sizes: list[int]
     methods: list[Method] = field(default_factory=list)
     levels: dict[str, Any] = field(default_factory=dict)  # of the grid's keys
+    sampling: str | None = None  # as the config states it
 
     @property
     def lacking(self) -> list[str]:
@@ -110,7 +110,7 @@ class Design:
         ]
         found = {
             "parameters": self.values,
-            "design": self.dgp.model_dump(),
+            "design": self.dgp.model_dump() | ({"sampling": self.sampling} if self.sampling else {}),
             "sample_sizes": self.sample_sizes,
             "estimators": estimators,
         }

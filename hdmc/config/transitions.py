@@ -1,4 +1,4 @@
-"""The ways in which a config writes a transition, and those that are plain matrices."""
+"""The ways in which a config writes a transition."""
 
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
@@ -6,12 +6,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from hdmc.arrays import Floats
 from hdmc.config.dgp import normalised
 from hdmc.errors import Key
-from hdmc.model import transitions
 from hdmc.model.states import Variable
-from hdmc.model.structured.laws import Table
+from hdmc.model.transition import Table
 from hdmc.settings import (
     Growing,
     Matrix,
@@ -64,13 +62,6 @@ class Compact(Growing):
 
 FORMS = ("text", "increments", "to", "weights", "given", "logit", "each")
 WrittenMatrix = Matrix | Compact | Literal["same"]
-
-
-def is_plain(written: WrittenMatrix | None) -> bool:
-    """Is it one matrix over all the states, with its probabilities stated?"""
-    if isinstance(written, Compact):
-        return written.increments != "estimated" and all(getattr(written, key) is None for key in written.optional_keys)
-    return written != "same"
 
 
 def _counted(increments: list[float]) -> bool:
@@ -127,19 +118,3 @@ def table_of(written: Matrix | Compact, variable: Variable) -> Table:
         return Table.of_matrix(normalised(written))
     table = _read_matrix(written.text or "", variable)[0]
     return table._replace(probability=table.probability / np.bincount(table.row, table.probability)[table.row])
-
-
-def block_of(written: WrittenMatrix, variable: Variable) -> transitions.Block:
-    assert not isinstance(written, str)
-    if isinstance(written, Compact) and isinstance(written.increments, list):
-        return transitions.from_increments(
-            normalised(written.increments).tolist(), len(variable.values), written.origin
-        )
-    table = table_of(written, variable)
-    return transitions.from_entries(table.row, table.outcome, table.probability)
-
-
-def matrix_of(written: WrittenMatrix, variable: Variable) -> Floats:
-    matrix, block = np.zeros((len(variable.values),) * 2), block_of(written, variable)
-    np.add.at(matrix, (block.state, block.target), block.probability[block.cell[0]])
-    return matrix

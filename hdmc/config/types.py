@@ -4,16 +4,14 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import BeforeValidator, Field
 
-from hdmc.arrays import Floats, Values
-from hdmc.config.dgp import normalised
+from hdmc.arrays import Values
 from hdmc.config.transitions import WrittenMatrix
 from hdmc.errors import Key, suggest
 from hdmc.model.agents import AgentType
 from hdmc.model.parameters import FACTORS, factor_fault
-from hdmc.model.structured.shares import term_name
+from hdmc.model.shares import term_name
 from hdmc.model.variant import Agent
 from hdmc.settings import MOST_TYPES, Matrix, Number, Remark, Settings, Text, review_distribution, review_matrix
 
@@ -105,7 +103,7 @@ def review_types(
 
 
 def types_with(
-    types: Sequence[TypeDesign], agent: Agent, actions: Sequence[str], beliefs: Sequence[Mapping[str, np.ndarray]]
+    types: Sequence[TypeDesign], agent: Agent, actions: Sequence[str], beliefs: Sequence[Mapping[str, tuple[int, ...]]]
 ) -> tuple[AgentType, ...]:
     """`beliefs` are by type and action. A parameter that any type sets is each type's own. So are the beliefs."""
     stated = [tuple(each.get(action) for action in actions) if each else () for each in beliefs]
@@ -119,14 +117,6 @@ def types_with(
         wider = agent == "consistent" or implied == "partially-naive"
         found.append(AgentType(kind.agent or (implied if wider else agent), kind.name, own, believed, own_beliefs))
     return tuple(found)
-
-
-def agent_types(
-    types: Sequence[TypeDesign], agent: Agent, actions: Sequence[str], beliefs: Mapping[str, Floats]
-) -> tuple[AgentType, ...]:
-    """With the beliefs as matrices, and the design's for those that a type leaves out."""
-    own = [{**beliefs, **{action: normalised(matrix) for action, matrix in kind.beliefs.items()}} for kind in types]
-    return types_with(types, agent, actions, own or [dict(beliefs)])
 
 
 def _share_values(types: Sequence[TypeDesign]) -> dict[str, float]:

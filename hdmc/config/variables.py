@@ -12,9 +12,9 @@ from hdmc.arrays import Floats
 from hdmc.config.dgp import normalised
 from hdmc.errors import suggest
 from hdmc.model.states import StateSpace, Variable
-from hdmc.settings import MOST_STRUCTURED_STATES, MOST_VARIABLES, Growing, Number, Remark, Whole, review_distribution
+from hdmc.settings import MOST_STATES, MOST_VARIABLES, Growing, Number, Remark, Whole, review_distribution
 
-Count = Annotated[Whole, Field(ge=1, le=MOST_STRUCTURED_STATES)]
+Count = Annotated[Whole, Field(ge=1, le=MOST_STATES)]
 Names = Annotated[list[Number | str], Field(min_length=1)]
 
 
@@ -62,10 +62,8 @@ def review_states(states: Mapping[str, Written]) -> Iterator[Remark]:
     yield from faults
     if faults:
         return
-    if not 0 < len(states) <= MOST_VARIABLES or math.prod(map(_length, states.values())) > MOST_STRUCTURED_STATES + 0.5:
-        yield Remark(
-            ("states",), f"give from 1 to {MOST_STRUCTURED_STATES:,} states in all, in up to {MOST_VARIABLES} variables"
-        )
+    if not 0 < len(states) <= MOST_VARIABLES or math.prod(map(_length, states.values())) > MOST_STATES + 0.5:
+        yield Remark(("states",), f"give from 1 to {MOST_STATES:,} states in all, in up to {MOST_VARIABLES} variables")
         return
     for variable in space_of(states).variables:
         if len(set(variable.values)) < len(variable.values) or (np.diff(variable.edges or (0, 1)) <= 0).any():

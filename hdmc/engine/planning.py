@@ -8,17 +8,17 @@ from threadpoolctl import threadpool_limits
 
 from hdmc.config.plugins import plugins_behind
 from hdmc.config.study import Design, Method, Study
+from hdmc.discrete.model import DiscreteModel
 from hdmc.engine.plan import REFERENCE_REPLICATIONS, EstimatorPlan, PanelPlan, ParameterPlan, Plan
 from hdmc.engine.pools import Pool
 from hdmc.engine.precision import precision_of
 from hdmc.engine.runner import spread_out
 from hdmc.engine.worker import packed, unpacked
 from hdmc.estimators.base import Estimator
+from hdmc.estimators.likelihood_estimator import LikelihoodEstimator, rejection_name
 from hdmc.estimators.options import Structural
-from hdmc.estimators.testing import Testing, rejection_name
 from hdmc.estimators.two_steps import TwoSteps
 from hdmc.model.base import Model
-from hdmc.model.markov.model import MarkovModel
 from hdmc.model.released import search_settings_of
 from hdmc.samples.base import Sample
 
@@ -36,9 +36,9 @@ def draw_signature(sample: Sample) -> float:
 def _corrected(estimator: Estimator, model: Model) -> bool:
     """Format 1 left out the first step's error, trusted the delta method with any estimator, and had a weaker search
     in mixtures, a wrong test of overidentification, and too small a scale for the tests of two-step estimators."""
-    if not isinstance(estimator, Testing):
+    if not isinstance(estimator, LikelihoodEstimator):
         return estimator.se == "delta" and bool(plugins_behind([type(estimator)]))
-    first_step = isinstance(model, MarkovModel) and model.estimate_transitions
+    first_step = isinstance(model, DiscreteModel) and bool(model.estimated)
     inferred = bool(estimator.tests) or estimator.se not in ("none", "bootstrap")
     two_steps = isinstance(estimator, TwoSteps) and estimator.rests_on_first_step
     tested = "overidentification" in estimator.tests or (two_steps and bool(estimator.tests))
@@ -47,7 +47,7 @@ def _corrected(estimator: Estimator, model: Model) -> bool:
 
 def _true_nulls(estimator: Estimator, model: Model, design: Design) -> list[str]:
     """For an estimator whose model contains the design."""
-    if not isinstance(estimator, Testing):
+    if not isinstance(estimator, LikelihoodEstimator):
         return []
     return [rejection_name(test) for test in estimator.tests if estimator.null_holds(test, model, design.truth)]
 
@@ -72,7 +72,7 @@ def _estimator(design: Design, method: Method, exact: Sample) -> EstimatorPlan:
         started_at_truth=bool(method.started_at_truth),
         interval=method.intervals.interval or "wald",
         level=method.intervals.level,
-        has_likelihood=isinstance(method.estimator, Testing),
+        has_likelihood=isinstance(method.estimator, LikelihoodEstimator),
         corrected=_corrected(method.estimator, model),
         true_nulls=_true_nulls(method.estimator, model, design) if found else [],
         parameters=parameters,

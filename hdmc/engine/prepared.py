@@ -13,8 +13,8 @@ from hdmc.engine.plan import STATUSES
 from hdmc.errors import HdmcError, InstallationError
 from hdmc.estimators.base import Fit, Fitter
 from hdmc.estimators.errors import Draw, add_bootstrap_errors, add_percentile_sets, bootstrap_draw, delta_method
+from hdmc.estimators.likelihood_estimator import LikelihoodEstimator
 from hdmc.estimators.likelihood_fitter import BOOTSTRAP, LikelihoodFitter, Request, Streams
-from hdmc.estimators.testing import Testing
 from hdmc.model.base import Model
 from hdmc.model.likelihood import Notes
 from hdmc.samples.base import Panel, Sample
@@ -61,7 +61,7 @@ class Prepared:
     @cached_property
     def plain(self) -> Fitter:
         """For the estimates alone."""
-        if not isinstance(self.estimator, Testing):
+        if not isinstance(self.estimator, LikelihoodEstimator):
             return self.fitter
         return self.estimator.changed(se="none", tests=[]).prepare(self.model)
 

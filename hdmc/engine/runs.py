@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from hdmc.config.plugins import UNKNOWN
+from hdmc.discrete.model import DiscreteModel
 from hdmc.engine.folders import READING, discard, manifest_of, refuse_mixing, store_of
 from hdmc.engine.plan import Plan, Provenance
 from hdmc.engine.pools import Pool
 from hdmc.engine.store import Store
 from hdmc.errors import InputError, warn
-from hdmc.model.discrete import DiscreteModel
 from hdmc.version import __version__
 
 if TYPE_CHECKING:

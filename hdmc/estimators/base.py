@@ -13,25 +13,10 @@ from hdmc.inference.profile import Curve
 from hdmc.inference.sets import Interval, Pieces
 from hdmc.model.base import Model
 from hdmc.model.likelihood import Notes
+from hdmc.model.needs import Need
 from hdmc.model.variant import Variant
 from hdmc.samples.base import Sample
 from hdmc.settings import Number, Registry, Remark, Settings, Text, Whole
-
-#: What an estimator may need of a model, and how a refusal words it.
-NEEDS = {
-    "discrete": "finitely many states, all observed",
-    "markov": "finitely many states, all observed, with utilities and transitions in plain matrices",
-    "finite": "a finite horizon",
-    "stationary": "an infinite horizon",
-    "final-periods": "data up to the final period",
-    "terminating": "a terminating action",
-    "no-terminating": "no terminating action",
-    "normalised": "a first action with utility 0",
-    "one-type": "no hidden types",
-    "hidden-types": "hidden types",
-    "time-consistent": "time-consistent agents",
-    "correct-beliefs": "agents with correct beliefs",
-}
 
 StandardErrors = Literal["auto", "none", "information", "opg", "joint-opg", "sandwich", "delta", "bootstrap"]
 
@@ -72,8 +57,9 @@ class Estimator(Settings):
     """
 
     name: ClassVar[str]
+    #: Facts that the model must have, each an `hdmc.Need` or its string.
     needs: ClassVar[Collection[str]] = ()
-    #: How a refusal words a need that is not in NEEDS.
+    #: How a refusal words a need of its own, or says why it has one.
     own_needs: ClassVar[Mapping[str, str]] = {}
     #: The kinds of standard error that the estimator computes itself. The first is what `auto` means.
     own_errors: ClassVar[tuple[str, ...]] = ()
@@ -102,7 +88,7 @@ class Estimator(Settings):
         return iter(())
 
     def error_kinds(self, model: Model) -> list[str]:
-        general = ["delta"] if {"markov", "one-type"} <= model.features else []
+        general = ["delta"] if {Need.FEW_STATES, Need.ONE_TYPE} <= model.features else []
         return ["auto", "none", *(self.own_errors or general), "bootstrap"]
 
     def asks(self) -> list[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""First-step choice probabilities for a structured model: frequencies, or a logit for each type."""
+"""First-step choice probabilities: frequencies, or a logit, for each type."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -8,13 +8,13 @@ import numpy as np
 from hdmc.arrays import Floats
 from hdmc.estimators.frequencies import frequencies
 from hdmc.estimators.logit_mixture import LogitMixture
+from hdmc.likelihood.base import DiscreteLikelihood, Slopes
+from hdmc.likelihood.mixtures import MixtureLikelihood
 from hdmc.model.expressions import Expression
 from hdmc.model.grid import PERIOD, Grid
 from hdmc.model.likelihood import Notes
 from hdmc.model.logits import Logit, by_outcome, log_softmax
-from hdmc.model.structured.likelihoods import Slopes, VisitLikelihood
-from hdmc.model.structured.mixture import HistoryLikelihood
-from hdmc.model.structured.rules import UNAVAILABLE
+from hdmc.solve.rules import UNAVAILABLE, log_probabilities
 
 NO_FINITE_LOGIT = "first steps that did not converge"
 
@@ -47,49 +47,64 @@ def logit_terms(grid: Grid, degree: int, regressors: Sequence[str]) -> list[Floa
 
 
 class Policy:
-    """Probabilities (type, period, action, state) that are taken as given."""
+    """Probabilities (type, period, action, state) that are taken as given, up to the last period of the data."""
+
+    least_count = 0.0
 
     def __init__(self, p: Floats) -> None:
         self.p = p
 
     def log_p(self, k: int, t: int) -> Floats | None:
-        return np.log(self.p[k, t], out=np.full(self.p.shape[2:], UNAVAILABLE), where=self.p[k, t] > 0)
+        return log_probabilities(self.p[k, t]) if t < self.p.shape[1] else None
 
-    def influence(self, slopes: Slopes) -> float:
+    def influence(self, slopes: Slopes) -> Floats | float:
         return 0.0
 
 
-class Frequencies:
-    def __init__(self, likelihood: VisitLikelihood) -> None:
-        model, self.sample = likelihood.model, likelihood.sample
-        period, state = self.sample.period, self.sample.state
-        counts = np.zeros((period[-1] + 1, len(model.actions), model.states.size))
-        counts[period, :, state] = self.sample.counts
-        offered = np.array([model.offered(t) for t in range(len(counts))])
-        p = frequencies(counts, self.sample.n)[0] * offered
-        self.policy, seen = Policy((p / p.sum(axis=1, keepdims=True))[None]), counts.sum(axis=1, keepdims=True) > 0
-        found = {"empty cells": (seen & offered & (counts == 0)).sum(), "unvisited states": (~seen[period[0] :]).sum()}
-        self.notes: Notes = {name: int(count) for name, count in found.items() if count}
+class Frequencies(Policy):
+    """With observed types, each type's own."""
 
-    def log_p(self, k: int, t: int) -> Floats | None:
-        return self.policy.log_p(k, t) if t <= self.sample.period[-1] else None
+    least_count = 0.5
+
+    def __init__(self, likelihood: DiscreteLikelihood) -> None:
+        self.likelihood, model, sample = likelihood, likelihood.model, likelihood.sample
+        if isinstance(likelihood, MixtureLikelihood):
+            visits, known = likelihood.visits, np.exp(likelihood.ruled_out)
+            self.members = known * (known.sum(axis=0) == 1)  # (type, history)
+            counts = np.zeros((len(known), *visits.shape))
+            by_type = (self.members * likelihood.weights) @ likelihood.made
+            counts[:, visits.period, :, visits.state] = by_type.reshape(len(known), *visits.counts.shape).swapaxes(0, 1)
+        else:
+            counts = sample.choices[None]
+        self.counts = counts = counts[:, : np.flatnonzero(counts.any(axis=(0, 2, 3)))[-1] + 1]
+        p, empty, seen = frequencies(counts, sample.n)[0], counts == 0, counts.any(axis=2, keepdims=True)
+        if model.available is not None:
+            offered = np.array([model.offered(t) for t in range(counts.shape[1])])
+            p, empty = p * offered / (p * offered).sum(axis=2, keepdims=True), empty & offered
+        super().__init__(p)
+        found = {"empty cells": (seen & empty).sum(), "unvisited states": (~seen[:, likelihood.first_period :]).sum()}
+        self.notes: Notes = {name: int(count) for name, count in found.items() if count}
 
     def influence(self, slopes: Slopes) -> Floats | float:
         """The slopes sum to 0 over the actions, so a choice moves a quantity by its slope over its count."""
-        sample, found = self.sample, None
-        for _, t, slope in slopes:
-            found = np.zeros((len(slope), *sample.counts.shape)) if found is None else found
-            found[:, sample.period == t] = slope[:, :, sample.state[sample.period == t]].transpose(0, 2, 1)
-        if found is None:
-            return 0.0
-        return (found / np.where(sample.counts > 0, sample.counts, np.inf)).reshape(len(found), -1)
+        likelihood, visits, by_type = self.likelihood, self.likelihood.visits, dict[int, Floats]()
+        for k, t, slope in slopes:
+            own, now = by_type.setdefault(k, np.zeros((len(slope), *visits.counts.shape))), visits.period == t
+            per_choice = slope / np.where(self.counts[k, t] > 0, self.counts[k, t], self.least_count)
+            own[:, now] = per_choice[:, :, visits.state[now]].swapaxes(1, 2)
+        cells = {k: own.reshape(len(own), -1) for k, own in by_type.items()}
+        if isinstance(likelihood, MixtureLikelihood):
+            return sum((likelihood.made @ own.T).T * self.members[k] for k, own in cells.items())
+        return cells.get(0, 0.0)
 
 
 class SmoothedChoices:
     """A logit in some terms. With types, one for each, fitted together by EM."""
 
-    def __init__(self, likelihood: VisitLikelihood, terms: Sequence[Floats]) -> None:
-        self.model, self.terms, sample = likelihood.model, terms, likelihood.sample
+    least_count = 0.0
+
+    def __init__(self, likelihood: DiscreteLikelihood, terms: Sequence[Floats]) -> None:
+        self.model, self.terms, sample = likelihood.model, terms, likelihood.visits
         model, grid, self.last = self.model, self.model.grid, sample.period[-1]
         cells, actions = grid.cells(sample.state, sample.period), range(len(model.actions))
         features = np.column_stack([grid.pick(term, cells) for term in terms])
@@ -100,7 +115,7 @@ class SmoothedChoices:
         self.logit, self.mixture = Logit(by_outcome(features, len(actions)), sample.counts, offset), None
         pooled, converged = self.logit.fit()
         self.coefficients = pooled[None]  # (type, regressor)
-        if isinstance(likelihood, HistoryLikelihood):
+        if isinstance(likelihood, MixtureLikelihood):
             self.mixture = LogitMixture(self.logit, likelihood)
             self.coefficients, converged = self.mixture.fit(pooled)
         self.notes: Notes = {} if converged else {NO_FINITE_LOGIT: 1}

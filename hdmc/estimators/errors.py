@@ -1,15 +1,17 @@
 """Standard errors and intervals that work for any estimator."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from hdmc.arrays import Floats
 from hdmc.errors import MACHINE_FAULTS
 from hdmc.estimators.base import Fit, Fitter
 from hdmc.inference.sets import percentile_set
 from hdmc.samples.base import WEIGHT, Counts, Panel, Sample
+from hdmc.samples.visits import MoveCounts, Visits
 
 Draw = dict[str, float] | None  # the estimates on one resample; None if the fit failed
 
@@ -27,33 +29,62 @@ class Watched:
         self.sample = replace(sample, deal=deal)
 
 
+#: The delta method moves each count by this share.
+NUDGE = 1e-5
+
+
+def _each_nudged(counts: Floats) -> Iterator[tuple[Floats, tuple[int, ...]]]:
+    for cell in map(tuple, np.argwhere(counts)):
+        moved = counts.copy()
+        moved[cell] *= 1 + NUDGE
+        yield moved, cell
+
+
+def _nudged_samples(sample: Counts | Visits) -> Iterator[tuple[Sample, float, tuple[int, int] | None]]:
+    """With one count moved: the sample, that count, and for a choice its period and state."""
+    if isinstance(sample, Counts):
+        for moved, (t, a, s) in _each_nudged(sample.choices):
+            yield replace(sample, choices=moved), sample.choices[t, a, s], (t, s)
+        for moved, cell in _each_nudged(sample.moves):
+            yield replace(sample, moves=moved), sample.moves[cell], None
+        return
+    for moved, (visit, a) in _each_nudged(sample.counts):
+        yield replace(sample, counts=moved), sample.counts[visit, a], (sample.period[visit], sample.state[visit])
+    for k, (keys, counts) in sample.move_counts().items():
+        for moved, cell in _each_nudged(counts):
+            changed = sample.move_counts() | {k: MoveCounts(keys, moved)}
+            yield replace(sample, move_counts=changed.copy), counts[cell], None
+
+
+def cells_in(sample: Sample) -> float:
+    """How many counts the delta method would have to move; infinite where it does not apply."""
+    if isinstance(sample, Visits) and not sample.histories:
+        return sample.counts.size + sum(len(each.counts) for each in sample.move_counts().values())
+    return sample.choices.size + sample.moves.size if isinstance(sample, Counts) else math.inf
+
+
 def delta_method(fitter: Fitter, sample: Sample, fit: Fit) -> dict[str, float] | None:
     """Var = sum over cells of count * (d estimate / d count)^2, for a smooth function of conditional frequencies.
 
     None for an estimator that is seen not to be one: it reads the panel, the counts do not move it, or the numbers
     of visits do, which are correlated over time.
     """
-    assert isinstance(sample, Counts)
+    assert isinstance(sample, Counts | Visits)
     if "panel" in vars(sample) and WEIGHT in sample.panel.extra:  # weighted counts are not multinomial
         return None
     watched = Watched(sample)
     fitter(watched.sample)
     if watched.panel_read:
         return None
-    centre = np.array(list(fit.estimates.values()))
-    variance, by_visits = np.zeros(len(centre)), np.zeros((*sample.choices[:, 0].shape, len(centre)))
-    for part in ("choices", "moves"):
-        counts = getattr(sample, part)
-        for cell in np.flatnonzero(counts):
-            moved = counts.copy()
-            moved.flat[cell] *= 1 + 1e-5
-            other = fitter(replace(sample, **{part: moved})).estimates
-            slope = (np.array([other.get(name, np.nan) for name in fit.estimates]) - centre) / 1e-5
-            variance += slope**2 / counts.flat[cell]
-            if part == "choices":
-                period, _, state = np.unravel_index(cell, counts.shape)
-                by_visits[period, state] += slope
-    of_visits = (by_visits**2 / np.maximum(sample.choices.sum(axis=1), 1e-300)[..., None]).sum(axis=(0, 1))
+    centre, visits = np.array(list(fit.estimates.values())), sample.choices.sum(axis=1)
+    variance, by_visits = np.zeros(len(centre)), np.zeros((*visits.shape, len(centre)))
+    for nudged, count, visit in _nudged_samples(sample):
+        other = fitter(nudged).estimates
+        slope = (np.array([other.get(name, np.nan) for name in fit.estimates]) - centre) / NUDGE
+        variance += slope**2 / count
+        if visit:
+            by_visits[visit] += slope
+    of_visits = (by_visits**2 / np.maximum(visits, 1e-300)[..., None]).sum(axis=(0, 1))
     if (of_visits > 0.1 * variance).any() or not variance.any():
         return None
     return dict(zip(fit.estimates, np.sqrt(variance).tolist(), strict=True))

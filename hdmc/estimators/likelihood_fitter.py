@@ -10,7 +10,7 @@ import numpy as np
 
 from hdmc.arrays import Floats
 from hdmc.estimators.base import Fit
-from hdmc.estimators.testing import NULLS, Null, Test, Testing
+from hdmc.estimators.likelihood_estimator import NULLS, LikelihoodEstimator, Null, Test
 from hdmc.inference.calibration import Calibrated, calibrated
 from hdmc.inference.information import Inverse, derived_sd, invert, variance_ratio
 from hdmc.inference.maxima import Maxima
@@ -19,13 +19,13 @@ from hdmc.inference.profile import Curve, profile_sets
 from hdmc.inference.ratio import ratio_p_value
 from hdmc.inference.runaway import runaway_parameters
 from hdmc.inference.sets import Pieces, critical_z
+from hdmc.likelihood.base import DiscreteLikelihood
 from hdmc.model.base import Model
 from hdmc.model.likelihood import Likelihood, Notes
-from hdmc.model.markov.likelihoods import CountLikelihood
 from hdmc.progress import progress_bar
 from hdmc.samples.base import Sample
 from hdmc.search.conditional import Coordinate, Function, Target
-from hdmc.search.space import Space, Summit
+from hdmc.search.space import LocalMaximum, Space
 
 SECOND_MAXIMUM = "a second maximum that the data cannot reject"
 MISSED_MAXIMUM = "a higher maximum than the stated search found"
@@ -58,7 +58,7 @@ class LikelihoodFitter:
     #: The least ratio of the true variance to the curvature's that a set or a test believes.
     least_inflation = 0.0
 
-    def __init__(self, options: Testing, model: Model) -> None:
+    def __init__(self, options: LikelihoodEstimator, model: Model) -> None:
         self.options, self.model = options, model
         self.space, self.likelihood = self.problem()
         self.labels_types = "hidden-types" in model.features
@@ -91,9 +91,12 @@ class LikelihoodFitter:
         height = self.likelihood.at(probe)[0]
         return np.random.default_rng(zlib.crc32(f"{height:.7g}".encode()))
 
-    def search(self) -> Summit:
+    def search(self) -> LocalMaximum:
         """The estimator's own way to a maximum."""
         return self.space.best(self.likelihood.fisher_scoring, self.starts() if self.options.random_starts else None)
+
+    def search_from(self, x: Floats) -> LocalMaximum:
+        return self.space.best(self.likelihood.fisher_scoring, self.space.inside(x)[None])
 
     def relabelled(self, x: Floats) -> Floats:
         if not self.labels_types:
@@ -105,7 +108,7 @@ class LikelihoodFitter:
         self.sample, self.notes, space = sample, self.load(sample), self.space
         self.maxima: Maxima | None = None
         if not space.free:
-            self.estimate = Summit(np.zeros(0), self.likelihood.at(np.zeros(0))[0], True)
+            self.estimate = LocalMaximum(np.zeros(0), self.likelihood.at(np.zeros(0))[0], True)
             return
         found = self.search()
         self.estimate = found._replace(x=self.relabelled(found.x))
@@ -168,6 +171,18 @@ class LikelihoodFitter:
         noise = self.likelihood.first_step_noise(x)
         return naive, naive.with_noise(noise) if noise.size else naive
 
+    def _joint_outer_product(self) -> Inverse:
+        """Stated transitions too are taken as estimated from this sample, as in Rust (1987)."""
+        likelihood, x = self.likelihood, self.estimate.x
+        assert isinstance(likelihood, DiscreteLikelihood)
+        bread, transitions = invert(likelihood.outer_product(x, False)), likelihood.as_if_estimated()
+        if likelihood.model.weighted or likelihood.choice_step:
+            noise = likelihood.noise_of(
+                likelihood.influence_on_score(x, transitions), transitions, likelihood.choice_step
+            )
+            return bread.with_noise(noise, np.zeros_like(bread.covariance))
+        return bread.with_noise(likelihood.transition_noise(x, transitions, sampled=True)) if transitions else bread
+
     def standard_errors(self, fit: Fit) -> dict[str, float]:
         likelihood, space, x = self.likelihood, self.space, self.estimate.x
         if self.options.se in ("opg", "sandwich") and (noise := likelihood.score_noise(x)) is not None:
@@ -179,8 +194,7 @@ class LikelihoodFitter:
         elif self.options.se == "opg":
             inverse = invert(likelihood.outer_product(x, False)).with_noise(likelihood.first_step_noise(x, True))
         elif self.options.se == "joint-opg":
-            assert isinstance(likelihood, CountLikelihood)
-            inverse = invert(likelihood.outer_product(x, False)).with_noise(likelihood.noise_from_transitions(x, True))
+            inverse = self._joint_outer_product()
         elif self.options.se == "sandwich":
             bread = invert(likelihood.curvature(x, space.lower, space.upper))
             sandwich = bread.covariance @ likelihood.outer_product(x, True) @ bread.covariance
@@ -199,8 +213,8 @@ class LikelihoodFitter:
         return dict(zip(fit.estimates, errors, strict=True))
 
     def _note_maxima(self, fit: Fit, maxima: Maxima) -> None:
-        def point(summit: Summit) -> str:
-            return ", ".join(f"{name} = {value:.4g}" for name, value in zip(self.space.free, summit.x, strict=True))
+        def point(maximum: LocalMaximum) -> str:
+            return ", ".join(f"{name} = {value:.4g}" for name, value in zip(self.space.free, maximum.x, strict=True))
 
         if (gain := maxima.top.objective - fit.objective) > 0.01:
             fit.remarks[MISSED_MAXIMUM] = (

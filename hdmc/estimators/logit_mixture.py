@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from hdmc.arrays import Floats
+from hdmc.likelihood.mixtures import MixtureLikelihood
 from hdmc.model.logits import Logit, by_outcome
-from hdmc.model.structured.mixture import HistoryLikelihood
+from hdmc.solve.rules import log_probabilities
 
 #: EM ends when a cycle gains less than this for each individual.
 TOLERANCE, MOST_CYCLES = 1e-11, 300
@@ -16,10 +17,11 @@ TOLERANCE, MOST_CYCLES = 1e-11, 300
 class LogitMixture:
     """A point is each type's coefficients in turn, and then those of the shares."""
 
-    def __init__(self, choices: Logit, likelihood: HistoryLikelihood) -> None:
+    def __init__(self, choices: Logit, likelihood: MixtureLikelihood) -> None:
         self.choices, self.model, self.types = choices, likelihood.model, len(likelihood.model.types)
-        self.made, self.weights, self.ruled_out = likelihood.made, likelihood.weights, likelihood.ruled_out
-        self.shares = Logit(by_outcome(likelihood.features, self.types), np.zeros((len(self.weights), self.types)))
+        self.made, self.weights, self.ruled_out = likelihood.made, likelihood.weights, likelihood.ruled_out.T
+        counts, offset = np.zeros((len(self.weights), self.types)), log_probabilities(likelihood.entry.T)
+        self.shares = Logit(by_outcome(likelihood.features, self.types), counts, offset)
         self._edges = choices.regressors.shape[2] * np.arange(1, self.types + 1)
 
     def _expectation(self, point: Floats) -> tuple[float, Floats]:

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from hdmc.arrays import Values
+from hdmc.discrete.model import DiscreteModel
 from hdmc.errors import suggest
 from hdmc.estimators.base import Estimator
 from hdmc.model.base import Model
-from hdmc.model.discrete import DiscreteModel
 from hdmc.model.parameters import BIASES, factor_fault
 from hdmc.model.released import search_settings_of
 from hdmc.model.variant import Agent, Variant

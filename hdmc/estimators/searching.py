@@ -9,12 +9,12 @@ from pydantic import Field
 
 from hdmc.arrays import Floats
 from hdmc.errors import EstimationError
+from hdmc.estimators.likelihood_estimator import LikelihoodEstimator
 from hdmc.estimators.likelihood_fitter import LikelihoodFitter
-from hdmc.estimators.testing import Testing
 from hdmc.kernels import nelder_mead
 from hdmc.model.base import Model
 from hdmc.search.scales import Transform, scale_of, to_scale
-from hdmc.search.space import Summit
+from hdmc.search.space import LocalMaximum
 from hdmc.settings import Number, Remark
 
 
@@ -33,24 +33,31 @@ class SearchingFitter(LikelihoodFitter):
     def run_simplex(self, simplex: nelder_mead.Simplex) -> None:
         self.likelihood.simplex_search(simplex, self.scale)
 
-    def search(self) -> Summit:
-        options, ends = self.options, []
+    def _simplex_from(self, start: Floats) -> LocalMaximum:
+        options = self.options
+        tolerances = options.tolerance, options.step_tolerance or options.tolerance
+        simplex = nelder_mead.first_simplex(self.first_point(start), options.cap(len(start)), *tolerances)
+        self.run_simplex(simplex)
+        (vertex, loss, converged), x = simplex.best, np.zeros(len(start))
+        nelder_mead.from_scale(vertex, self.scale, x)
+        return LocalMaximum(x, -loss, converged)
+
+    def search_from(self, x: Floats) -> LocalMaximum:
+        return super().search_from(x) if self.options.method == "scoring" else self._simplex_from(x)
+
+    def search(self) -> LocalMaximum:
+        options = self.options
         if options.method == "scoring":
             return super().search()
         starts = self.starts()
-        for start in starts[: options.starts or (len(starts) if options.random_starts else 1)]:
-            tolerances = options.tolerance, options.step_tolerance or options.tolerance
-            simplex = nelder_mead.first_simplex(self.first_point(start), options.cap(len(start)), *tolerances)
-            self.run_simplex(simplex)
-            nelder_mead.from_scale(simplex.points[0], self.scale, x := np.zeros(len(start)))
-            ends.append(Summit(x, -float(simplex.values[0]), bool(simplex.numbers[nelder_mead.CONVERGED])))
+        ends = map(self._simplex_from, starts[: options.starts or (len(starts) if options.random_starts else 1)])
         best = max(ends, key=lambda end: end.objective)
         if not np.isfinite(best.objective):
             raise EstimationError("the model has no solution near the start")
         return best
 
 
-class Searching(Testing):
+class Searching(LikelihoodEstimator):
     method: Literal["scoring", "nelder-mead"] = "scoring"
     #: The rest are Nelder-Mead's. It stops when its vertices are this close in the objective and in every coordinate.
     tolerance: Number = Field(1e-10, gt=0)

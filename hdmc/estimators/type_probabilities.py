@@ -7,21 +7,23 @@ from functools import singledispatch
 import numpy as np
 
 from hdmc.arrays import Floats
+from hdmc.discrete.model import DiscreteModel
 from hdmc.errors import EstimationError
 from hdmc.estimators.base import Estimator, Fit, register_estimator
 from hdmc.estimators.decomposition import decompose, outside_unit, tally, windows
 from hdmc.model.base import Model
-from hdmc.model.markov.model import MarkovModel
-from hdmc.samples.base import Paths, Sample
+from hdmc.model.needs import Need
+from hdmc.samples.base import Sample
+from hdmc.samples.visits import Visits
 from hdmc.settings import Remark
 
 
-def reach_of(model: MarkovModel) -> int:
+def reach_of(model: DiscreteModel) -> int:
     """l of (36): the actions on each side must have as many outcomes as there are types."""
     return math.ceil(math.log(len(model.types), len(model.actions)) - 1e-9)
 
 
-def neighbour_counts(runs: np.ndarray, weights: Floats, model: MarkovModel) -> Floats:
+def neighbour_counts(runs: np.ndarray, weights: Floats, model: DiscreteModel) -> Floats:
     """(next state, state, action, later actions, earlier actions), around the middle period of the runs."""
     actions, states, reach = len(model.actions), model.states.size, reach_of(model)
     action, state = np.divmod(runs, states)
@@ -30,7 +32,7 @@ def neighbour_counts(runs: np.ndarray, weights: Floats, model: MarkovModel) -> F
     return tally((state[:, reach + 1], state[:, reach], action[:, reach], future, past), weights, shape)
 
 
-def _by_neighbours(runs: np.ndarray, weights: Floats, model: MarkovModel) -> Floats:
+def _by_neighbours(runs: np.ndarray, weights: Floats, model: DiscreteModel) -> Floats:
     """An, Hu and Xiao's (2018) Theorem 4: the mass of (type, action, state) in the middle period of the runs.
 
     Types come in rising order of the chance that all later actions are the last one (Assumption 14).
@@ -54,15 +56,15 @@ def _by_neighbours(runs: np.ndarray, weights: Floats, model: MarkovModel) -> Flo
 
 
 class TypeDecomposition:
-    """How types are told apart in a model. This one, by neighbouring choices, serves any Markov model."""
+    """How types are told apart in a model. This one, by neighbouring choices, serves any model."""
 
-    def __init__(self, model: MarkovModel) -> None:
+    def __init__(self, model: DiscreteModel) -> None:
         self.model = model
 
     def cells(self) -> list[tuple[int, int, int]]:
         """The (period, action, state) that are reported."""
         model, reach = self.model, reach_of(self.model)
-        periods = range(reach, model.periods - reach) if model.horizon else [0]
+        periods = range(model.first_choice + reach, model.periods - reach) if model.horizon else [0]
         return [(t, a, s) for t in periods for a in range(1, len(model.actions)) for s in range(model.states.size)]
 
     def assumptions(self) -> list[str]:
@@ -70,10 +72,10 @@ class TypeDecomposition:
 
     def review(self) -> Iterator[Remark]:
         needed = 2 * reach_of(self.model) + 1
-        if self.model.periods < needed:
+        if self.model.periods - self.model.first_choice < needed:
             yield Remark((), f"Theorem 4 needs {needed} periods here; lengthen the design, or use mle")
 
-    def recover(self, sample: Paths, p: Floats) -> Floats:
+    def recover(self, sample: Visits, p: Floats) -> Floats:
         """Fill in `p` (type, period, action, state) where the decomposition exists, and return the shares."""
         model = self.model
         reach, shares, fault = reach_of(model), [], None
@@ -95,7 +97,7 @@ class TypeDecomposition:
 @singledispatch
 def decomposition_of(model: Model) -> TypeDecomposition:
     """A class of model that has a decomposition of its own registers it here."""
-    assert isinstance(model, MarkovModel)
+    assert isinstance(model, DiscreteModel)
     return TypeDecomposition(model)
 
 
@@ -104,10 +106,10 @@ class TypeProbabilities(Estimator):
     """Choice probabilities and shares of hidden types: An, Hu and Xiao's Theorem 4, or Mahajan et al.'s Lemma 6."""
 
     name = "type-probabilities"
-    needs = ("markov", "hidden-types", "no-terminating")
+    needs = (Need.FEW_STATES, Need.ALL_AVAILABLE, Need.NO_EXIT, Need.HIDDEN_TYPES, Need.NO_TERMINATING)
 
     def outputs(self, model: Model) -> list[str]:
-        assert isinstance(model, MarkovModel)
+        assert isinstance(model, DiscreteModel)
         cells = decomposition_of(model).cells()
         names = [model.probability_name(k, *cell) for k in range(len(model.types)) for cell in cells]
         return [f"share_{name}" for name in model.type_names] + names
@@ -119,7 +121,7 @@ class TypeProbabilities(Estimator):
         return decomposition_of(model).review()
 
     def fit(self, model: Model, sample: Sample) -> Fit:
-        assert isinstance(model, MarkovModel) and isinstance(sample, Paths)
+        assert isinstance(model, DiscreteModel) and isinstance(sample, Visits)
         decomposition = decomposition_of(model)
         p = np.full((len(model.types), model.periods, len(model.actions), model.states.size), np.nan)
         shares = decomposition.recover(sample, p)

@@ -13,7 +13,7 @@ from hdmc.files.delimited import SEPARATORS, cells_of
 from hdmc.files.tables import HEADER_WITHIN, Wanted, from_lines
 from hdmc.files.text import encoding_hint
 from hdmc.model.states import Variable
-from hdmc.model.structured.laws import Table
+from hdmc.model.transition import Table
 
 _ENTRY_COLUMNS = ["from", "to", "probability"]
 

@@ -9,7 +9,7 @@ from hdmc.arrays import Floats
 from hdmc.inference.information import invert
 from hdmc.inference.maxima import Maxima, Relabel
 from hdmc.model.likelihood import Likelihood
-from hdmc.search.space import Space, Summit, spread_points
+from hdmc.search.space import LocalMaximum, Space
 
 #: The exact probabilities are weighted as a sample of this size, so that the search tells close fits apart.
 WEIGHT = 1e6
@@ -45,8 +45,11 @@ def _polished(space: Space, likelihood: Likelihood, x: Floats) -> Floats | None:
 
 def _starts(space: Space, given: Floats) -> Floats:
     """The usual ones, with the coefficients as they are, at the given point, and spread around it in turn."""
+    from scipy.stats import qmc  # slow to import
+
     starts, loose = space.starts.copy(), np.array([parameter.spread is None for parameter in space.parameters])
-    offsets = (2 * spread_points(len(starts), 2 * len(given))[:, len(given) :] - 1) * (COEFFICIENT_SPREAD + abs(given))
+    unit = qmc.Halton(len(given), rng=0).random(len(starts))
+    offsets = (2 * unit - 1) * (COEFFICIENT_SPREAD + abs(given))
     starts[1::3, loose] = given[loose]
     starts[2::3, loose] = (given + offsets[2::3])[:, loose]
     return starts
@@ -63,15 +66,15 @@ def other_points(
     top, gradient, information = likelihood.at(given)
     if not gradient @ invert(information).covariance @ gradient < 1e-3:
         return None
-    maxima = Maxima(space, likelihood, relabel, Summit(given, top, True), reach * WEIGHT)
+    maxima = Maxima(space, likelihood, relabel, LocalMaximum(given, top, True), reach * WEIGHT)
     for start in _starts(space, given):
         maxima.climb_from(start)
     for j, parameter in enumerate(space.parameters):
         if parameter.factor or not space.settings.costly:
             maxima.scan(j)
     identified, found = invert(information).identified, list[Elsewhere]()
-    for summit in [maxima.top, *maxima.others]:
-        x, loss = summit.x, top - summit.objective
+    for maximum in [maxima.top, *maxima.others]:
+        x, loss = maximum.x, top - maximum.objective
         if loss < 1e-3:  # perhaps an exact twin, or else a point on a long ridge that leads back to the given one
             if (polished := _polished(space, likelihood, x)) is None:
                 continue

@@ -11,7 +11,7 @@ from hdmc.errors import EstimationError
 from hdmc.inference.information import invert
 from hdmc.model.likelihood import Likelihood
 from hdmc.search.conditional import Coordinate, Point
-from hdmc.search.space import Space, Summit
+from hdmc.search.space import LocalMaximum, Space
 
 #: Where a scan stops in a bounded range. Discount factors act most strongly near their upper end.
 GRID = (0.0, 0.15, 0.35, 0.55, 0.72, 0.86, 0.95, 1.0)
@@ -31,17 +31,19 @@ def exceeds(objective: float, other: float) -> bool:
 class Maxima:
     """The distinct maxima found within `reach` of the highest. Points that `relabel` makes equal are one."""
 
-    def __init__(self, space: Space, likelihood: Likelihood, relabel: Relabel, first: Summit, reach: float) -> None:
+    def __init__(
+        self, space: Space, likelihood: Likelihood, relabel: Relabel, first: LocalMaximum, reach: float
+    ) -> None:
         self.space, self.likelihood, self.relabel, self.reach = space, likelihood, relabel, reach
         self._found = [first]
         self._measure()
 
     @property
-    def top(self) -> Summit:
+    def top(self) -> LocalMaximum:
         return self._found[0]
 
     @property
-    def others(self) -> list[Summit]:
+    def others(self) -> list[LocalMaximum]:
         near = [each for each in self._found[1:] if each.objective > self.top.objective - self.reach]
         return sorted(near, key=lambda each: -each.objective)
 
@@ -57,7 +59,7 @@ class Maxima:
     def _known(self, x: Floats) -> bool:
         return not all(np.count_nonzero(abs(x - each.x) > self._close) for each in self._found)
 
-    def add(self, end: Summit) -> None:
+    def add(self, end: LocalMaximum) -> None:
         """Take the end of a search, which is finished first if it was given up."""
         if end.objective < self.top.objective - self.reach - 1.0:
             return
@@ -72,16 +74,16 @@ class Maxima:
         with contextlib.suppress(EstimationError), self.space.limited():
             self._keep(self.space.best(self.likelihood.fisher_scoring, self.space.inside(x)[None]))
 
-    def _keep(self, summit: Summit) -> None:
-        if summit.objective < self.top.objective - self.reach:
+    def _keep(self, maximum: LocalMaximum) -> None:
+        if maximum.objective < self.top.objective - self.reach:
             return
-        summit = summit._replace(x=self.relabel(summit.x))
-        if exceeds(summit.objective, self.top.objective):
-            earlier, self._found = self._found, [summit]
+        maximum = maximum._replace(x=self.relabel(maximum.x))
+        if exceeds(maximum.objective, self.top.objective):
+            earlier, self._found = self._found, [maximum]
             self._measure()
             self._found += [each for each in earlier if each.converged and not self._known(each.x)]
-        elif summit.converged and not self._known(summit.x):
-            self._found.append(summit)
+        elif maximum.converged and not self._known(maximum.x):
+            self._found.append(maximum)
 
     def scan(self, j: int) -> None:
         """Follow a parameter's profile away from the top, and climb from wherever it has risen again."""
@@ -98,7 +100,7 @@ class Maxima:
             with self.space.limited(SCAN_EVALUATIONS), self.space.roughly():
                 for value in values[::direction]:
                     if direction * (value - centre) > 1e-9:
-                        points.append(target.maximum(value, [points[-1].x], sketch=True))
+                        points.append(target.maximum(value, [points[-1].x], warm=True))
             for before, point, after in zip(points, points[1:], [*points[2:], None], strict=False):
                 rising = direction * point.slope > 1e-6 or exceeds(point.objective, before.objective)
                 if rising and point.objective > -math.inf and (after is None or after.objective <= point.objective):

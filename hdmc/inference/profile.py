@@ -159,12 +159,12 @@ class _Profile:
         values = np.ravel([np.linspace(low, high, 41) for low, high in spans if math.isfinite(high - low)])
         values = np.unique(np.append(values, self.centre).clip(target.lower, target.upper))
         highest = np.full(len(values), -np.inf)
-        for summit in [self.maxima.top, *self.maxima.others[:4]]:
-            middle = int(np.searchsorted(values, target.at(summit.x)))
+        for maximum in [self.maxima.top, *self.maxima.others[:4]]:
+            middle = int(np.searchsorted(values, target.at(maximum.x)))
             for order in (range(middle, len(values)), range(middle - 1, -1, -1)):
-                x = summit.x
+                x = maximum.x
                 for k in order:
-                    others = [] if space.settings.costly else [summit.x, *space.starts[:2]]
+                    others = [] if space.settings.costly else [maximum.x, *space.starts[:2]]
                     with space.roughly():
                         point = target.maximum(float(values[k]), [x, *others])
                     x, highest[k] = point.x, max(highest[k], point.objective)
@@ -173,8 +173,8 @@ class _Profile:
 
 def _grown(maxima: Maxima, profiles: dict[str, _Profile]) -> dict[str, _Profile]:
     for profile in profiles.values():
-        for summit in [maxima.top, *maxima.others]:
-            profile.grow(summit.x, summit.objective)
+        for maximum in [maxima.top, *maxima.others]:
+            profile.grow(maximum.x, maximum.objective)
     for _ in range(2):
         witnesses = sorted((each for p in profiles.values() for each in p.witnesses), key=lambda each: -each.objective)
         for profile in profiles.values():

@@ -52,10 +52,14 @@ def finite_entry_slopes(
 
 
 @kernel
-def stationary_entry_slopes(form: Form, out: Solution, weights: Floats, adjoint: Floats, result: Floats) -> None:
+def stationary_entry_slopes(
+    form: Form, out: Solution, weights: Floats, adjoint: Floats, result: Floats, by_value: Floats
+) -> None:
+    """`by_value` (sum, state) gets m."""
     for k in range(len(weights)):
         fill(adjoint, 0.0)
         _pass_on(form.beliefs, out.q, out.v[V], weights[k, 0], out.step.action[BY_EV], adjoint, result[k])
         lu_solve_transposed(out.jacobian, out.shape, adjoint[0])
+        copy(by_value[k], adjoint[0])
         fill(result[k], 0.0)
         _pass_on(form.beliefs, out.q, out.v[V], weights[k, 0], out.step.action[BY_EV], adjoint, result[k])

@@ -8,10 +8,12 @@ up, which lets the search follow curved ridges.
 The caller owns the loop, so one compiled search serves compiled and Python objectives alike:
 
     begin(search, start)
-    while advance(search, objective(search.vectors[TRIAL], search.vectors[SCORE], search.matrices[INFORMATION])):
+    while advance(search, objective(*search.trial)):
         pass
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +27,7 @@ TRIAL, SCORE, X, GRADIENT, _STEP, _SCALE, _GAP, _CHANGE, BEST = range(9)
 INFORMATION, _HELD_INFORMATION, _SECANT, _CURVATURE = range(4)
 OBJECTIVE, CONVERGED, EVALUATIONS, LIMIT, BEST_OBJECTIVE, BEST_CONVERGED, PATIENCE = range(7)
 _DAMPING, _PREDICTED, _CORRECTING, _USE_SECANT, _GROWTH, ENDED, ENOUGH = range(7, 14)
+_SETTINGS = {"evaluations": LIMIT, "patience": PATIENCE, "tolerance": ENOUGH, "best": BEST_OBJECTIVE}
 
 #: The usual ENOUGH: a search ends when the next step would gain less, plus the rounding error of the objective.
 TOLERANCE = 1e-9
@@ -41,6 +44,46 @@ class Search(NamedTuple):
     region: Region
     scratch: Scratch
     ends: Floats  # (start, parameter + 2): where each start ended, its objective, and whether it converged
+
+    # Python reads and sets a search through the members below. Only kernels use the slots.
+
+    @property
+    def trial(self) -> tuple[Floats, Floats, Floats]:
+        """The point that awaits evaluation, and the arrays for its score and information."""
+        return self.vectors[TRIAL], self.vectors[SCORE], self.matrices[INFORMATION]
+
+    @property
+    def current(self) -> tuple[Floats, float, Floats]:
+        """The highest point from the present start, its objective and its gradient."""
+        return self.vectors[X], float(self.numbers[OBJECTIVE]), self.vectors[GRADIENT]
+
+    @property
+    def best(self) -> tuple[Floats, float, bool]:
+        """The highest end so far, its objective (-inf if there is none), and whether it converged."""
+        return self.vectors[BEST].copy(), float(self.numbers[BEST_OBJECTIVE]), bool(self.numbers[BEST_CONVERGED])
+
+    def forget_best(self) -> None:
+        self.numbers[BEST_OBJECTIVE] = -np.inf
+
+    def forget_ends(self) -> None:
+        self.numbers[BEST_OBJECTIVE], self.numbers[BEST_CONVERGED], self.numbers[ENDED] = -np.inf, 0.0, 0.0
+
+    @contextmanager
+    def changed(self, **settings: float) -> Iterator[None]:
+        """For the time of a block: other `evaluations` from each start, `patience`, `tolerance` or `best` height."""
+        numbers, before = self.numbers, {}
+        for name, value in settings.items():
+            slot = _SETTINGS[name]
+            before[slot], numbers[slot] = numbers[slot], value
+        try:
+            yield
+        finally:
+            for slot, value in before.items():
+                numbers[slot] = value
+
+    @property
+    def patience(self) -> float:
+        return float(self.numbers[PATIENCE])
 
 
 def empty_search(region: Region, limit: int, patience: float, starts: int = 1) -> Search:

@@ -1,11 +1,6 @@
-"""Choice probabilities from one valuation of first-step probabilities (Hotz and Miller 1993), with present bias.
+"""Choice probabilities from one valuation of first-step probabilities: the compiled back end of `PolicyValue`.
 
-The observed log probabilities l are u + beta * delta * EV up to a constant. So the choice that the agent expects of
-future selves is Pt = softmax(u + (beta_tilde / beta) (l - u)), with no need for EV. Then, for any weights w on actions,
-
-    V = sum_a w_a (u_a - log Pt_a + beta_tilde * delta * EV_a) + (1 - beta_tilde) * delta * sum_a Pt_a EV_a
-
-plus the mean of the shock, which is linear in V. The weights are Pt, or all on one reference action.
+`solve/rules.py` has the equations, with the log probabilities l, the expected choice Pt and the weights w.
 """
 
 from typing import NamedTuple

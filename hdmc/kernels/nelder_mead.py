@@ -2,7 +2,7 @@
 
 It exists to rerun a published procedure. As in `ascent`, the caller owns the loop:
 
-    while advance(simplex, objective(simplex.points[TRIAL])):
+    while advance(simplex, objective(simplex.trial)):
         pass
 """
 
@@ -24,6 +24,16 @@ class Simplex(NamedTuple):
     points: Floats  # the vertices, best first, then three working points
     values: Floats
     numbers: Floats
+
+    @property
+    def trial(self) -> Floats:
+        """The point that awaits evaluation."""
+        return self.points[TRIAL]
+
+    @property
+    def best(self) -> tuple[Floats, float, bool]:
+        """The lowest vertex, its objective, and whether the search converged."""
+        return self.points[0], float(self.values[0]), bool(self.numbers[CONVERGED])
 
 
 class Scale(NamedTuple):

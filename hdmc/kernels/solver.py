@@ -1,4 +1,4 @@
-"""Solve a Markov model, with the derivatives of its choice probabilities.
+"""The compiled back end of `solve/general.py`: a small model's choice probabilities, with their derivatives.
 
 A finite horizon runs the model step backwards. An infinite one finds V = step(V) by Newton's method,
 and dV = (I - sum_a dstep/dEV_a Q_a)^-1 dstep by the implicit function theorem.
@@ -73,6 +73,28 @@ class Solution(NamedTuple):
     jacobian: Floats  # (state, state), factored
     shape: Ints
     flags: Ints  # WARM: V solves a nearby model. REUSE: start from it. INVERT: see `_residual`.
+
+    # Python reads and sets a solution through the members below. Only kernels use the slots.
+
+    @property
+    def value_function(self) -> Floats:
+        return self.v[V]
+
+    @property
+    def weight_on_future(self) -> float:
+        return float(self.factors[BETA] * self.factors[DELTA])
+
+    def set_start(self, v: Floats | None) -> None:
+        """The V that a fixed point may start from; None for no such V."""
+        self.flags[WARM] = v is not None
+        if v is not None:
+            self.v[V] = v
+
+    def set_reuse(self, reuse: bool) -> None:
+        self.flags[REUSE] = reuse
+
+    def set_inverting(self) -> None:
+        self.flags[INVERT] = 1
 
 
 def empty_solution(form: Form, periods: int, derivatives: bool = True) -> Solution:
@@ -328,6 +350,26 @@ def solve_stationary(form: Form, x: Floats, out: Solution, derivatives: bool | n
         implicit_slopes(form, out)
     observed_choice(out.u, out.ev, out.factors[BETA], out.factors[BETA_TILDE], out.factors[DELTA], out.step)
     record_choice(form, out, form.first, derivatives)
+    return True
+
+
+@kernel
+def solve_for_utilities(odds: Form, x: Floats, out: Solution) -> bool:
+    """With the flag INVERT: the utilities in `out.u`, and their derivatives in `odds.du`."""
+    if not solve_stationary(odds, x, out, np.bool_(False)):
+        return False
+    actions, states, size = odds.du.shape
+    beta, delta = out.factors[BETA], out.factors[DELTA]
+    for a in range(1, actions):
+        for s in range(states):
+            gap = out.ev[a, s] - out.ev[0, s]
+            for j in range(size):
+                odds.du[a, s, j] = -(delta * odds.dfactors[BETA, j] + beta * odds.dfactors[DELTA, j]) * gap
+    implicit_slopes(odds, out)
+    for a in range(1, actions):
+        for s in range(states):
+            for j in range(size):
+                odds.du[a, s, j] -= beta * delta * (out.dev[a, s, j] - out.dev[0, s, j])
     return True
 
 

@@ -27,6 +27,22 @@ class Step(NamedTuple):
     each: Floats  # (VALUE | BY_BETA_TILDE | BY_DELTA | scratch | LOGSUMEXP, n)
     action: Floats  # (P | LOG_P | BY_U | BY_EV, action, n)
 
+    # Python reads a step through the members below. Only kernels use the slots.
+
+    @property
+    def value(self) -> Floats:
+        return self.each[VALUE]
+
+    @property
+    def choices(self) -> tuple[Floats, Floats]:
+        """The probabilities, and their logs."""
+        return self.action[P], self.action[LOG_P]
+
+    @property
+    def derivatives(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Of V in u, EV, beta_tilde and delta."""
+        return self.action[BY_U], self.action[BY_EV], self.each[BY_BETA_TILDE], self.each[BY_DELTA]
+
 
 def empty_step(actions: int, n: int) -> Step:
     return Step(np.zeros((5, n)), np.zeros((4, actions, n)))

@@ -16,7 +16,8 @@ class AgentType:
     agent: Agent
     name: str = ""
     own: frozenset[str] = frozenset()
-    beliefs: tuple[np.ndarray | None, ...] = ()  # by action, in the model's own form; None or empty if correct
+    #: By action: the parts of the transitions that it believes in. None, or empty for all actions, where it is right.
+    beliefs: tuple[tuple[int, ...] | None, ...] = ()
     own_beliefs: bool = False
 
     def named(self, role: str) -> str:
@@ -57,7 +58,7 @@ def label_sources(
     def signature(k: int) -> object:
         kind, stems = types[k], _own_stems(types[k], values)
         held = [fixed.get(f"{stem}_{kind.name}") for stem in stems]
-        return kind.agent, stems, held, [None if b is None else b.tolist() for b in kind.beliefs]
+        return kind.agent, stems, held, kind.beliefs
 
     sources, waiting = list(range(len(types))), list(found)
     for k in wanted:

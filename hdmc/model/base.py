@@ -1,19 +1,20 @@
 """The economics of a model: its parameters, its choice probabilities and its likelihood."""
 
-from abc import abstractmethod
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from hdmc.arrays import Floats, Values
+import numpy as np
+
+from hdmc.arrays import Bools, Floats, Values
 from hdmc.model.likelihood import Likelihood, Notes
-from hdmc.model.panel_rules import PanelRules
+from hdmc.model.panel_rules import Covariates, PanelRules
 from hdmc.model.parameters import Parameter, discount_factor
-from hdmc.model.released import ReleasedMembers
-from hdmc.model.sampling import Sampler, Sampling
 from hdmc.model.search_settings import MIXTURE, SearchSettings
 from hdmc.model.states import StateSpace
 from hdmc.model.variant import Agent, Variant
-from hdmc.samples.base import Sample
+from hdmc.samples.base import Panel, Sample
+from hdmc.settings import MOST_INDIVIDUALS
 
 #: A plug-in's model may take from here all that it needs.
 __all__ = ["Agent", "Likelihood", "Model", "Notes", "Parameter", "Sampler", "Variant", "discount_factor"]
@@ -22,6 +23,7 @@ __all__ = ["Agent", "Likelihood", "Model", "Notes", "Parameter", "Sampler", "Var
 #: A period (from 1, or None for all periods) and a name.
 Outcome = tuple[int | None, str]
 Outcomes = dict[Outcome, float]
+Sampler = Callable[[int, np.random.Generator], Sample]
 
 
 class Contrast(NamedTuple):
@@ -30,7 +32,7 @@ class Contrast(NamedTuple):
     change: float
 
 
-class Model(Sampling, ReleasedMembers):
+class Model(ABC):
     """The form of a model. Methods that need parameter values take them as an argument."""
 
     states: StateSpace
@@ -45,7 +47,7 @@ class Model(Sampling, ReleasedMembers):
     @property
     @abstractmethod
     def features(self) -> frozenset[str]:
-        """What estimators may ask of the model; see `hdmc.estimators.base.NEEDS`."""
+        """What estimators may ask of the model; see `hdmc.Need`."""
 
     @property
     @abstractmethod
@@ -61,6 +63,24 @@ class Model(Sampling, ReleasedMembers):
     @abstractmethod
     def outcomes(self, values: Values) -> Outcomes:
         """Population rates and means."""
+
+    @abstractmethod
+    def sampler(self, values: Values) -> Sampler: ...
+
+    @abstractmethod
+    def expected(self, values: Values, n: float) -> Sample:
+        """The sample of size n that has exactly the model's probabilities."""
+
+    @abstractmethod
+    def collect(self, panel: Panel) -> Sample: ...
+
+    @property
+    def largest_sample(self) -> int:
+        return MOST_INDIVIDUALS
+
+    def incomplete(self) -> str | None:
+        """Why the model cannot be simulated, if it cannot."""
+        return None
 
     def contrasts(
         self, values: Values, other: "Model", changed: Values, sample: Sample | None
@@ -126,3 +146,30 @@ class Model(Sampling, ReleasedMembers):
     def relabel(self, values: Values, fixed: Values) -> Values:
         """The same point with hidden types in their stated order."""
         return values
+
+    # The members below are single settings and rules, which a plug-in may call or override. See `released.py`.
+
+    @property
+    def usual_starts(self) -> int:
+        return self.search_settings.starts
+
+    @property
+    def patience(self) -> float:
+        return self.search_settings.patience
+
+    @property
+    def first_starts(self) -> list[dict[str, float]]:
+        return [dict(start) for start in self.search_settings.first_starts]
+
+    @property
+    def covariates(self) -> Covariates:
+        return self.panel_rules.covariates()
+
+    def faults(self, panel: Panel) -> list[tuple[Bools, str]]:
+        return self.panel_rules.impossible_rows(panel)
+
+    def adapted(self, panel: Panel) -> "Model":
+        return self.panel_rules.widened_model(panel)
+
+    def oddities(self, panel: Panel) -> list[str]:
+        return self.panel_rules.notes(panel)

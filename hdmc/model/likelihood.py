@@ -8,6 +8,7 @@ import numpy as np
 
 from hdmc.arrays import Floats, Values
 from hdmc.kernels import ascent, nelder_mead
+from hdmc.model.parameters import affine
 from hdmc.samples.base import Sample
 
 #: Counts of what was irregular in a sample or a fit, by a few words.
@@ -33,8 +34,7 @@ class Likelihood(ABC):
 
     def affine(self, term: str | float) -> tuple[float, Floats]:
         """A parameter or a number as `base + slope @ x`."""
-        slope = np.array([float(name == term) for name in self.free])
-        return 0.0 if slope.any() else self.fixed[term] if isinstance(term, str) else term, slope
+        return affine(term, self.free, self.fixed)
 
     @abstractmethod
     def load(self, sample: Sample) -> Notes:
@@ -81,28 +81,35 @@ class Likelihood(ABC):
 
     def fisher_scoring(self, search: ascent.Search, starts: Floats) -> None:
         """Run the search from each start (start, parameter)."""
-        x, gradient = search.vectors[ascent.TRIAL], search.vectors[ascent.SCORE]
-        information = search.matrices[ascent.INFORMATION]
+        self.climb(search, starts)
+
+    def climb(self, search: ascent.Search, starts: Floats) -> None:
+        """The loop of the search, which a back end may replace by a compiled one."""
+        x, gradient, information = search.trial
         for start in starts:
             ascent.begin(search, start)
             while ascent.advance(search, self.evaluate(x, gradient, information)):
                 pass
             ascent.keep_best(search)
 
+    def warm_search(self, search: ascent.Search, starts: Floats) -> None:
+        """The same search, but it may start each solution from the last, whichever equilibrium that leads to."""
+        self.sketch(search, starts)
+
     def sketch(self, search: ascent.Search, starts: Floats) -> None:
-        """The same search for a scan, whose results are only hints. It may take short cuts."""
+        """What a plug-in may override in place of `warm_search`."""
         self.fisher_scoring(search, starts)
 
     def search_chosen_equilibrium(self, search: ascent.Search, starts: Floats) -> None:
-        """If a sketch ends at another equilibrium than the chosen one, or at none, go again with no short cuts."""
-        self.sketch(search, starts)
-        best = search.numbers[ascent.BEST_OBJECTIVE]
-        if best == -np.inf or not abs(self.at(search.vectors[ascent.BEST])[0] - best) < 1e-6 + 1e-11 * abs(best):
-            search.numbers[ascent.BEST_OBJECTIVE] = -np.inf
-            Likelihood.fisher_scoring(self, search, starts)
+        """If a warm search ends at another equilibrium than the chosen one, or at none, go again from cold."""
+        self.warm_search(search, starts)
+        x, best, _ = search.best
+        if best == -np.inf or not abs(self.at(x)[0] - best) < 1e-6 + 1e-11 * abs(best):
+            search.forget_best()
+            self.climb(search, starts)
 
     def simplex_search(self, simplex: nelder_mead.Simplex, scale: nelder_mead.Scale) -> None:
         x, going = np.zeros(len(self.free)), True
         while going:
-            nelder_mead.from_scale(simplex.points[nelder_mead.TRIAL], scale, x)
+            nelder_mead.from_scale(simplex.trial, scale, x)
             going = nelder_mead.advance(simplex, -self.at(x)[0])

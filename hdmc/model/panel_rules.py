@@ -1,14 +1,11 @@
 """What a model asks of a real panel."""
 
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from hdmc.arrays import Bools
 from hdmc.samples.base import Panel
 
-if TYPE_CHECKING:
-    from hdmc.model.base import Model
-
-M = TypeVar("M", bound="Model")
+M = TypeVar("M")  # the class of the model
 #: Further columns of a panel, each with the names of its values, or None for a probability.
 Covariates = dict[str, tuple[str, ...] | None]
 
@@ -30,7 +27,7 @@ class PanelRules(Generic[M]):
         """Rows that the model cannot have produced, as a mask and the reason."""
         return []
 
-    def widened_model(self, panel: Panel) -> "Model":
+    def widened_model(self, panel: Panel) -> M:
         """The model with room for everything seen in the panel."""
         return self.model
 

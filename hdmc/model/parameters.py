@@ -1,8 +1,13 @@
 """A model's parameters: their bounds, their starts and the role that each plays."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
+
+import numpy as np
+
+from hdmc.arrays import Floats, Values
 
 #: The least that a search lets a discount factor be, and the most that it lets delta be with an infinite horizon.
 LEAST_FACTOR, MOST_DELTA = 1e-3, 0.9999
@@ -37,6 +42,14 @@ class Parameter:
             return factor_fault(self.role, value, finite)
         outside = 0 <= self.lower < self.upper <= 1 and not 0 <= value <= 1
         return f"{value:g} is not a probability; use a value from 0 to 1" if outside else None
+
+
+def affine(term: str | float, free: Sequence[str], fixed: Values) -> tuple[float, Floats]:
+    """A parameter or a number as `base + slope @ x`, where x has the values of the `free` parameters."""
+    slope = np.array([float(name == term) for name in free])
+    if slope.any():
+        return 0.0, slope
+    return fixed[term] if isinstance(term, str) else term, slope
 
 
 def discount_factor(name: str, upper: float = 1.0, *, role: Role = "coefficient", start: float = 0.6) -> Parameter:

@@ -1,172 +1,201 @@
-"""Transition matrices in compressed rows, and their estimation by frequencies.
+"""The transitions of all actions, true or believed, as products of their parts.
 
-Each entry is the product of two *cells*, probabilities that several entries may share. A plain matrix has
-one cell an entry (times the constant cell 0). A product of two chains has a cell in each. Increments have
-one cell for each size of step. The cells of a *group* sum to 1.
+Given the state and the action, the parts move independently:
+
+    Q_a(s, s') = product over the parts k of action a of P_k(s'_k | s)
+
+A variable that no part moves keeps its value. With a chance of exit the rows of Q sum to less than 1, and after a
+terminating action they are 0. A large model keeps Q as its parts. `Entries` writes it out for a small one.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from hdmc.arrays import Bools, Floats, Ints, sums_by
-from hdmc.samples.flows import redrawn, right_aligned
+from hdmc.arrays import Bools, Floats, Ints, Values, sums_at, sums_by
+from hdmc.model.grid import PERIOD, Grid, Positions
+from hdmc.model.transition import STAYS, Transition
+
+#: An action's transition, as the positions of its parts. None for a terminating action.
+Move = tuple[int, ...] | None
+
+
+def successors(
+    grid: Grid, parts: Sequence[Transition], cells: Positions, count: int
+) -> tuple[Ints, Positions, list[Ints]]:
+    """Every way on from `count` cells: the cell that it leaves, the positions that it reaches, and each part's entry."""
+    origin, reached, entries = np.arange(count), dict[int, Ints](), list[Ints]()
+    for part in parts:
+        which, entry = part.known.entries(part.rows(grid, cells, count)[origin])
+        if not part.moved:
+            stays = part.known.outcome[entry] == STAYS
+            which, entry = which[stays], entry[stays]
+        origin, entries = origin[which], [*(each[which] for each in entries), entry]
+        reached = {axis: each[which] for axis, each in reached.items()}
+        moved = grid.positions(part.known.outcome[entry], part.moved)
+        reached |= {axis: np.asarray(each) for axis, each in moved.items()}
+    kept = {axis: np.broadcast_to(cells[axis], count)[origin] for axis in grid.state_axes if axis not in reached}
+    return origin, kept | reached, entries
+
+
+class Derivatives(NamedTuple):
+    """Of the entries of Q in some parameters. Each term is `slope` times the product of the `others` in the pool."""
+
+    entry: Ints
+    parameter: Ints
+    slope: Floats
+    others: Ints  # (layer, term)
+
+    def at(self, pool: Floats) -> Floats:
+        return self.slope * pool[self.others].prod(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
-    """One action's transitions. Entries are sorted by state; cells are numbered from 0, with -1 for the constant."""
+class Entries:
+    """Q written out, in compressed rows. Row a * states + s has the entries `start[row]` to `start[row + 1]`.
 
-    state: Ints
-    target: Ints
-    cell: Ints  # (2, entry)
-    probability: Floats  # (cell)
-    group: Ints  # (cell)
-    counted: Bools  # (entry): do moves along it inform the estimate?
-    kind: str
-    tie: object = None  # blocks with equal ties share their cells
-    origin: int | None = None  # of increments
-
-
-def from_entries(state: Ints, target: Ints, probability: Floats, kind: str = "matrix") -> Block:
-    order = np.lexsort((target, state))
-    cell = np.array([np.arange(len(state)), np.full(len(state), -1)])
-    return Block(state[order], target[order], cell, probability[order], state[order], np.ones(len(state), bool), kind)
-
-
-def from_matrix(matrix: Floats, dense: bool = False) -> Block:
-    """With `dense`, zeros are estimated like other entries."""
-    state, target = np.nonzero(np.ones_like(matrix) if dense else matrix)
-    return from_entries(state, target, matrix[state, target])
-
-
-def terminating() -> Block:
-    return from_entries(np.zeros(0, int), np.zeros(0, int), np.zeros(0), "terminating")
-
-
-def from_product(first: Floats, second: Floats) -> Block:
-    """Two chains that move independently: the Kronecker product."""
-    j, m = len(first), len(second)
-    x, w, x_next, w_next = np.indices((j, m, j, m)).reshape(4, -1)
-    cell = np.array([x * j + x_next, j * j + w * m + w_next])
-    group = np.append(np.repeat(np.arange(j), j), j + np.repeat(np.arange(m), m))
-    return Block(
-        x * m + w, x_next * m + w_next, cell, np.append(first, second), group, np.ones(len(x), bool), "product"
-    )
-
-
-def from_increments(chances: Sequence[float], states: int, origin: int | None) -> Block:
-    """The state rises by k with `chances[k]`, from where it is or from `origin`, and stops at the last state.
-
-    Moves from a state that could reach past the last one hide their size, so they are not counted.
+    The *pool* is the probabilities of all the parts, one after another, and then a 1. An entry is the product of one
+    number of the pool for each layer. So other probabilities, such as estimated ones, need no new structure.
     """
-    state, size = np.indices((states, len(chances))).reshape(2, -1)
-    base = state if origin is None else np.full(len(state), origin)
-    cell, group = np.array([size, np.full(len(size), -1)]), np.zeros(len(chances), int)
-    target, counted = np.minimum(base + size, states - 1), base + len(chances) <= states
-    return Block(state, target, cell, np.array(chances, float), group, counted, "increments", tuple(chances), origin)
 
+    states: int
+    start: Ints
+    row: Ints
+    target: Ints
+    factors: Ints  # (layer, entry): positions in the pool
+    edges: list[int]  # where each part begins in the pool
 
-class Transitions:
-    """The blocks of all actions. Row a * states + s holds the entries `start[row]` to `start[row + 1]`."""
+    @staticmethod
+    def pool(parts: Sequence[Transition], values: Values) -> Floats:
+        own = [part.formula.value(values, {}) if part.formula else part.known.probability for part in parts]
+        return np.concatenate([*own, [1.0]])
 
-    def __init__(self, blocks: Sequence[Block], states: int) -> None:
-        self.blocks, self.states = tuple(blocks), states
-        probability: list[Floats] = [np.ones(1)]
-        group, cells, offsets = [np.zeros(1, int)], [], {}
-        for a, block in enumerate(blocks):
-            tie = a if block.tie is None else block.tie
-            if tie not in offsets:
-                offsets[tie] = sum(map(len, probability))
-                group.append(block.group + 1 + max(part.max(initial=0) for part in group))
-                probability.append(block.probability)
-            cells.append(np.where(block.cell < 0, 0, block.cell + offsets[tie]))
-        self.cells = cells  # by action
-        self.cell = np.concatenate(cells, axis=1)
-        self.probability = np.concatenate(probability)
-        self.group = np.unique(np.concatenate(group), return_inverse=True)[1]
-        self.row = np.concatenate([a * states + block.state for a, block in enumerate(blocks)])
-        self.target = np.concatenate([block.target for block in blocks]).astype(np.int64)
-        self.counted = np.concatenate([block.counted for block in blocks])
-        self.start = np.searchsorted(self.row, np.arange(len(blocks) * states + 1))
+    def chances(self, pool: Floats) -> Floats:
+        return pool[self.factors].prod(axis=0)
 
-    def values(self, probability: Floats | None = None) -> Floats:
-        """The entries, at the given probabilities of the cells or else at their own."""
-        cells = self.probability if probability is None else probability
-        return cells[self.cell[0]] * cells[self.cell[1]]
+    def _others(self, layer: Ints | int, entry: Ints) -> Ints:
+        factors = self.factors[:, entry]
+        factors[layer, np.arange(len(entry))] = self.edges[-1]
+        return factors
 
-    def dense(self, probability: Floats | None = None) -> Floats:
-        """(action, state, next state)."""
-        shape = (len(self.blocks), self.states, self.states)
-        entries = np.bincount(self.row * self.states + self.target, self.values(probability), np.prod(shape))
-        return entries.astype(float).reshape(shape)
+    def derivatives(self, parts: Sequence[Transition], values: Values, names: Sequence[str]) -> Derivatives:
+        """By the product rule, sorted by entry."""
+        terms = [(np.zeros(0, np.int64),) * 3 + (np.zeros(0),)]
+        for first, part in zip(self.edges, parts, strict=False):
+            for name, own in part.formula.derivatives(values, {}).items() if part.formula else ():
+                if name in names:
+                    slopes = np.zeros(self.edges[-1] + 1)
+                    slopes[first : first + len(own)] = own
+                    layer, entry = np.nonzero(slopes[self.factors])
+                    parameter = np.full(len(entry), names.index(name))
+                    terms.append((layer, entry, parameter, slopes[self.factors[layer, entry]]))
+        layer, entry, parameter, slope = map(np.concatenate, zip(*terms, strict=True))
+        order = np.argsort(entry, kind="stable")
+        return Derivatives(entry[order], parameter[order], slope[order], self._others(layer[order], entry[order]))
 
     @cached_property
-    def uniform(self) -> Floats:
-        return 1.0 / np.bincount(self.group)[self.group]
+    def _all_others(self) -> Ints:
+        return np.array([self._others(layer, np.arange(len(self.row))) for layer in range(len(self.factors))])
 
-    def _tally(self, moves: Floats) -> tuple[Floats, Floats]:
-        """Moves by cell and by group."""
-        moves, size = moves * self.counted, len(self.group)
-        counts = np.bincount(self.cell[0], moves, size) + np.bincount(self.cell[1], moves, size)
-        counts[0] = 1.0
-        return counts.astype(float), np.bincount(self.group, counts).astype(float)
+    def by_part(self, amounts: Floats, wanted: Iterable[int], pool: Floats | None = None) -> dict[int, Floats]:
+        """Amounts (quantity, entry), summed into the entries of these parts.
 
-    def estimate(self, moves: Floats) -> tuple[Floats, int]:
-        """The cells' frequencies, and the number of groups never visited. Those get equal probabilities."""
-        counts, totals = self._tally(moves)
-        unvisited = len(totals) - np.count_nonzero(totals)
-        if not unvisited:
-            return counts / totals[self.group], 0
-        visits = totals[self.group]
-        return np.divide(counts, visits, out=self.uniform.copy(), where=visits > 0), int(unvisited)
-
-    def noise(self, moves: Floats, probability: Floats, slopes: Floats) -> Floats:
-        """N (quantity, cell), such that N N' is the covariance that the frequencies' error gives to some quantities.
-
-        `slopes` are their derivatives in the log of each cell. A group never visited counts as visited once.
+        With a pool they are derivatives in the entries of Q, and become derivatives in the parts' probabilities.
         """
-        visits = np.maximum(self._tally(moves)[1], 1.0)[self.group]
-        centred = slopes - probability * sums_by(self.group, slopes, len(self.group))[:, self.group]
-        return centred / np.sqrt(np.where(probability > 0, probability * visits, np.inf))
+        layers = amounts[:, None] * (np.ones(self.factors.shape) if pool is None else pool[self._all_others].prod(1))
+        sums = sums_by(self.factors.ravel(), layers.reshape(len(amounts), -1), self.edges[-1] + 1)
+        return {k: sums[:, self.edges[k] : self.edges[k + 1]] for k in wanted}
 
-    def redrawn(self, moves: Floats, probability: Floats, rng: np.random.Generator) -> Floats:
-        """As many moves from each row, drawn with these probabilities of the cells."""
-        slots = right_aligned(np.diff(self.start))
-        slots = slots[slots[:, -1] >= 0]
-        drawn = redrawn(np.append(moves, 0.0)[slots].sum(axis=1), np.append(self.values(probability), 0.0)[slots], rng)
-        return drawn[slots >= 0]
+    @cached_property
+    def _sorted(self) -> tuple[Ints, Ints]:
+        keys = self.row * self.states + self.target
+        order = np.argsort(keys, kind="stable")
+        return keys[order], order
 
     def entry_of(self, row: Ints, target: Ints) -> Ints:
         """The entry of each move; one past the last for a move that none allows."""
-        keys, wanted = np.append(self.row * self.states + self.target, -1), row.astype(np.int64) * self.states + target
-        entry = np.searchsorted(keys[:-1], wanted)
-        entry[keys[entry] != wanted] = len(keys) - 1
-        return entry
+        (keys, order), wanted = self._sorted, row.astype(np.int64) * self.states + target
+        place = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+        return np.where(keys[place] == wanted, order[place], len(keys))
 
-    def count(self, row: Ints, target: Ints, weights: Floats | None = None) -> tuple[Floats, float]:
-        """Moves by entry, and the number that no entry allows."""
-        moves = np.bincount(self.entry_of(row, target), weights, len(self.row) + 1).astype(float)
-        return moves[:-1], float(moves[-1])
 
-    def widened(self, row: Ints, target: Ints) -> "Transitions":
-        """With an entry of probability 0 for each of these moves that a plain matrix lacks."""
-        action, seen = np.divmod(np.unique(row.astype(np.int64) * self.states + target), self.states**2)
-        blocks = list(self.blocks)
-        for a, block in enumerate(blocks):
-            if block.kind in ("matrix", "unknown"):
-                state, to = np.divmod(
-                    np.setdiff1d(seen[action == a], block.state * self.states + block.target), self.states
-                )
-                chances = np.append(block.probability, np.zeros(len(to)))
-                wider = from_entries(np.append(block.state, state), np.append(block.target, to), chances)
-                blocks[a] = replace(wider, kind=block.kind)
-        return Transitions(blocks, self.states)
+@dataclass(frozen=True, eq=False)
+class Transitions:
+    grid: Grid
+    parts: tuple[Transition, ...]
+    moves: tuple[Move, ...]  # by action
+    #: By action: the states in which another move takes its place, and that move.
+    exceptions: Mapping[int, tuple[Bools, Move]] = field(default_factory=dict)
 
-    def at(self, probability: Floats) -> "Transitions":
-        """The same structure with other probabilities, such as estimated ones."""
-        other = Transitions(self.blocks, self.states)
-        other.probability = probability
-        return other
+    @cached_property
+    def used(self) -> tuple[int, ...]:
+        moves = [*self.moves, *(move for _, move in self.exceptions.values())]
+        return tuple(sorted({k for move in moves for k in move or ()}))
+
+    @cached_property
+    def by_period(self) -> bool:
+        return any(PERIOD in self.parts[k].given for k in self.used)
+
+    @cached_property
+    def has_exit(self) -> bool:
+        return any(not self.parts[k].moved for k in self.used)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The parameters that it depends on."""
+        return tuple(name for part in self.parts if part.formula for name in part.formula.names)
+
+    @cached_property
+    def size(self) -> int:
+        """About how many entries the largest Q_a would have, written out."""
+        widths = [
+            1 if not part.moved else part.outcomes if part.table is None else part.table.widths.mean()
+            for part in self.parts
+        ]
+        widest = max(math.prod(widths[k] for k in move) for move in self.moves if move is not None)
+        return round(self.grid.states.size * widest)
+
+    def users(self, k: int) -> Bools:
+        """By action: is this part among its own?"""
+        return np.array([k in (move or ()) for move in self.moves])
+
+    def entries(self, period: int = 0) -> Entries:
+        return self._written_out(period) if period and self.by_period else self._first_entries
+
+    @cached_property
+    def _first_entries(self) -> Entries:
+        return self._written_out(0)
+
+    def _written_out(self, period: int) -> Entries:
+        grid, states = self.grid, self.grid.states.size
+        edges = np.cumsum([0, *(len(part.known.outcome) for part in self.parts)]).tolist()
+        pieces = []
+        for a, usual in enumerate(self.moves):
+            excepted, other = self.exceptions.get(a, (np.zeros(states, bool), None))
+            for state, move in ((np.flatnonzero(~excepted), usual), (np.flatnonzero(excepted), other)):
+                if move is not None:
+                    pieces.append((a, state, move))
+        layers, found = max(1, *(len(move) for _, _, move in pieces)), []
+        for a, state, move in pieces:
+            cells = grid.cells(state, period, a)
+            origin, reached, entries = successors(grid, [self.parts[k] for k in move], cells, len(state))
+            factors = np.full((layers, len(origin)), edges[-1])
+            for layer, (k, entry) in enumerate(zip(move, entries, strict=True)):
+                factors[layer] = edges[k] + entry
+            found.append((a * states + state[origin], grid.number(reached, grid.state_axes), factors))
+        row, target, factors = (np.concatenate(column, axis=-1) for column in zip(*found, strict=True))
+        order = np.argsort(row, kind="stable")
+        start = np.searchsorted(row[order], np.arange(len(self.moves) * states + 1))
+        return Entries(states, start, row[order], target[order], np.ascontiguousarray(factors[:, order]), edges)
+
+    def dense(self, period: int = 0, values: Values | None = None) -> Floats:
+        """Q as (action, state, next state). It needs `values` only if it depends on parameters."""
+        entries, states = self.entries(period), self.grid.states.size
+        chances = entries.chances(entries.pool(self.parts, values or {}))
+        return sums_at(entries.row * states + entries.target, chances, len(self.moves) * states**2).reshape(
+            -1, states, states
+        )

@@ -1,1 +1,1 @@
-"""Counts, histories and panels, and how they are drawn."""
+"""Counts, histories and panels."""

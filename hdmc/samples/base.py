@@ -10,6 +10,8 @@ from hdmc.arrays import Bools, Floats, Ints
 
 #: The further column of a panel that holds sampling weights, scaled to a mean of 1.
 WEIGHT = "sampling weight"
+#: Further columns: 1 if the individual exits after the row, and the individual's type. -1 is unknown.
+EXIT, KIND = "exit", "type"
 
 
 @dataclass(frozen=True)
@@ -56,16 +58,18 @@ class Panel:
         return self.take(np.arange(len(shift)) + shift, np.repeat(np.arange(len(chosen)), lengths))
 
 
-def _no_panel() -> Panel:
+def no_panel() -> Panel:
     raise ValueError("exact probabilities have no panel")
 
 
 @dataclass(kw_only=True)
 class Sample:
     n: float  # individuals
-    deal: Callable[[], Panel] = _no_panel
+    deal: Callable[[], Panel] = no_panel
     #: A bootstrap draw of the individuals, where one can be had without their panel.
     resampler: "Callable[[np.random.Generator], Sample] | None" = None
+    #: The arrays by which stored results recognise a draw, where they are not the sample's own.
+    as_drawn: Callable[[], list[np.ndarray]] | None = None
 
     @cached_property
     def panel(self) -> Panel:
@@ -74,19 +78,21 @@ class Sample:
 
     @property
     def has_panel(self) -> bool:
-        return self.deal is not _no_panel
+        return self.deal is not no_panel
 
     def statistics(self) -> list[np.ndarray]:
         """The arrays that make up the sample."""
+        if self.as_drawn:
+            return self.as_drawn()
         return [value for value in vars(self).values() if isinstance(value, np.ndarray)]
 
 
 @dataclass(kw_only=True)
 class Counts(Sample):
-    """All that matters without hidden types."""
+    """All that matters without hidden types, as whole tables. Larger models keep only the cells that occur."""
 
     choices: Floats  # (period, action, state); a stationary model has one period
-    moves: Floats  # (entry of the model's transitions)
+    moves: Floats  # (entry of the model's transitions, written out)
 
 
 @dataclass(kw_only=True)
@@ -95,4 +101,3 @@ class Paths(Sample):
 
     cells: Ints  # (path, period): action * states + state, or -1 where not observed; sorted by row
     weights: Floats  # (path)
-    moves: Floats  # as in Counts

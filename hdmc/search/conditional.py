@@ -9,10 +9,9 @@ import numpy as np
 
 from hdmc.arrays import Floats
 from hdmc.errors import EstimationError
-from hdmc.kernels import ascent
 from hdmc.model.likelihood import Likelihood, Notes
 from hdmc.samples.base import Sample
-from hdmc.search.space import Maximiser, Space, Summit
+from hdmc.search.space import LocalMaximum, Maximiser, Space
 
 
 class Point(NamedTuple):
@@ -49,13 +48,13 @@ class Target(ABC):
         """Is the value out of reach, with the log-likelihood still above `floor` at the nearest that is not?"""
         return False
 
-    def _climb(self, maximise: Maximiser, starts: Sequence[Floats]) -> Summit:
+    def _climb(self, maximise: Maximiser, starts: Sequence[Floats]) -> LocalMaximum:
         points = np.array([self.space.inside(start) for start in starts])
         try:
             search = self.space.reached if len(points) == 1 else self.space.best
             return search(maximise, points)
         except EstimationError:
-            return Summit(points[0], -math.inf, False)
+            return LocalMaximum(points[0], -math.inf, False)
 
 
 class Coordinate(Target):
@@ -69,10 +68,12 @@ class Coordinate(Target):
     def gradient(self, x: Floats) -> Floats:
         return np.eye(len(x))[self.j]
 
-    def maximum(self, value: float, starts: Sequence[Floats], sketch: bool = False) -> Point:
+    def maximum(self, value: float, starts: Sequence[Floats], warm: bool = False) -> Point:
+        search = self.likelihood.warm_search if warm else self.likelihood.fisher_scoring
         with self.space.holding(self.j, value):
-            x, objective, _ = self._climb(self.likelihood.sketch if sketch else self.likelihood.fisher_scoring, starts)
-        return Point(value, objective, x, float(self.space.search.vectors[ascent.GRADIENT, self.j]))
+            x, objective, _ = self._climb(search, starts)
+        _, _, gradient = self.space.search.current
+        return Point(value, objective, x, float(gradient[self.j]))
 
 
 class _Penalised(Likelihood):

@@ -16,7 +16,7 @@ from hdmc.model.search_settings import SearchSettings
 Maximiser = Callable[[ascent.Search, Floats], None]
 
 
-class Summit(NamedTuple):
+class LocalMaximum(NamedTuple):
     """Where a search ended."""
 
     x: Floats
@@ -25,7 +25,10 @@ class Summit(NamedTuple):
 
 
 def spread_points(count: int, size: int) -> Floats:
-    """Points that cover the unit cube evenly: multiples of the square roots of the primes, modulo 1."""
+    """Points that cover the unit cube evenly: multiples of the square roots of the primes, modulo 1.
+
+    Stored estimates depend on these starting values, so the sequence must not change.
+    """
     primes: list[int] = []
     candidate = 2
     while len(primes) < size:
@@ -65,7 +68,7 @@ class Space:
         for group, room in self.simplexes:  # the sum implies this bound, and stating both makes corners degenerate
             upper[group] = np.where(upper[group] >= room, np.inf, upper[group])
         self.region = Region(self.lower, upper, np.array(rows).reshape(len(rows), len(unit)), np.array(limits, float))
-        self.ends: list[Summit] = []  # of the usual starts, in the last search from them
+        self.ends: list[LocalMaximum] = []  # of the usual starts, in the last search from them
         self.starts = self._starts(settings)
         self.search = ascent.empty_search(self.region, max_evaluations, settings.patience, len(self.starts))
 
@@ -130,33 +133,20 @@ class Space:
         finally:
             self.lower[j], self.upper[j], self.region.upper[j] = before
 
-    @contextlib.contextmanager
-    def limited(self, evaluations: int = 1000, patience: float = np.inf) -> Iterator[None]:
+    def limited(self, evaluations: int = 1000, patience: float = np.inf) -> contextlib.AbstractContextManager[None]:
         """For the time of a block, each start has this many evaluations, and at most this patience."""
-        numbers = self.search.numbers
-        before = numbers[ascent.LIMIT], numbers[ascent.PATIENCE]
-        numbers[ascent.LIMIT], numbers[ascent.PATIENCE] = evaluations, min(patience, before[1])
-        try:
-            yield
-        finally:
-            numbers[ascent.LIMIT], numbers[ascent.PATIENCE] = before
+        return self.search.changed(evaluations=evaluations, patience=min(patience, self.search.patience))
 
-    @contextlib.contextmanager
-    def roughly(self) -> Iterator[None]:
+    def roughly(self) -> contextlib.AbstractContextManager[None]:
         """For the time of a block, a costly search ends as soon as the height is known well enough for a profile."""
-        numbers, before = self.search.numbers, self.search.numbers[ascent.ENOUGH]
-        numbers[ascent.ENOUGH] = 2e-4 if self.settings.costly else before
-        try:
-            yield
-        finally:
-            numbers[ascent.ENOUGH] = before
+        return self.search.changed(tolerance=2e-4) if self.settings.costly else contextlib.nullcontext()
 
-    def best(self, maximise: Maximiser, starts: Floats | None = None) -> Summit:
+    def best(self, maximise: Maximiser, starts: Floats | None = None) -> LocalMaximum:
         """The best point reached from the starts, its objective, and whether that search converged."""
         found = self.reached(maximise, self.starts if starts is None else starts)
         if starts is None:
             ends = self.search.ends[: len(self.starts)].copy()
-            self.ends = [Summit(end[:-2], float(end[-2]), bool(end[-1])) for end in ends]
+            self.ends = [LocalMaximum(end[:-2], float(end[-2]), bool(end[-1])) for end in ends]
         # The score in beta_tilde is 0 at 1 whatever the data. So a search that lands there has to be tried again from
         # inside, and one that only creeps up to it is finished there.
         for target, needed in ((0.8, 1.0), (1.0, -1.0)):
@@ -173,15 +163,14 @@ class Space:
         """Is a beta_tilde at 1, where `best` has second thoughts?"""
         return any(x[j] > 0.999 for j in self._expected_biases)
 
-    def reached(self, maximise: Maximiser, starts: Floats) -> Summit:
+    def reached(self, maximise: Maximiser, starts: Floats) -> LocalMaximum:
         """As `best`, with no second thoughts."""
-        numbers = self.search.numbers
-        numbers[ascent.BEST_OBJECTIVE], numbers[ascent.BEST_CONVERGED], numbers[ascent.ENDED] = -np.inf, 0.0, 0.0
+        self.search.forget_ends()
         maximise(self.search, starts)
-        if numbers[ascent.BEST_OBJECTIVE] == -np.inf:
+        found = LocalMaximum(*self.search.best)
+        if found.objective == -np.inf:
             raise EstimationError("the model has no solution, or the sample has probability 0, at every start")
-        best = self.search.vectors[ascent.BEST].copy()
-        return Summit(best, float(numbers[ascent.BEST_OBJECTIVE]), bool(numbers[ascent.BEST_CONVERGED]))
+        return found
 
     def values(self, x: Floats) -> dict[str, float]:
         return self.fixed | dict(zip(self.free, x.tolist(), strict=True))

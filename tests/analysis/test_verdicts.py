@@ -14,9 +14,9 @@ from hdmc.analysis.gaps import CRITICAL, mean_z, sd_z
 from hdmc.analysis.measures import measures
 from hdmc.analysis.published import shipped
 from hdmc.config.study import Study
+from hdmc.discrete.model import DiscreteModel
 from hdmc.estimators.searching import Searching
 from hdmc.files.published import Printed
-from hdmc.model.markov.model import MarkovModel
 
 LAWS = {
     "normal": lambda rng, size: rng.normal(size=size),
@@ -110,8 +110,10 @@ def test_check_passes_on_unchanged_results(committed):
 
 
 def test_check_fails_on_a_perturbed_model(committed, monkeypatch):
-    solve = MarkovModel.probabilities
-    monkeypatch.setattr(MarkovModel, "probabilities", lambda self, v, *rest: solve(self, {**v, "delta": 0.801}, *rest))
+    solve = DiscreteModel.probabilities
+    monkeypatch.setattr(
+        DiscreteModel, "probabilities", lambda self, v, *rest: solve(self, {**v, "delta": 0.801}, *rest)
+    )
     assert "changed model" in failure()
 
 

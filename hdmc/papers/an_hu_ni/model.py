@@ -19,17 +19,16 @@ import numpy as np
 from hdmc.arrays import Floats, Ints, Values
 from hdmc.errors import ConvergenceError
 from hdmc.kernels import solver
-from hdmc.model.base import Model
+from hdmc.model.base import Model, Sampler
 from hdmc.model.likelihood import Likelihood, Notes
 from hdmc.model.parameters import MOST_DELTA, Parameter, discount_factor
-from hdmc.model.sampling import Sampler
 from hdmc.model.search_settings import SearchSettings
 from hdmc.model.states import StateSpace
 from hdmc.papers.an_hu_ni.kernels import chain_of_type, forward, logit_transitions
 from hdmc.samples.base import Panel, Paths, Sample
-from hdmc.samples.flows import on_grid
-from hdmc.samples.histories import MOST_PATHS, HiddenChain, panel_of, paths_of, resampled
 from hdmc.settings import MOST_ROWS
+from hdmc.simulate.histories import MOST_PATHS, HiddenChain, panel_of, paths_of, resampled
+from hdmc.simulate.multinomial import on_grid
 
 GAMMA, ALPHA, ETA = ([f"{name}{k}" for k in range(size)] for name, size in (("gamma", 3), ("alpha", 7), ("eta", 5)))
 #: P(y = 1) by type, x and h.
@@ -129,11 +128,11 @@ class HiddenStateModel(Model):
         move = np.einsum("kyxhXH,kK->yxXkhKH", q.reshape((2,) * 6), np.eye(2)).reshape(2, 2, 2, 4, 4)
         initial = mass.reshape(2, 2, 2).transpose(1, 0, 2).reshape(2, 4)
         choice = p.reshape(2, 2, 2, 2).transpose(1, 2, 0, 3).reshape(1, 2, 2, 4)
-        return HiddenChain(initial, choice, np.broadcast_to(np.arange(2), (2, 2, 2)), move, self.periods)
+        return HiddenChain(initial, choice, [(np.broadcast_to(np.arange(2), (2, 2, 2)), move)], self.periods)
 
     @staticmethod
     def _paths(cells: Ints, weights: Floats) -> Paths:
-        return Paths(n=float(weights.sum()), cells=cells, weights=weights, moves=np.zeros(0))
+        return Paths(n=float(weights.sum()), cells=cells, weights=weights)
 
     def _drawn(self, cells: Ints, weights: Floats, rng: np.random.Generator) -> Paths:
         sample = self._paths(cells, weights)

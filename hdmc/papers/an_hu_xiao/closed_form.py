@@ -16,15 +16,17 @@ from itertools import pairwise
 import numpy as np
 
 from hdmc.arrays import Floats
+from hdmc.discrete.model import DiscreteModel
 from hdmc.errors import EstimationError
 from hdmc.estimators.base import Fit, register_estimator
 from hdmc.estimators.frequencies import frequencies
 from hdmc.estimators.options import WithFixed
 from hdmc.model.base import Model
-from hdmc.model.beliefs import belief_name, belief_rows, factors
-from hdmc.model.markov.model import MarkovModel
+from hdmc.model.beliefs import belief_name
+from hdmc.model.needs import Need
 from hdmc.model.variant import Variant
 from hdmc.samples.base import Counts, Sample
+from hdmc.samples.visits import Visits
 from hdmc.settings import Remark, Whole
 
 
@@ -93,12 +95,12 @@ def _finite(
     return beliefs, against_first[1:].mean(axis=0) - delta * (leading - leading[0]) @ level
 
 
-def stationary_system(model: MarkovModel, log_p: Floats, delta: float) -> tuple[Floats, Floats]:
+def stationary_system(model: DiscreteModel, log_p: Floats, delta: float) -> tuple[Floats, Floats]:
     """Theorem 3, as a regression of log odds on the utilities' regressors and then the beliefs (action > 0, x, x' < J).
 
     V comes from (30), which needs the action of known beliefs to be the one of utility 0.
     """
-    true, w = factors(model.transitions, model.transitions.probability)
+    true, w = model.marginals(model.transitions)
     actions, rows, others, first = *true.shape[:2], w.shape[1], np.kron(true[0], w[0])
     v = np.linalg.solve(np.eye(len(first)) - delta * first, -log_p[0])
     ahead = delta * w[1:] @ v.reshape(rows, others).T  # (action, w, x')
@@ -114,26 +116,26 @@ class ClosedForm(WithFixed):
     """Subjective beliefs and utilities without a search: An, Hu and Xiao's Theorems 1 to 3 and Corollaries 1 to 3."""
 
     name = "closed-form"
-    needs = ("markov", "one-type", "time-consistent", "no-terminating", "normalised")
+    needs = (Need.MARKOV, Need.ONE_TYPE, Need.TIME_CONSISTENT, Need.NO_TERMINATING, Need.NORMALISED)
 
     known_action: Whole | str | None = None  # the last; with an infinite horizon, the first
     known_state: Whole | None = None  # all
     final_period: bool = False
 
     def _known(self, model: Model) -> int:
-        assert isinstance(model, MarkovModel)
+        assert isinstance(model, DiscreteModel)
         usual = len(model.actions) - 1 if model.horizon else 0
         return model.action_index(usual if self.known_action is None else self.known_action, "known_action")
 
     def variant(self, model: Model) -> Variant:
-        if not isinstance(model, MarkovModel):
+        if not isinstance(model, DiscreteModel):
             return Variant()
         return Variant(None, self.transitions, "subjective", self._known(model), self.known_state)
 
     def _result(self, model: Model) -> tuple[str, int]:
         """The result used, and the periods of choices that it needs."""
-        assert isinstance(model, MarkovModel)
-        rows = belief_rows(model.transitions)
+        assert isinstance(model, DiscreteModel)
+        rows = model.belief_rows
         if not model.horizon:
             return "Theorem 3", 1
         if self.known_state is None:
@@ -147,7 +149,7 @@ class ClosedForm(WithFixed):
         return [self._result(model)[0], *model.assumptions()]
 
     def review(self, model: Model) -> Iterator[Remark]:
-        assert isinstance(model, MarkovModel)
+        assert isinstance(model, DiscreteModel)
         yield from super().review(model)
         result, needed = self._result(model)
         if set(self.fixed) != {"delta"} or self.fixed["delta"] == 0:
@@ -160,10 +162,10 @@ class ClosedForm(WithFixed):
             yield Remark(("known_action",), "Theorem 3 needs all beliefs known for the action of utility 0; use 0")
 
     def fit(self, model: Model, sample: Sample) -> Fit:
-        assert isinstance(model, MarkovModel) and isinstance(sample, Counts)
+        assert isinstance(model, DiscreteModel) and isinstance(sample, Counts | Visits)
         model, delta = model.fitted(sample), self.held()["delta"]
         p, notes = frequencies(sample.choices[model.first_choice if model.horizon else 0 :], sample.n)
-        true = factors(model.transitions, model.transitions.probability)[0]
+        true = model.marginals(model.transitions)[0]
         size, beliefs = len(model.regressors), true.copy()
         if model.horizon:
             beliefs, u = _finite(np.log(p), true, self._known(model), self.known_state, self.final_period, delta)

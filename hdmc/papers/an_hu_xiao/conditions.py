@@ -7,27 +7,23 @@ import numpy as np
 from hdmc.analysis.conditions import ZERO, beliefs_in_question, distinct, is_small_markov, rank_condition
 from hdmc.arrays import Values
 from hdmc.config.paper import Condition
+from hdmc.discrete.model import DiscreteModel
 from hdmc.estimators import type_probabilities
 from hdmc.estimators.decomposition import windows
 from hdmc.model.base import Model
-from hdmc.model.beliefs import MOST_BELIEF_ROWS, belief_rows, factors
-from hdmc.model.markov.model import MarkovModel
+from hdmc.model.beliefs import MOST_BELIEF_ROWS
 from hdmc.papers.an_hu_xiao import closed_form
-from hdmc.samples.base import Paths
+from hdmc.samples.visits import Visits
 
 
-def _beliefs(model: MarkovModel, values: Values) -> Iterator[Condition]:
-    true, paper = factors(model.transitions, model.transitions.probability)[0], "An, Hu and Xiao, Assumption"
-    stated = model.types[0].beliefs or [None] * len(true)
-    held, log_p = (
-        np.array([t if s is None else s for t, s in zip(true, stated, strict=True)]),
-        np.log(model.probabilities(values)[0]),
-    )
+def _beliefs(model: DiscreteModel, values: Values) -> Iterator[Condition]:
+    held, paper = model.marginals(model.believed[0], values)[0], "An, Hu and Xiao, Assumption"
+    log_p = np.log(model.probabilities(values)[0])
     if not model.horizon:
         matrix = closed_form.stationary_system(model, log_p[0], values["delta"])[0]
         yield rank_condition(f"{paper} 10: w moves values as utility cannot (were action 0's beliefs known)", matrix)
         return
-    log_p, known = log_p[model.first_choice : model.periods], len(true) - 1
+    log_p, known = log_p[model.first_choice : model.periods], len(held) - 1
     yield rank_condition(f"{paper} 4: beliefs differ between actions", (held[0] - held[known])[:-1, :-1])
     if len(log_p) < 3:
         return
@@ -43,10 +39,13 @@ def _beliefs(model: MarkovModel, values: Values) -> Iterator[Condition]:
         yield rank_condition(f"{paper} 5D: one action known, with the last period", eta)
 
 
-def _mixture(model: MarkovModel, exact: Paths) -> Iterator[Condition]:
+def _mixture(model: DiscreteModel, exact: Visits) -> Iterator[Condition]:
     reach, types = type_probabilities.reach_of(model), len(model.types)
     joint = type_probabilities.neighbour_counts(
-        *windows(exact.cells[:, : 2 * reach + 2][:, -2 * reach - 1 :], exact.weights, 2 * reach + 1), model
+        *windows(
+            exact.cells[:, : model.first_choice + 2 * reach + 2][:, -2 * reach - 1 :], exact.weights, 2 * reach + 1
+        ),
+        model,
     )
     pairs = joint.reshape(-1, *joint.shape[2:])
     pair = pairs[np.linalg.svd(pairs.sum(axis=1), compute_uv=False)[:, types - 1].argmax()]
@@ -62,11 +61,11 @@ def _mixture(model: MarkovModel, exact: Paths) -> Iterator[Condition]:
 
 
 def conditions(model: Model, values: Values) -> Iterator[Condition]:
-    if not is_small_markov(model) or belief_rows(model.transitions) > MOST_BELIEF_ROWS:
+    if not is_small_markov(model) or model.belief_rows > MOST_BELIEF_ROWS:
         return
     if beliefs_in_question(model):
         yield from _beliefs(model, values)
     elif "hidden-types" in model.features and len(model.initial) == 1:  # first states say nothing of the type
         exact = model.expected(values, 1.0)
-        assert isinstance(exact, Paths)
+        assert isinstance(exact, Visits)
         yield from _mixture(model, exact)

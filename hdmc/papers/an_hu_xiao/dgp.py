@@ -7,12 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from hdmc.arrays import Floats, Values
-from hdmc.config.dgp import Dgp, Shocks, normalised, register_dgp, review_periods, shock_mean
-from hdmc.config.types import Types, agent_types, review_beliefs, review_types, type_values
+from hdmc.config.dgp import Dgp, Shocks, normalised, register_dgp, review_periods, shock_mean, utility_from
+from hdmc.config.types import Types, review_beliefs, review_types, type_values, types_with
+from hdmc.discrete.model import DiscreteModel
 from hdmc.model.base import Model
-from hdmc.model.markov.model import MarkovModel
+from hdmc.model.grid import Grid
 from hdmc.model.states import StateSpace
-from hdmc.model.transitions import Block, Transitions, from_matrix, from_product
+from hdmc.model.transition import from_matrix
+from hdmc.model.transitions import Transitions
 from hdmc.model.variant import Agent
 from hdmc.settings import MOST_ACTIONS, Matrix, Number, Periods, Remark, review_distribution, review_matrix
 
@@ -67,22 +69,35 @@ class _SubjectiveDesign(Dgp):
         if self.initial is not None:
             yield from review_distribution(("initial",), self.initial, self._states().size, "list")
 
-    def _model(self, blocks: list[Block], horizon: int | None, periods: int, first_choice: int) -> Model:
+    def _model(self, others: dict[str, Matrix], horizon: int | None, periods: int, first_choice: int) -> Model:
+        """`others` has each action's matrix in w, if there is one. Every entry of a true matrix is estimated."""
         states, actions = self._states(), tuple(self.transitions)
-        beliefs = {action: normalised(matrix) for action, matrix in self.beliefs.items()}
-        return MarkovModel(
+        parts, moves = [], {}
+        for action, matrix in self.transitions.items():
+            moves[action] = tuple(range(len(parts), len(parts) + len(states.variables)))
+            parts.append(from_matrix(f"x under '{action}'", (0,), normalised(matrix), zeros=True))
+            if others:
+                parts.append(from_matrix(f"w under '{action}'", (1,), normalised(others[action]), zeros=True))
+        estimated, beliefs = tuple(range(len(parts))), []
+        for own in [kind.beliefs for kind in self.types] or [{}]:
+            beliefs.append(believed := {})
+            for action, matrix in (self.beliefs | own).items():
+                believed[action] = (len(parts), *moves[action][1:])
+                parts.append(from_matrix("beliefs", (0,), normalised(matrix)))
+        return DiscreteModel(
             states=states,
             actions=actions,
-            regressors=self._regressors(),
-            transitions=Transitions(blocks, states.size),
+            utility=utility_from(self._regressors(), states, len(actions)),
+            transitions=Transitions(Grid(states, horizon, actions, ("",)), tuple(parts), tuple(moves.values())),
             horizon=horizon,
             periods=periods,
             initial=normalised(self.initial or np.ones(states.size))[None],
-            types=agent_types(self.types, self.agent, actions, beliefs),
+            types=types_with(self.types, self.agent, actions, beliefs),
             shock_mean=shock_mean(self.shocks),
             first_choice=0 if self.types else first_choice - 1,
-            estimate_transitions=True,
+            estimated=estimated,
             beliefs_known=False,
+            belief_axes=(0,),
         )
 
     def values(self, given: Values) -> dict[str, float]:
@@ -123,8 +138,7 @@ class AnHuXiaoFinite(_SubjectiveDesign):
         yield from review_periods(self.horizon, self.periods, self.first_choice)
 
     def model(self) -> Model:
-        blocks = [from_matrix(normalised(matrix), dense=True) for matrix in self.transitions.values()]
-        return self._model(blocks, self.horizon, self.periods or self.horizon, self.first_choice)
+        return self._model({}, self.horizon, self.periods or self.horizon, self.first_choice)
 
 
 @register_dgp
@@ -167,5 +181,4 @@ class AnHuXiaoInfinite(_SubjectiveDesign):
             yield from review_matrix(("w_transitions", action), matrix, len(self.w))
 
     def model(self) -> Model:
-        pairs = ((matrix, self.w_transitions[action]) for action, matrix in self.transitions.items())
-        return self._model([from_product(normalised(x), normalised(w)) for x, w in pairs], None, self.periods, 1)
+        return self._model(self.w_transitions, None, self.periods, 1)

@@ -8,7 +8,7 @@ from hdmc.analysis.conditions import beliefs_in_question, is_small_markov, rank_
 from hdmc.arrays import Values
 from hdmc.config.paper import Condition
 from hdmc.model.base import Model
-from hdmc.model.markov.likelihoods import CountLikelihood
+from hdmc.solve.choosing import solver_for
 
 
 def conditions(model: Model, values: Values) -> Iterator[Condition]:
@@ -21,9 +21,12 @@ def conditions(model: Model, values: Values) -> Iterator[Condition]:
     moved = (law - law[:, first[group.ravel()]]).reshape(-1, model.states.size)
     yield rank_condition("Fang and Wang, Assumption 5: states of equal utility differ in their transitions", moved, 1)
     names = [p.name for p in model.parameters if p.factor]
-    likelihood = CountLikelihood(model, [*names, *model.regressors], values)
-    likelihood.solvers[0].solve(np.array([values[name] for name in likelihood.free]))
-    score = likelihood.solvers[0].out.score[0]
+    free = [*names, *model.regressors]
+    solver = solver_for(model, 0, free, values)
+    solver.visit(np.zeros(model.states.size, int), np.arange(model.states.size))
+    choices = solver.choices(np.array([values[name] for name in free]))
+    assert choices
+    score = choices.score.swapaxes(0, 1)
     by_factors, by_utilities = np.split((score[1:] - score[0]).reshape(-1, score.shape[-1]), [len(names)], axis=1)
     net = by_factors - by_utilities @ np.linalg.lstsq(by_utilities, by_factors)[0]
     yield rank_condition(

@@ -1,4 +1,4 @@
-"""Fang and Wang's (2015) second step: from log odds to utilities, and back to choice probabilities."""
+"""The compiled back end of `pseudo.py`: from log odds to utilities, and back to choice probabilities."""
 
 from typing import NamedTuple
 
@@ -9,35 +9,30 @@ from hdmc.kernels.ascent import INFORMATION, SCORE, TRIAL, Search, advance, begi
 from hdmc.kernels.counts import accumulate
 from hdmc.kernels.jit import apart, kernel
 from hdmc.kernels.linalg import add_multiple, dot, fill
-from hdmc.kernels.solver import BETA, DELTA, WARM, Form, Solution, implicit_slopes, solve_stationary
+from hdmc.kernels.solver import WARM, Form, Solution, solve_for_utilities, solve_stationary
 
 
 class Restriction(NamedTuple):
-    odds_slopes: Floats  # (action, state, parameter)
     basis: Floats  # ((action > 0, state), column): orthonormal, and spanning the utilities allowed
     weights: Floats  # (column, parameter + 1): working space
 
 
+class Problem(NamedTuple):
+    odds: Form
+    found: Solution  # of (21) and (24)
+    model: Form
+    out: Solution
+    restriction: Restriction
+    counts: Floats
+
+
 @apart
 def _restrict(odds: Form, found: Solution, model: Form, restriction: Restriction, x: Floats) -> None:
-    """Give `model` the utilities in `found`, projected on the restriction. `odds.du` gets the unprojected slopes.
-
-    `found` solves (21) and (24), which say u_a = D_a - beta * delta * (EV_a - EV_0) for the log odds D.
-    """
-    actions, states, size = odds.du.shape
-    beta, delta, basis, weights = found.factors[BETA], found.factors[DELTA], restriction.basis, restriction.weights
-    for a in range(1, actions):
-        for s in range(states):
-            gap = found.ev[a, s] - found.ev[0, s]
-            for j in range(size):
-                weight = delta * odds.dfactors[BETA, j] + beta * odds.dfactors[DELTA, j]
-                odds.du[a, s, j] = restriction.odds_slopes[a, s, j] - weight * gap
-    implicit_slopes(odds, found)
+    """Give `model` the utilities in `found` and their derivatives in `odds`, projected on the restriction."""
+    (actions, states, size), (basis, weights) = odds.du.shape, restriction
     fill(weights, 0.0)
     for a in range(1, actions):
         for s in range(states):
-            for j in range(size):
-                odds.du[a, s, j] -= beta * delta * (found.dev[a, s, j] - found.dev[0, s, j])
             for k in range(len(weights)):
                 share = basis[(a - 1) * states + s, k]
                 add_multiple(weights[k, :size], share, odds.du[a, s])
@@ -65,7 +60,7 @@ def pseudo_likelihood(
     gradient: Floats,
     information: Floats,
 ) -> float:
-    if not solve_stationary(odds, x, found, np.bool_(False)):
+    if not solve_for_utilities(odds, x, found):
         return -np.inf
     _restrict(odds, found, model, restriction, x)
     if not solve_stationary(model, x, out, np.bool_(True)):

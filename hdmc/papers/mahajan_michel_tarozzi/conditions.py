@@ -10,7 +10,7 @@ from hdmc.config.paper import Condition
 from hdmc.model.base import Model
 from hdmc.papers.mahajan_michel_tarozzi.three_period import BLOCKS, ThreePeriodModel, X
 from hdmc.papers.mahajan_michel_tarozzi.types import mixing_matrices
-from hdmc.samples.base import Paths
+from hdmc.samples.visits import Visits
 
 
 def conditions(model: Model, values: Values) -> Iterator[Condition]:
@@ -25,6 +25,8 @@ def conditions(model: Model, values: Values) -> Iterator[Condition]:
     yield rank_condition(
         f"{paper} Assumption 13: z moves the state of period 2", (shift[1:8:2] - shift[:8:2])[:, BLOCKS[1]][:, 1:]
     )
-    if isinstance(exact := model.expected(values, 1.0), Paths):
+    if len(model.types) > 1:
+        exact = model.expected(values, 1.0)
+        assert isinstance(exact, Visits)
         matrix = mixing_matrices(exact)[0][0]
         yield rank_condition(f"{paper} Proposition 1: the rank is the number of types", matrix, len(model.types))

@@ -11,18 +11,19 @@ import numpy as np
 from pydantic import Field
 
 from hdmc.arrays import Floats
+from hdmc.discrete.model import DiscreteModel
 from hdmc.errors import EstimationError
 from hdmc.estimators.base import Estimator, Fit, register_estimator
 from hdmc.estimators.decomposition import outside_unit
 from hdmc.estimators.frequencies import frequencies
-from hdmc.kernels.step import BY_DELTA, VALUE, empty_step, step_once
+from hdmc.kernels.step import empty_step, step_once
 from hdmc.model.agents import AgentType
 from hdmc.model.base import Model
-from hdmc.model.markov.model import MarkovModel
 from hdmc.model.variant import Agent
 from hdmc.papers.mahajan_michel_tarozzi.three_period import BLOCKS, THREE_PERIOD_NEED, X
 from hdmc.papers.mahajan_michel_tarozzi.types import by_signal
-from hdmc.samples.base import Counts, Paths, Sample
+from hdmc.samples.base import Counts, Sample
+from hdmc.samples.visits import Visits
 from hdmc.settings import Number
 
 
@@ -40,7 +41,7 @@ class Reading(NamedTuple):
         step = empty_step(2, len(b) * self.q.shape[1])
         q = np.tile(self.q, len(b))
         step_once(np.tile(self.u2, len(b)) + np.repeat(b, self.q.shape[1]) * q, q, 1.0, 0.0, step)
-        total, h2 = step.each[[VALUE, BY_DELTA]].reshape(2, len(b), -1)
+        total, h2 = step.value.reshape(len(b), -1), step.derivatives[3].reshape(len(b), -1)
         h1 = total - b[:, None] * h2
         return h1[:, 1:] - h1[:, :1], h2[:, 1:] - h2[:, :1]
 
@@ -76,7 +77,7 @@ def _regress(odds: Floats, x: np.ndarray, ahead: Floats, assumption: int) -> tup
     return found[: x.max() + 1], found[x.max() + 1 :]
 
 
-def read(p: list[Floats], model: MarkovModel) -> Reading:
+def read(p: list[Floats], model: DiscreteModel) -> Reading:
     """From the probabilities (action, state) of each period. Means of the shocks cancel, or are left out."""
     if min(each.min() for each in p) <= 0:
         raise EstimationError("a recovered probability is outside (0, 1), so it has no log odds")
@@ -97,7 +98,7 @@ class Constructive(Estimator):
 
     slack: Number = Field(1e-6, ge=0)  # how far from the least distance a point of an identified set may be
 
-    def _names(self, model: MarkovModel, kind: AgentType) -> list[str]:
+    def _names(self, model: DiscreteModel, kind: AgentType) -> list[str]:
         stems = ["beta_delta", "beta", "delta"]
         if kind.agent == "partially-naive":
             stems.append("beta_tilde")
@@ -107,7 +108,7 @@ class Constructive(Estimator):
         return [*stems, "share"] if kind.name else stems
 
     def outputs(self, model: Model) -> list[str]:
-        assert isinstance(model, MarkovModel)
+        assert isinstance(model, DiscreteModel)
         return [
             f"{stem}_{kind.name}" if kind.name else stem for kind in model.types for stem in self._names(model, kind)
         ]
@@ -119,12 +120,12 @@ class Constructive(Estimator):
         return notes
 
     def fit(self, model: Model, sample: Sample) -> Fit:
-        assert isinstance(model, MarkovModel)
-        if isinstance(sample, Paths):
+        assert isinstance(model, DiscreteModel)
+        if isinstance(sample, Visits) and sample.histories:
             periods, shares = by_signal(sample, len(model.types))
             notes = outside_unit(shares, *periods)
         else:
-            assert isinstance(sample, Counts)
+            assert isinstance(sample, Counts | Visits)
             first, *later = (sample.choices[t, :, block] for t, block in enumerate(BLOCKS))
             p, notes = frequencies(np.hstack((first[:, :8] + first[:, 8:], *later)), sample.n)
             periods, shares = np.split(p[None], [8, 12], axis=2), np.ones(1)

@@ -10,10 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdmc.arrays import Floats, Values
+from hdmc.config.dgp import utility_from
+from hdmc.discrete.model import DiscreteModel
 from hdmc.model.agents import AgentType
-from hdmc.model.markov.model import MarkovModel
+from hdmc.model.grid import Grid
 from hdmc.model.states import StateSpace
-from hdmc.model.transitions import Transitions, from_matrix
+from hdmc.model.transition import from_matrix
+from hdmc.model.transitions import Transitions
 from hdmc.model.variant import Agent
 
 THREE_PERIOD_NEED = {"three-period": "the DGP mahajan-three-period"}
@@ -23,7 +26,7 @@ X = (np.arange(16) % 8 // 2, np.arange(4) // 2, np.arange(2))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class ThreePeriodModel(MarkovModel):
+class ThreePeriodModel(DiscreteModel):
     @property
     def features(self) -> frozenset[str]:
         return super().features | {"three-period"}
@@ -48,11 +51,13 @@ def three_period_model(agents: Sequence[Agent], first: Floats, second: Floats, s
             regressors[f"u{t + 1}_x{value}"] = column = np.zeros((2, 22))
             column[1, block] = x == value
     mixed = len(agents) > 1
+    states, actions = StateSpace.of(state=[*labels, "third_x0", "third_x1"]), ("0", "1")
+    parts = tuple(from_matrix(f"the state under '{a}'", (0,), matrix) for a, matrix in enumerate(matrices))
     return ThreePeriodModel(
-        states=StateSpace.of(state=[*labels, "third_x0", "third_x1"]),
-        actions=("0", "1"),
-        regressors=regressors,
-        transitions=Transitions([from_matrix(matrix) for matrix in matrices], 22),
+        states=states,
+        actions=actions,
+        utility=utility_from(regressors, states, 2),
+        transitions=Transitions(Grid(states, 3, actions, ("",)), parts, ((0,), (1,))),
         horizon=3,
         periods=3,
         initial=initial,

@@ -11,11 +11,12 @@ from hdmc.estimators.decomposition import decompose, tally, windows
 from hdmc.estimators.type_probabilities import TypeDecomposition, decomposition_of
 from hdmc.model.base import Model
 from hdmc.papers.mahajan_michel_tarozzi.three_period import BLOCKS, THREE_PERIOD_NEED, ThreePeriodModel
-from hdmc.samples.base import Paths, Sample
+from hdmc.samples.base import Sample
+from hdmc.samples.visits import Visits
 from hdmc.settings import Remark
 
 
-def _three_periods(sample: Paths) -> Floats:
+def _three_periods(sample: Visits) -> Floats:
     """Counts by (r, first cell, second state, second action, third state, third action)."""
     runs, weights = windows(sample.cells, sample.weights, 3)
     action, state = np.divmod(runs, BLOCKS[2].stop)
@@ -39,7 +40,7 @@ def _given(counts: Floats) -> Floats:
     return counts / visits
 
 
-def mixing_matrices(sample: Paths) -> tuple[Floats, Floats]:
+def mixing_matrices(sample: Visits) -> tuple[Floats, Floats]:
     """Mahajan et al.'s (18) and its cells' variances, as (r, first cell, second cell).
 
     An entry is P(x1, a1 | r) P(a2 | x1, a1, x2, r) = sum over types of share(r) P(x1, a1) P(a2 | x2).
@@ -50,7 +51,7 @@ def mixing_matrices(sample: Paths) -> tuple[Floats, Floats]:
     return (first * second).reshape(2, 16, 8), (first**2 * second * (1 - second) / visits).reshape(2, 16, 8)
 
 
-def by_signal(sample: Paths, types: int) -> tuple[list[Floats], Floats]:
+def by_signal(sample: Visits, types: int) -> tuple[list[Floats], Floats]:
     """Mahajan et al.'s Lemma 6: each period's probabilities (type, action, state), and the shares.
 
     Types come in rising order of their odds of the signal.
@@ -85,7 +86,7 @@ class TypeCount(Estimator):
         return ["a lower bound: singular values count if they exceed twice the size of the sampling error"]
 
     def fit(self, model: Model, sample: Sample) -> Fit:
-        assert isinstance(sample, Paths)
+        assert isinstance(sample, Visits)
         matrix, variance = (each.reshape(32, 8) for each in mixing_matrices(sample))
         noise = np.sqrt(variance.sum(axis=0).max()) + np.sqrt(variance.sum(axis=1).max())
         return Fit({"types": float(np.sum(np.linalg.svd(matrix, compute_uv=False) > max(2 * noise, 1e-13)))})
@@ -105,7 +106,7 @@ class BySignal(TypeDecomposition):
     def review(self) -> Iterator[Remark]:
         return iter(())
 
-    def recover(self, sample: Paths, p: Floats) -> Floats:
+    def recover(self, sample: Visits, p: Floats) -> Floats:
         periods, shares = by_signal(sample, len(p))
         for t, (block, found) in enumerate(zip(BLOCKS, periods, strict=True)):
             p[:, t, :, block.start : block.start + found.shape[2]] = found

@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from hdmc.arrays import Floats, Ints
+from hdmc.discrete.model import DiscreteModel
 from hdmc.estimators.base import Fitter, register_estimator
 from hdmc.estimators.mle import Mle
 from hdmc.estimators.searching import SearchingFitter
@@ -17,11 +18,12 @@ from hdmc.kernels import nelder_mead
 from hdmc.kernels.jit import kernel
 from hdmc.kernels.linalg import flat
 from hdmc.kernels.solver import Form, Solution, solve_finite
+from hdmc.likelihood.choices import CompiledChoiceLikelihood
 from hdmc.model.base import Model
-from hdmc.model.markov.likelihoods import CountLikelihood
-from hdmc.model.markov.model import MarkovModel
-from hdmc.model.markov.sampling import used_cells
-from hdmc.samples.base import Counts
+from hdmc.model.likelihood import Likelihood
+from hdmc.model.needs import Need
+from hdmc.search.space import Space
+from hdmc.simulate.summaries import cells_of, used_rows
 
 #: Past this many individuals, or without a panel, the log-likelihood is summed over counts.
 MOST_SUMMED = 1_000_000
@@ -60,18 +62,23 @@ def _search(
 
 
 class _Fitter(SearchingFitter):
-    model: MarkovModel
+    model: DiscreteModel
+    likelihood: CompiledChoiceLikelihood
+
+    def problem(self) -> tuple[Space, Likelihood]:
+        """The arithmetic is that of the compiled loops, whatever the model's size."""
+        space = self.options.space(self.model)
+        return space, CompiledChoiceLikelihood(self.model, space.free, space.fixed)
 
     def _terms(self) -> tuple[Ints, Ints, Floats]:
-        sample = self.sample
-        assert isinstance(sample, Counts)
-        if sample.n > MOST_SUMMED or not sample.has_panel:
+        sample = self.likelihood.sample
+        if sample.n > MOST_SUMMED or not sample.has_panel or self.model.weighted:
             cells = np.flatnonzero(sample.choices)
             return cells[:, None].copy(), np.arange(len(cells), dtype=np.uint32), sample.choices.ravel()[cells]
         panel = sample.panel
-        used, cell = used_cells(self.model, panel)
+        used = used_rows(self.model, panel)
         table = np.full((panel.individuals, len(sample.choices)), -1)
-        table[panel.id[used], panel.period[used]] = cell
+        table[panel.id[used], panel.period[used]] = cells_of(self.model, panel, used)
         code = np.zeros(len(table), int)
         for column in table.T:
             _, first, code = np.unique(
@@ -80,8 +87,7 @@ class _Fitter(SearchingFitter):
         return table[first], code.astype(np.uint32), np.ones(len(first))
 
     def run_simplex(self, simplex: nelder_mead.Simplex) -> None:
-        assert isinstance(self.likelihood, CountLikelihood)
-        only, (histories, order, weights) = self.likelihood.solvers[0], self._terms()
+        only, (histories, order, weights) = self.likelihood.solver, self._terms()
         x, sums = np.zeros(len(self.space.free)), np.zeros(len(histories))
         _search(only.form, only.out, simplex, self.scale, x, histories, sums, order, weights)
 
@@ -91,7 +97,7 @@ class AsPublished(Mle):
     """mle by Nelder-Mead with the arithmetic of Wang et al.'s code: its overflow, and its order of summation."""
 
     name = "wwx-simplex"
-    needs = ("markov", "finite", "one-type", "correct-beliefs")
+    needs = (Need.FEW_STATES, Need.TIME_INVARIANT, Need.FINITE, Need.ONE_TYPE, Need.CORRECT_BELIEFS)
 
     method: Literal["scoring", "nelder-mead"] = "nelder-mead"
     transform: Literal["logit"] = "logit"

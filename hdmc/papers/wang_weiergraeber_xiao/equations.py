@@ -7,8 +7,8 @@ lead on, their equations are stacked and Q^-1 is the least-squares inverse.
 import numpy as np
 
 from hdmc.arrays import Floats, Values
+from hdmc.discrete.model import DiscreteModel
 from hdmc.errors import EstimationError
-from hdmc.model.markov.model import MarkovModel
 
 
 class Adoption:
@@ -70,7 +70,7 @@ def transition_inverse(q: Floats) -> Floats:
     return np.linalg.pinv(stacked)
 
 
-def adoption(model: MarkovModel, values: Values) -> Adoption:
+def adoption(model: DiscreteModel, values: Values) -> Adoption:
     q = model.transitions.dense()
     p = model.probabilities(values)[0, model.first_choice : model.periods]
     return Adoption(p, q, np.linalg.pinv(q.reshape(-1, q.shape[-1])), model.shock_mean)

@@ -7,17 +7,29 @@ from typing import ClassVar
 import numpy as np
 
 from hdmc.arrays import Floats
+from hdmc.discrete.model import DiscreteModel
 from hdmc.errors import EstimationError
 from hdmc.estimators.base import Fit, Fitter, register_estimator
 from hdmc.estimators.frequencies import frequencies
 from hdmc.estimators.options import WithFixed
 from hdmc.model.base import Model
 from hdmc.model.likelihood import Notes
-from hdmc.model.markov.model import MarkovModel
+from hdmc.model.needs import Need
 from hdmc.model.parameters import LEAST_FACTOR
 from hdmc.papers.wang_weiergraeber_xiao.equations import Adoption, transition_inverse
 from hdmc.samples.base import Counts, Sample
+from hdmc.samples.visits import Visits
 from hdmc.settings import Remark
+
+_ANY_PERIODS = (
+    Need.FEW_STATES,
+    Need.TIME_INVARIANT,
+    Need.ALL_AVAILABLE,
+    Need.FINITE,
+    Need.TERMINATING,
+    Need.ONE_TYPE,
+    Need.CORRECT_BELIEFS,
+)
 
 
 @dataclass
@@ -30,19 +42,12 @@ class _Answer:
 
 
 class _Terminating(WithFixed):
-    needs: ClassVar[tuple[str, ...]] = (
-        "markov",
-        "finite",
-        "terminating",
-        "one-type",
-        "correct-beliefs",
-        "final-periods",
-    )
+    needs: ClassVar[tuple[str, ...]] = (*_ANY_PERIODS, Need.FINAL_PERIODS)
     agent: ClassVar[str | None] = "sophisticated"
 
     utilities: bool = False  # also report each action's utility in each state
 
-    def _periods(self, model: MarkovModel) -> tuple[int, slice]:
+    def _periods(self, model: DiscreteModel) -> tuple[int, slice]:
         """How many periods are needed, and which are used."""
         return 3, slice(-3, None)
 
@@ -61,7 +66,7 @@ class _Terminating(WithFixed):
         return [name for name in ("beta", "delta") if name not in self.fixed] + self._utility_names(model)
 
     def review(self, model: Model) -> Iterator[Remark]:
-        assert isinstance(model, MarkovModel)
+        assert isinstance(model, DiscreteModel)
         yield from super().review(model)
         if model.periods - model.first_choice < (needed := self._periods(model)[0]):
             yield Remark((), f"{self.name} needs the choices of {needed} periods; lengthen the design, or use mle")
@@ -76,15 +81,15 @@ class _Terminating(WithFixed):
         return [f"{self.agent} agent assumed", *model.assumptions()] if self.agent else model.assumptions()
 
     def prepare(self, model: Model) -> Fitter:
-        assert isinstance(model, MarkovModel)
+        assert isinstance(model, DiscreteModel)
         used, names = self._periods(model)[1], self._utility_names(model)
         known: list[Floats] = []
 
         def fit(sample: Sample) -> Fit:
-            assert isinstance(sample, Counts)
+            assert isinstance(sample, Counts | Visits)
             notes: Notes
             p, notes = frequencies(sample.choices[used], sample.n)
-            if model.estimate_transitions or not known:
+            if model.estimated or not known:
                 q = model.fitted(sample).transitions.dense()
                 known[:] = q, transition_inverse(q)
             data = Adoption(p, known[0], known[1], model.shock_mean)
@@ -141,9 +146,9 @@ class FourPeriod(_Terminating):
     """Minimum distance on any four periods or more, for a sophisticated agent: Wang et al.'s (33)."""
 
     name = "four-period"
-    needs = _Terminating.needs[:-1]
+    needs = _ANY_PERIODS
 
-    def _periods(self, model: MarkovModel) -> tuple[int, slice]:
+    def _periods(self, model: DiscreteModel) -> tuple[int, slice]:
         return 4, slice(model.first_choice, None)
 
     def _factors(self, data: Adoption) -> _Answer:
@@ -168,13 +173,13 @@ class Utilities(_Terminating):
     """Each action's utility in each state, given beta and delta: Wang et al.'s (19), or (43) without final periods."""
 
     name = "utilities"
-    needs = FourPeriod.needs
+    needs = _ANY_PERIODS
     agent = None
 
     utilities: bool = True
     final_periods: bool = True
 
-    def _periods(self, model: MarkovModel) -> tuple[int, slice]:
+    def _periods(self, model: DiscreteModel) -> tuple[int, slice]:
         return (2, slice(-2, None)) if self.final_periods else (3, slice(-3, None))
 
     def review(self, model: Model) -> Iterator[Remark]:

@@ -11,8 +11,8 @@ from hdmc.arrays import Floats, Values
 from hdmc.config.catalog import bundled
 from hdmc.config.loader import load_study
 from hdmc.config.study import Study
+from hdmc.discrete.model import DiscreteModel
 from hdmc.display.figures import COLOURS, STYLE
-from hdmc.model.markov.model import MarkovModel
 from hdmc.model.variant import Agent, Variant
 from hdmc.papers.wang_weiergraeber_xiao.dgp import SUBSIDY
 from hdmc.papers.wang_weiergraeber_xiao.equations import adoption, naive_residual
@@ -24,7 +24,7 @@ _SUBSIDY_CAPTION = (
 )
 
 
-def _criteria(model: MarkovModel, values: Values) -> Figure:
+def _criteria(model: DiscreteModel, values: Values) -> Figure:
     figure = Figure((9, 3.4), layout="constrained")
     aware, naive = (adoption(model.variant(Variant(agent)), values) for agent in ("sophisticated", "naive"))
     criteria: dict[str, Callable[[float, float], Floats]] = {
@@ -40,7 +40,7 @@ def _criteria(model: MarkovModel, values: Values) -> Figure:
     return figure
 
 
-def _by_state(model: MarkovModel) -> Figure:
+def _by_state(model: DiscreteModel) -> Figure:
     figure = Figure((9, 2.6), layout="constrained")
     for s, axes in enumerate(figure.subplots(1, model.states.size, sharey=True)):
         axes.set(title=model.states.label(s), xlabel="period")
@@ -53,7 +53,7 @@ def _with_legend(figure: Figure) -> Figure:
     return figure
 
 
-def _adoption(model: MarkovModel, values: Values) -> Figure:
+def _adoption(model: DiscreteModel, values: Values) -> Figure:
     figure, periods = _by_state(model), np.arange(1, model.periods + 1)
     agents: tuple[Agent, ...] = ("consistent", "sophisticated", "naive")
     for agent, colour in zip(agents, COLOURS, strict=False):
@@ -76,7 +76,7 @@ def subsidy_predictions(study: Study, n: int, replications: int) -> Floats:
     return np.array(found)
 
 
-def _subsidy(study: Study, model: MarkovModel, values: Values) -> Figure:
+def _subsidy(study: Study, model: DiscreteModel, values: Values) -> Figure:
     figure, periods = _by_state(model), np.arange(1, PERIODS + 1)
     longer = study.designs[0].dgp.model_copy(update={"horizon": PERIODS}).model()
     before, after = (
@@ -97,7 +97,7 @@ def _subsidy(study: Study, model: MarkovModel, values: Values) -> Figure:
 def figures() -> list[tuple[str, str, Figure]]:
     study = load_study(bundled()["wwx-table10"])
     model, values = study.designs[0].model, study.designs[0].values
-    assert isinstance(model, MarkovModel)
+    assert isinstance(model, DiscreteModel)
     with mpl.rc_context(STYLE):
         criteria, rates, subsidy = _criteria(model, values), _adoption(model, values), _subsidy(study, model, values)
     return [

@@ -1,0 +1,114 @@
+"""What a user should know before believing a fit to data."""
+
+import math
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from hdmc.discrete.model import DiscreteModel
+from hdmc.errors import EstimationError
+from hdmc.estimators.base import Fit
+from hdmc.estimators.likelihood_fitter import NO_FINITE_ESTIMATE, SINGULAR
+from hdmc.estimators.two_steps import TwoSteps
+from hdmc.inference.information import invert
+from hdmc.inference.sets import length
+from hdmc.likelihood.first_steps import first_steps_for
+from hdmc.model.base import Model
+from hdmc.model.parameters import Parameter
+from hdmc.samples.base import Counts, Sample
+from hdmc.samples.visits import Visits
+
+#: A bounded parameter is weakly identified if its confidence set is longer than this share of its range.
+WEAK = 0.5
+#: The model is called rejected below this p-value.
+REJECTED = 0.01
+#: A row of transitions is thin if it rests on fewer moves than this. They are many past this share of the rows.
+FEW_MOVES, MANY_ROWS = 5, 0.1
+#: A two-step estimate is doubted when it seems biased by more than this many standard errors.
+BIASED = 0.75
+
+
+def _precision(fit: Fit, parameter: Parameter, rejected: bool) -> Iterator[str]:
+    name, width = parameter.name, parameter.upper - parameter.lower
+    estimate, se = fit.estimates.get(name, math.nan), fit.se.get(name)
+    if se is None or math.isinf(se):
+        return
+    if not math.isnan(se):
+        if max(3.92 * se, length(fit.sets.get(name, ()))) > WEAK * width or se > 10 * max(abs(estimate), 1):
+            within = f", in a range of {width:.3g}" if math.isfinite(width) else ""
+            yield f"{name} is weakly identified: its standard error is {se:.3g}{within}"
+    elif rejected:
+        return
+    elif SINGULAR in fit.notes:
+        yield f"{name} has no standard error: the information is singular at the estimate; use the profile's set"
+    else:
+        yield f"{name} is not identified at the estimate: the likelihood is flat in it"
+
+
+def fit_warnings(fit: Fit, model: Model, outputs: Collection[str], misfit: float) -> Iterator[str]:
+    """`misfit` is the p-value of the hypothesis that some parameter value gives the data's choice probabilities."""
+    rejected = misfit < REJECTED
+    if rejected:
+        yield (
+            f"the model is rejected: no parameter value fits these choices (p = {misfit:.2g}). The estimates are only "
+            "the nearest that it comes, and their intervals assume that it is true; revise the model"
+        )
+    yield from fit.remarks.values()
+    for parameter in (each for each in model.parameters if each.name in outputs):
+        name = parameter.name
+        if parameter.inert:
+            yield f"{name} is not identified: it cancels from every choice probability"
+        if name in fit.at_bound:
+            yield f"{name} is at a bound, {fit.estimates[name]:.4g}, where its standard error is only a rough guide"
+        yield from _precision(fit, parameter, rejected)
+    if not fit.converged and not any(note.startswith(NO_FINITE_ESTIMATE) for note in fit.notes):
+        yield "the search did not converge; raise 'starts' or 'max_evaluations'"
+
+
+def two_step_warnings(estimator: TwoSteps, model: Model, sample: Sample, fit: Fit) -> Iterator[str]:
+    """Is the full likelihood's nearest maximum further off than a loss of efficiency explains (Hausman 1978)?"""
+    if not estimator.smooths(model) and fit.notes.get("empty cells"):
+        yield (
+            f"the first step has to guess {fit.notes['empty cells']:,} probabilities of actions that were never chosen "
+            "in a state. That can bias every estimate beyond what the intervals allow; use mle, or 'first_step: logit'"
+        )
+    space = estimator.space(model)
+    likelihood = model.likelihood(space.free, space.fixed)
+    x, se = (np.array([each.get(name, math.nan) for name in space.free]) for each in (fit.estimates, fit.se))
+    try:
+        likelihood.load(sample)
+        before, full = likelihood.at(x)[0], space.best(likelihood.fisher_scoring, space.inside(x)[None])
+    except EstimationError:
+        return
+    lost = np.sqrt((se**2 - invert(likelihood.at(full.x)[2]).sd() ** 2).clip(min=0))
+    excess = np.nan_to_num((abs(full.x - x) - 3 * lost) / se)
+    if excess[j := excess.argmax()] > BIASED and full.objective > before + 0.5:
+        yield (
+            f"the full likelihood puts {space.free[j]} at {full.x[j]:.4g}, {abs(full.x - x)[j] / se[j]:.1f} standard "
+            "errors away. So the first step's choice probabilities are too rough, or the model is wrong, and the "
+            "intervals allow for neither. Use mle, or a closer first step, such as a logit of a higher 'degree'"
+        )
+
+
+def first_step_warnings(model: Model, sample: Sample) -> Iterator[str]:
+    """On transitions estimated row by row. The rows that count are those of the states that the sample reaches."""
+    if not isinstance(model, DiscreteModel) or not model.estimated:
+        return
+    assert isinstance(sample, Counts | Visits)
+    steps, grid = first_steps_for(model, sample, model.estimated, None), model.grid
+    visits, all_moves = sample if isinstance(sample, Visits) else Visits.of_table(sample), steps.moves_in(model, sample)
+    for k, span in steps.spans.items():
+        part = steps.parts[k]
+        if part.method != "frequencies":
+            continue
+        cells = (grid.cells(visits.state, visits.period, a) for a in np.flatnonzero(model.transitions.users(k)))
+        reached = np.unique([part.rows(grid, each, len(visits.state)) for each in cells])
+        uncertain = reached[(part.known.widths[reached] > 1) | (not part.stated)]
+        moves = np.bincount(part.known.row, all_moves[span])[uncertain]
+        if (thin := int(np.sum(moves < FEW_MOVES))) > MANY_ROWS * len(reached):
+            yield (
+                f"the moves of {part.name} are estimated by frequencies, but {thin:,} of their {len(reached):,} rows "
+                f"rest on fewer than {FEW_MOVES} moves and {np.sum(moves == 0):,} on none. That can bias every "
+                "estimate, by more than the intervals allow. Use a form whose few probabilities all states share, "
+                "such as {increments: [...], origin: 0} or 'logit'; or list fewer variables under 'given'"
+            )

@@ -1,0 +1,223 @@
+"""From what a config writes of one variable, of the whole state or of exit, to that part of the transitions."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from hdmc.arrays import Bools, Floats, Ints
+from hdmc.config.dgp import normalised
+from hdmc.config.transitions import Chance, Compact, WrittenExit, WrittenMatrix, table_of
+from hdmc.errors import Key, SettingsError, suggest
+from hdmc.model.expressions import Expression, ExpressionError, Named, Scope
+from hdmc.model.grid import ACTION, MOST_IN_FIELD, PERIOD, Grid, column_of, undefined_at
+from hdmc.model.logits import by_outcome
+from hdmc.model.states import Variable
+from hdmc.model.transition import Table, Transition
+
+WORDS = ("period", "action")
+#: `weights` are computed for at most so many pairs of a row and a next value, so many at a time.
+MOST_WEIGHTS, AT_A_TIME = 500_000_000, 2_000_000
+_EXIT = Variable("exit", (0, 1))
+
+
+@contextmanager
+def at_key(*key: str | int) -> Iterator[None]:
+    try:
+        yield
+    except ExpressionError as error:
+        raise SettingsError((key, str(error))) from None
+
+
+class TransitionBuilder:
+    """Builds the part of one variable, of the whole state, or of exit.
+
+    `needed` is the field of where the part is used. Elsewhere its expressions may be undefined.
+    """
+
+    def __init__(self, grid: Grid, key: Key, name: str, moved: tuple[int, ...], needed: Bools) -> None:
+        self.grid, self.key, self.moved, self.needed = grid, key, moved, needed
+        self.variable = _EXIT if not moved else grid.variables[moved[0]] if len(moved) == 1 else grid.states.whole
+        self.outcomes = len(self.variable.values)
+        self.part: Callable[..., Transition] = partial(Transition, name=name, moved=moved, outcomes=self.outcomes)
+
+    def _given(
+        self, expressions: Sequence[Expression], more: Sequence[int] = ()
+    ) -> tuple[tuple[int, ...], dict[str, int]]:
+        used = {name: k for each in expressions for name, k in self.grid.used(each, WORDS, bool(self.moved)).items()}
+        given = tuple(sorted({*used.values(), *more}))
+        if self.grid.size(given) > MOST_IN_FIELD:
+            raise ExpressionError(
+                f"it depends on more than {MOST_IN_FIELD:,} combinations of values; use fewer variables"
+            )
+        return given, used
+
+    def _scope(self, used: Mapping[str, int], given: Sequence[int], rows: Ints) -> Scope:
+        """Rows go down, and next values across."""
+        positions = self.grid.positions(rows[:, None], given)
+        scope = {name: column_of(self.grid.variables[k], np.asarray(positions[k])) for name, k in used.items()}
+        return {"next": column_of(self.variable, np.arange(self.outcomes))} | scope
+
+    def _needed_rows(self, given: Sequence[int]) -> Bools:
+        others = tuple(k for k in (*self.grid.state_axes, PERIOD, ACTION) if k not in given)
+        return self.grid.spread(np.max(self.needed, axis=others, keepdims=True), given, {})
+
+    def _place(self, given: Sequence[int], row: int) -> str:
+        return self.grid.place({k: int(at) for k, at in self.grid.positions(np.array(row), given).items()})
+
+    def _listed(self, names: Sequence[str]) -> list[int]:
+        known = self.grid.axes(WORDS)
+        for name in set(names) - set(known):
+            raise SettingsError(((*self.key, "given"), f"there is no variable '{name}'; {suggest(name, known)}"))
+        return [known[name] for name in names]
+
+    def _from_table(self, given: tuple[int, ...], table: Table) -> Transition:
+        return self.part(given=given, table=table, method="never" if table.widths.max() == 1 else "frequencies")
+
+    def _weights(self, expression: Expression, listed: Sequence[int] | None) -> Transition:
+        given, used = self._given([expression], listed or ())
+        if listed is not None and set(given) != set(listed):
+            raise ExpressionError("it uses a variable that 'given' lacks; add that to the list")
+        count, needed, parts = self.grid.size(given), self._needed_rows(given), []
+        if count * self.outcomes > MOST_WEIGHTS:
+            raise ExpressionError(f"it has more than {MOST_WEIGHTS:,} values; use 'increments', or fewer values")
+        for rows in np.array_split(np.arange(count), min(1 + count * self.outcomes // AT_A_TIME, count)):
+            weights = expression.numbers(self._scope(used, given, rows)) + np.zeros((len(rows), self.outcomes))
+            totals = weights.sum(axis=1)
+            sound = np.isfinite(totals) & (totals > 0) & (weights >= 0).all(axis=1)
+            for k in np.flatnonzero(~sound & needed[rows])[:1]:
+                place = self._place(given, rows[k])
+                if not np.isfinite(totals[k]):
+                    raise undefined_at(expression, place)
+                if weights[k].any():
+                    raise ExpressionError(f"a weight is negative {place}; keep them at 0 or more, as with max(..., 0)")
+                raise ExpressionError(f"every weight is 0 {place}; allow a next value, or limit 'available'")
+            weights[~sound], totals[~sound] = np.arange(self.outcomes) == 0, 1.0
+            row, outcome = np.nonzero(weights)
+            parts.append((rows[row], outcome, weights[row, outcome] / totals[row]))
+            if sum(len(part[0]) for part in parts) > MOST_IN_FIELD:
+                raise ExpressionError(f"it allows more than {MOST_IN_FIELD:,} moves; use fewer variables or values")
+        return self._from_table(given, Table.of_entries(count, *map(np.concatenate, zip(*parts, strict=True))))
+
+    def _to(self, written: float | str) -> Transition:
+        variable, text = self.variable, written if isinstance(written, str) else format(written, ".12g")
+        if text in variable.names:
+            return self._from_table((), Table(np.arange(2), np.array([variable.names.index(text)]), np.ones(1)))
+        expression = Expression(written)
+        if variable.named and not set(expression.names) & set(self.grid.axes(WORDS)) and "'" not in text:
+            raise ExpressionError(f"{variable.name} has no value '{text}'; {suggest(text, variable.names)}")
+        self.grid.used(expression, WORDS)
+        given, used = self._given([expression])
+        count = self.grid.size(given)
+        scope = self._scope(used, given, np.arange(count))
+        value = expression.value(scope) if variable.named else expression.numbers(scope)
+        if isinstance(value, str | Named):
+            positions, names = (np.zeros(1, int), (value,)) if isinstance(value, str) else value
+            outcome = np.array([variable.names.index(n) if n in variable.names else -1 for n in names])[positions]
+        else:
+            outcome = np.full(value.shape, -1) if variable.named else variable.positions_of(value)
+        outcome = np.broadcast_to(outcome.ravel(), count)
+        for row in np.flatnonzero((outcome < 0) & self._needed_rows(given))[:1]:
+            remedy = f"keep it within {variable.names[0]}, ..., {variable.names[-1]}, as with min(x + 1, 9)"
+            raise ExpressionError(f'"{text}" is not a value of {variable.name} {self._place(given, row)}; {remedy}')
+        return self._from_table(given, Table(np.arange(count + 1), np.maximum(outcome, 0), np.ones(count)))
+
+    def _logit(self, terms: Mapping[str, float] | Sequence[str]) -> Transition:
+        """A regressor without `next` acts on every next value but the first, with a coefficient for each."""
+        expressions = list(map(Expression, terms))
+        if not expressions:
+            raise ExpressionError("give at least one regressor, such as 1")
+        given, used = self._given(expressions)
+        count, needed, columns = self.grid.size(given), self._needed_rows(given), []
+        width = sum(1 if "next" in each.names else self.outcomes - 1 for each in expressions)
+        if count * self.outcomes * width > MOST_IN_FIELD:
+            raise ExpressionError(f"its regressors take more than {MOST_IN_FIELD:,} values; use fewer variables")
+        for expression in expressions:
+            values = expression.numbers(self._scope(used, given, np.arange(count))) + np.zeros((count, 1))
+            for row in np.flatnonzero(~np.isfinite(values).all(axis=1) & needed)[:1]:
+                raise undefined_at(expression, self._place(given, row))
+            values[~needed] = 0.0
+            columns.append(values[..., None] if "next" in expression.names else by_outcome(values, self.outcomes))
+        regressors, stated = np.concatenate(columns, axis=2), not isinstance(terms, Sequence)
+        part = self.part(given=given, table=None, method="logit", regressors=regressors, stated=stated)
+        if isinstance(terms, Sequence):
+            return part
+        if width != len(terms):
+            raise ExpressionError("with more than two values each regressor needs 'next', as in age * (next == 2)")
+        return part.with_coefficients(np.array(list(terms.values())))
+
+    def _unknown(self, listed: Sequence[int]) -> Transition:
+        return self.part(given=self._given([], listed)[0], table=None, stated=False)
+
+    def _increments(self, written: Compact) -> Transition:
+        stated = tuple(normalised(written.increments).tolist()) if isinstance(written.increments, list) else None
+        given, tie = self.moved if written.origin is None else (), (self.moved, stated)
+        part = self.part(
+            given=given, table=None, method="increments", origin=written.origin, tie=tie, stated=bool(stated)
+        )
+        return self._unless_certain(part.with_rises(np.array(stated))) if stated else part
+
+    def _unless_certain(self, part: Transition) -> Transition:
+        """One of several variables that moves for certain is a matter of definition. The whole state never is."""
+        if part.certain is None or self.moved == self.grid.state_axes:
+            return part
+        return self._from_table(
+            part.given, Table(np.arange(len(part.certain) + 1), part.certain, np.ones(len(part.certain)))
+        )
+
+    def transition(self, written: WrittenMatrix | None) -> Transition | None:
+        """None where nothing moves."""
+        if isinstance(written, str):
+            return None
+        if written is None:
+            return replace(self._unknown(self.moved), omitted=True)
+        if not isinstance(written, Compact) or written.text is not None:
+            return self._unless_certain(self.part(given=self.moved, table=table_of(written, self.variable)))
+        if written.increments is not None:
+            return self._increments(written)
+        form = next(form for form in ("to", "weights", "logit", "given", "each") if getattr(written, form) is not None)
+        if form == "each" or len(self.moved) > 1:
+            remedy = "remove it" if form == "each" else "write each: {VARIABLE: {" + form + ": ...}}"
+            raise SettingsError(((*self.key, form), f"this form is for one variable of the state; {remedy}"))
+        listed = None if written.given is None else self._listed(written.given)
+        with at_key(*self.key, form):
+            if written.to is not None:
+                return self._to(written.to)
+            if written.weights is not None:
+                return self._weights(Expression(written.weights), listed)
+            return self._unknown(listed or ()) if written.logit is None else self._logit(written.logit)
+
+    def exit(self, written: WrittenExit) -> Transition:
+        if written == "estimated":
+            return self._unknown(())
+        if isinstance(written, Chance):
+            if (written.logit is None) == (written.given is None):
+                raise SettingsError((self.key, "give a chance, or one of the keys logit and given"))
+            with at_key(*self.key, "given" if written.logit is None else "logit"):
+                return (
+                    self._unknown(self._listed(written.given or ()))
+                    if written.logit is None
+                    else self._logit(written.logit)
+                )
+        with at_key(*self.key):
+            given, used = self._given([expression := Expression(written)])
+            count = self.grid.size(given)
+            chance: Floats = expression.numbers(self._scope(used, given, np.arange(count))).ravel() + np.zeros(count)
+            wrong = ~((chance >= 0) & (chance <= 1))
+            for row in np.flatnonzero(wrong & self._needed_rows(given))[:1]:
+                raise ExpressionError(f"the chance is {chance[row]:g} {self._place(given, row)}; keep it from 0 to 1")
+        chance[wrong] = 0.0
+        return self.part(given=given, table=Table.of_matrix(np.column_stack((1 - chance, chance))))
+
+
+def are_alike(first: Transition, second: Transition) -> bool:
+    """Two that are matters of definition, and the same."""
+    alike = first.method == second.method == "never" and (first.moved, first.given) == (second.moved, second.given)
+    return alike and np.array_equal(first.known.outcome, second.known.outcome)
+
+
+def keeps_value(part: Transition) -> bool:
+    own = part.method == "never" and part.given == part.moved
+    return own and np.array_equal(part.known.outcome, np.arange(part.outcomes))

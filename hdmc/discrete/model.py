@@ -1,0 +1,209 @@
+"""A model with finitely many observed states, as a `Model`.
+
+The description says what the model is. This class hands each request on: to `solve/` for choice probabilities, to
+`simulate/` for samples, and to `likelihood/` for likelihoods.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from hdmc.arrays import Floats, Ints, Values
+from hdmc.discrete.panels import DiscreteRules
+from hdmc.discrete.parameters import parameters_of, simplexes_of
+from hdmc.discrete.variants import assumptions_of, variant_of
+from hdmc.likelihood.base import DiscreteLikelihood
+from hdmc.likelihood.choices import ChoiceLikelihood, CompiledChoiceLikelihood
+from hdmc.likelihood.first_steps import fitted_parts
+from hdmc.likelihood.mixtures import MixtureLikelihood, draws_types_unseen, first_cells
+from hdmc.model.agents import label_sources, relabelled, share_name, type_shares
+from hdmc.model.base import Model, Outcomes, Sampler
+from hdmc.model.beliefs import MOST_BELIEF_ROWS, belief_name
+from hdmc.model.description import Description
+from hdmc.model.grid import TYPE
+from hdmc.model.needs import Need
+from hdmc.model.panel_rules import PanelRules
+from hdmc.model.parameters import FACTORS, Parameter
+from hdmc.model.search_settings import MIXTURE, SearchSettings
+from hdmc.model.variant import Variant
+from hdmc.samples.base import Panel, Sample
+from hdmc.samples.visits import Visits
+from hdmc.simulate.population import Population, largest_sample
+from hdmc.simulate.summaries import collect
+from hdmc.solve.choosing import ChoiceProbabilities, is_compiled, is_costly
+
+#: Each type's choice probabilities have true values of their own, for estimators that report them, up to so many.
+MOST_NAMED_PROBABILITIES = 200_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DiscreteModel(Description, Model):
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return parameters_of(self)
+
+    @cached_property
+    def simplexes(self) -> tuple[tuple[str, ...], ...]:
+        return simplexes_of(self)
+
+    @property
+    def bias_pairs(self) -> tuple[tuple[str, str], ...]:
+        partial_types = [kind for kind in self.types if kind.agent == "partially-naive"]
+        return tuple(dict.fromkeys((kind.named("beta"), kind.named("beta_tilde")) for kind in partial_types))
+
+    @property
+    def spare_names(self) -> tuple[str, ...]:
+        return tuple(self.types[0].own)
+
+    @property
+    def features(self) -> frozenset[str]:
+        return self.facts
+
+    @property
+    def search_settings(self) -> SearchSettings:
+        beliefs = len(self.free_rows) * (self.belief_rows - 1)
+        usual = SearchSettings(starts=min(max(4, 2 + beliefs), 12))
+        if len(self.types) > 1:
+            usual = replace(MIXTURE, starts=12)
+        if not is_costly(self):
+            return usual
+        return replace(usual, starts=2, patience=SearchSettings.patience, scan=False, costly=True)
+
+    # Solving and simulating
+
+    @cached_property
+    def _probabilities(self) -> ChoiceProbabilities:
+        return ChoiceProbabilities(self, [each.name for each in self.parameters if not each.name.startswith("share_")])
+
+    def probabilities(self, values: Values, periods: int | None = None) -> Floats:
+        return self._probabilities(values, (periods or self.horizon) if self.horizon else 1)
+
+    def population(self, values: Values) -> Population:
+        return Population(self, values, self.probabilities(values, self.periods))
+
+    def sampler(self, values: Values) -> Sampler:
+        return self.population(values).sampler()
+
+    def expected(self, values: Values, n: float) -> Sample:
+        return self.population(values).expected(n)
+
+    def outcomes(self, values: Values) -> Outcomes:
+        return self.population(values).rates()
+
+    @property
+    def largest_sample(self) -> int:
+        return largest_sample(self)
+
+    def incomplete(self) -> str | None:
+        for action, move in zip(self.actions, self.transitions.moves, strict=True):
+            for part in (self.transitions.parts[k] for k in move or ()):
+                if part.omitted:
+                    return f"the action '{action}' has no transition; give one, or 'terminating: true'"
+                if not part.stated:
+                    return f"the probabilities of {part.name} are left to be estimated; state them"
+        return None
+
+    # Fitting
+
+    @property
+    def panel_rules(self) -> PanelRules:
+        return DiscreteRules(self)
+
+    def collect(self, panel: Panel) -> Sample:
+        return collect(self, panel)
+
+    def likelihood(self, free: Sequence[str], fixed: Values) -> DiscreteLikelihood:
+        if len(self.types) > 1:
+            return MixtureLikelihood(self, free, fixed)
+        return (CompiledChoiceLikelihood if is_compiled(self) else ChoiceLikelihood)(self, free, fixed)
+
+    def form(self, values: Values | None) -> Self:
+        types = self.types if self.beliefs_known else tuple(replace(kind, beliefs=()) for kind in self.types)
+        if len(types) == 1 or len(self.initial) > 1:
+            return replace(self, types=types)
+        order = range(len(types)) if values is None else self.ranking(values).tolist()
+        return replace(self, types=types, order=tuple(order))
+
+    def variant(self, variant: Variant) -> Self:
+        return variant_of(self, variant)
+
+    def fitted(self, sample: Sample) -> Self:
+        return replace(self.with_parts(fitted_parts(self, sample)), estimated=()) if self.estimated else self
+
+    def assumptions(self) -> list[str]:
+        labelled = not self.types_observed and not self.utility.varying_along(TYPE)
+        return assumptions_of(self) + (self.labelling() if labelled else [])
+
+    # What is reported beside the parameters
+
+    def derived(self, values: Values, sample: Sample | None = None) -> dict[str, float]:
+        """With a logit, each type's mean share over the sample's first states, or else over the design's."""
+        if len(self.types) == 1:
+            return {}
+        if self.share_logit is None:
+            return {share_name(self.types[-1]): float(type_shares(self.types, values)[-1])}
+        if isinstance(sample, Visits) and not draws_types_unseen(self):
+            shares = sample.weights @ self.share_logit.shares(self.types, values, first_cells(self, sample))
+        else:
+            shares = self.entering(values)[1].sum(axis=1)
+        return dict(zip(map(share_name, self.types), (shares / shares.sum()).tolist(), strict=True))
+
+    def primitives(self, values: Values) -> dict[str, float]:
+        found, rows, steady = {}, self.belief_rows, Need.TIME_INVARIANT in self.facts
+        for kind, believed in zip(self.types, self.believed, strict=True):
+            suffix = f"_{kind.name}" if kind.name else ""
+            for role in FACTORS:
+                term = kind.term(role)
+                found[role + suffix] = values[term] if isinstance(term, str) else term
+            found["beta_delta" + suffix] = found["beta" + suffix] * found["delta" + suffix]
+            if steady and Need.FEW_STATES in self.facts:
+                for (a, s), u in np.ndenumerate(self.utilities(values, kind)):
+                    found[f"u_{self.actions[a]}_{s}{suffix}"] = float(u)
+            if rows <= MOST_BELIEF_ROWS and not believed.by_period:
+                for (a, x, y), chance in np.ndenumerate(self.marginals(believed, values)[0]):
+                    found[belief_name(a, x, y, rows, kind.belief_suffix)] = float(chance)
+        cells = len(self.types) * (self.horizon or 1) * len(self.actions) * self.states.size
+        if len(self.types) > 1 and cells <= MOST_NAMED_PROBABILITIES:
+            found |= {self.probability_name(*cell): float(p) for cell, p in np.ndenumerate(self.probabilities(values))}
+        return found
+
+    def probability_name(self, kind: int, period: int, action: int, state: int) -> str:
+        return f"p{period + 1 if self.horizon else ''}_{self.actions[action]}_{state}_{self.types[kind].name}"
+
+    # The labels of hidden types
+
+    def labelling(self) -> list[str]:
+        """How hidden types get their names, where only a convention tells them apart."""
+        ranked = ", ".join(self.types[k].name for k in self.order)
+        return [f"types labelled by rising mean probability of '{self.actions[-1]}' ({ranked})"] if self.order else []
+
+    def ranking(self, values: Values) -> Ints:
+        """The types by rising mean probability of the last action."""
+        return np.argsort(self.probabilities(values, self.periods)[:, :, -1].mean(axis=(1, 2)), kind="stable")
+
+    def near_ties(self, values: Values) -> list[tuple[str, str]]:
+        """Pairs of types whose choices differ far more than the mean that labels them does."""
+        if not self.order:
+            return []
+        p, found = self.probabilities(values, self.periods), []
+        for lower, higher in itertools.pairwise(self.order):
+            gap = p[higher] - p[lower]
+            if abs(gap[:, -1].mean()) < 0.1 * gap.clip(min=0).sum(axis=1).mean():
+                found.append((self.types[lower].name, self.types[higher].name))
+        return found
+
+    def relabel(self, values: Values, fixed: Values) -> Values:
+        if not self.order or self.types_observed or self.utility.varying_along(TYPE):
+            return values
+        if self.share_logit is None:
+            return relabelled(self.types, values, fixed, self.ranking(values), self.order)
+        sources = label_sources(self.types, values, fixed, self.ranking(values), self.order)
+        index, result = self.share_logit.coefficients(self.types, values)[sources], dict(values)
+        for kind, source, own in zip(self.types, sources, (index - index[-1]).tolist(), strict=True):
+            result |= {kind.named(role): values.get(self.types[source].named(role), 0.0) for role in kind.own}
+            result |= dict(zip(self.share_logit.names(kind), own, strict=True))
+        return {name: result[name] for name in values}

@@ -1,0 +1,220 @@
+"""First steps: parts of the transitions estimated from the moves in a sample, and the error that this passes on.
+
+The entries of the estimated parts stand one after another, and `moves` and `probability` are vectors over them. Each
+entry takes the probability of a *cell*, and the cells of a *group* sum to 1. For frequencies a cell is an entry and a
+group is a row. For increments a cell is a size of rise, which all rows share. With n the moves in a group,
+
+    p_c = n_c / n,    and one more move in c shifts a quantity F by (dF/dp_c - sum_b p_b dF/dp_b) / n
+
+That shift is the move's *influence*. A logit is fitted by maximum likelihood, and has the influence of its score.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hdmc.arrays import Floats, Ints, sums_at, sums_by
+from hdmc.errors import EstimationError
+from hdmc.model.description import Description
+from hdmc.model.grid import Grid
+from hdmc.model.likelihood import Notes
+from hdmc.model.logits import Logit
+from hdmc.model.transition import Table, Transition
+from hdmc.samples.base import Counts, Sample
+from hdmc.samples.visits import MoveCounts, Visits
+from hdmc.simulate.individuals import together
+
+UNVISITED = "unvisited rows of transitions"
+Parts = tuple[Transition, ...]
+
+
+def without_probabilities(part: Transition) -> Transition:
+    """An estimator may know which moves are possible, and not their probabilities."""
+    return part if part.table is None else part.with_probabilities(1.0 / part.table.widths[part.table.row])
+
+
+def _tied(parts: Parts, k: int) -> list[int]:
+    return [j for j, part in enumerate(parts) if j == k or (part.tie is not None and part.tie == parts[k].tie)]
+
+
+def _with_entries(part: Transition, grid: Grid, seen: Ints) -> Transition:
+    """Frequencies, with an entry for every move seen. A row with no entry keeps its value, or else may lead anywhere."""
+    rows = grid.size(part.given)
+    if part.table is not None:
+        new = np.unique(seen[part.entry_of(seen) == len(part.keys)])
+        if not len(new):
+            return part
+        keys, chances = np.append(part.keys, new), np.append(part.table.probability, np.zeros(len(new)))
+    else:
+        idle = np.setdiff1d(np.arange(rows), seen // part.outcomes)
+        if part.moved and set(part.moved) <= set(part.given):
+            assumed = idle * part.outcomes + grid.number(grid.positions(idle, part.given), part.moved)
+        else:
+            assumed = (idle[:, None] * part.outcomes + np.arange(part.outcomes)).ravel()
+        keys = np.append(seen, assumed)
+        chances = 1.0 / np.bincount(keys // part.outcomes)[keys // part.outcomes]
+    order = np.argsort(keys)
+    return replace(part, table=Table.of_entries(rows, *np.divmod(keys[order], part.outcomes), chances[order]))
+
+
+def widened(grid: Grid, parts: Parts, move_counts: Mapping[int, MoveCounts]) -> Parts:
+    """With room for these moves in each part whose entries the design does not fix."""
+    seen = {k: keys[counts > 0] for k, (keys, counts) in move_counts.items()}
+    found = list(parts)
+    for k, keys in seen.items():
+        part = parts[k]
+        if part.method == "frequencies":
+            found[k] = _with_entries(part, grid, keys)
+        elif part.table is None and part.regressors is not None:
+            found[k] = part.with_coefficients(np.zeros(part.regressors.shape[2]))
+        elif part.table is None:
+            rises = [seen[j] % part.outcomes - parts[j].bases(seen[j] // part.outcomes) for j in _tied(parts, k)]
+            length = int(np.concatenate(rises).max(initial=0)) + 1
+            found[k] = part.with_rises(np.full(length, 1 / length))
+    return parts if all(new is old for new, old in zip(found, parts, strict=True)) else tuple(found)
+
+
+class FirstSteps:
+    """The estimator of some `parts`, at the positions `which`."""
+
+    def __init__(self, parts: Parts, which: Sequence[int]) -> None:
+        self.parts, self.spans, cells, groups, rows, counted = parts, dict[int, slice](), [], [], [], []
+        first_cell: dict[int, int] = {}
+        for k in which:
+            part, table, owner = parts[k], parts[k].known, min(set(_tied(parts, k)) & set(which))
+            cell, group, informs = np.arange(len(table.outcome)), table.row, np.ones(len(table.outcome), bool)
+            if part.method == "increments":  # a rise from so near the last value that it may be cut short is left out
+                length = int(table.start[1])
+                cell, group, informs = cell % length, np.zeros(length, int), part.bases(group) + length <= part.outcomes
+            if owner not in first_cell:
+                first_cell[owner] = sum(map(len, groups))
+                groups.append(group + (groups[-1][-1] + 1 if groups else 0))
+            self.spans[k] = slice(sum(map(len, cells)), sum(map(len, cells)) + len(cell))
+            cells.append(first_cell[owner] + cell)
+            rows.append(table.row + (rows[-1][-1] + 1 if rows else 0))
+            counted.append(informs)
+        self.cell, self.group, self.row, self.counted = map(np.concatenate, (cells, groups, rows, counted))
+        self.group_sizes, self.logits = np.bincount(self.group), [k for k in which if parts[k].method == "logit"]
+        #: By entry: is it a frequency of its own?
+        self.by_row = np.concatenate([np.full(len(parts[k].keys), parts[k].method == "frequencies") for k in which])
+
+    def moves_in(self, model: Description, sample: Sample) -> Floats:
+        if isinstance(sample, Counts):
+            by_part = model.transitions.entries().by_part(sample.moves[None], self.spans)
+            return np.concatenate([moves[0] for moves in by_part.values()])
+        assert isinstance(sample, Visits)
+        found, counted = [], sample.move_counts()
+        for k in self.spans:
+            part, (keys, counts) = self.parts[k], counted[k]
+            found.append(sums_at(part.entry_of(keys), counts, len(part.keys) + 1)[:-1])
+        return np.concatenate(found)
+
+    def totals(self, moves: Floats) -> tuple[Floats, Floats]:
+        """The moves by cell and by group."""
+        by_cell = sums_at(self.cell, moves * self.counted, len(self.group))
+        return by_cell, sums_at(self.group, by_cell, len(self.group_sizes))
+
+    def estimate(self, moves: Floats) -> tuple["Estimate", Notes]:
+        """A group with no moves gets equal probabilities."""
+        by_cell, by_group = self.totals(moves)
+        unvisited, notes = by_group == 0, Notes()
+        if unvisited.any():
+            by_cell, by_group = by_cell + unvisited[self.group], np.where(unvisited, self.group_sizes, by_group)
+            for k, span in self.spans.items():
+                part, own = self.parts[k], self.group[self.cell[span]]
+                if (
+                    part.method != "frequencies"
+                    and unvisited[own].all()
+                    and (part.method == "logit" or not part.stated)
+                ):
+                    raise EstimationError(f"no move shows the {part.method} of {part.name}; state the probabilities")
+                if part.method == "logit":
+                    unvisited[own] = False
+        probability, notes[UNVISITED] = (by_cell / by_group[self.group])[self.cell], int(unvisited.sum())
+        for k in self.logits:
+            part, counts = self.parts[k], moves[self.spans[k]].reshape(-1, self.parts[k].outcomes)
+            assert part.regressors is not None
+            coefficients, converged = Logit(part.regressors[counts.any(axis=1)], counts[counts.any(axis=1)]).fit()
+            probability[self.spans[k]] = part.with_coefficients(coefficients).known.probability
+            notes[f"logits of {part.name} with no finite estimate"] = int(not converged)
+        return Estimate(self, moves, probability), {note: count for note, count in notes.items() if count}
+
+    def as_stated(self, moves: Floats) -> "Estimate":
+        """The parts' own probabilities, taken as if they had been estimated from these moves."""
+        return Estimate(self, moves, np.concatenate([self.parts[k].known.probability for k in self.spans]))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    steps: FirstSteps
+    moves: Floats
+    probability: Floats
+
+    @cached_property
+    def parts(self) -> Parts:
+        """All of the model's, with the estimates in place."""
+        found = list(self.steps.parts)
+        for k, span in self.steps.spans.items():
+            found[k] = found[k].with_probabilities(self.probability[span])
+        return tuple(found)
+
+    @cached_property
+    def row_totals(self) -> Floats:
+        """By entry: the moves from its row."""
+        return np.bincount(self.steps.row, self.moves)[self.steps.row]
+
+    @property
+    def expected_moves(self) -> Floats:
+        """Given the visits to each row. A row of frequencies never visited counts as visited once."""
+        return np.where(self.steps.by_row & (self.row_totals == 0), 1.0, self.row_totals) * self.probability
+
+    def by_part(self, slopes: Floats) -> dict[int, Floats]:
+        """Views of each part's columns."""
+        return {k: slopes[..., span] for k, span in self.steps.spans.items()}
+
+    def influence(self, slopes: Floats) -> Floats:
+        """(quantity, entry): how far one move shifts quantities that have these derivatives in the probabilities."""
+        steps, (_, by_group) = self.steps, self.steps.totals(self.moves)
+        mean = sums_by(steps.group[steps.cell], slopes * self.probability, len(by_group))
+        shift = (sums_by(steps.cell, slopes, len(steps.group)) - mean[:, steps.group]) / np.where(
+            by_group, by_group, 1.0
+        )[steps.group]
+        found = shift[:, steps.cell] * steps.counted
+        for k in steps.logits:
+            span, regressors = steps.spans[k], steps.parts[k].regressors
+            assert regressors is not None
+            p = self.probability[span]
+            centre = np.einsum("ro,roj->rj", p.reshape(len(regressors), -1), regressors)
+            score = (regressors - centre[:, None]).reshape(len(p), -1)
+            information = score.T @ (score * (self.row_totals[span] * p)[:, None])
+            found[:, span] = (slopes[:, span] * p) @ score @ Logit.inverse(information) @ score.T
+        return found
+
+    def redrawn(self, rng: np.random.Generator) -> dict[int, MoveCounts]:
+        """As many moves from each row, drawn with the estimated probabilities."""
+        found = {}
+        for k, totals in self.by_part(self.row_totals).items():
+            part = self.parts[k]
+            rows = np.flatnonzero(totals[part.known.start[:-1]])
+            which, outcome, counts = together(rng, part.known, rows, totals[part.known.start[rows]])
+            found[k] = MoveCounts.of(rows[which] * part.outcomes + outcome, counts)
+        return found
+
+
+def first_steps_for(model: Description, sample: Sample, which: Sequence[int], last: FirstSteps | None) -> FirstSteps:
+    """With room for the sample's moves. `last` is used again if it has."""
+    parts = model.transitions.parts
+    if isinstance(sample, Visits):
+        counted = sample.move_counts()
+        if any(k not in counted for k in which):
+            raise EstimationError("the chance of exit cannot be estimated, as the panel has no column 'exit'; add it")
+        parts = widened(model.grid, parts, {k: counted[k] for k in which})
+    return last if last and last.parts is parts else FirstSteps(parts, which)
+
+
+def fitted_parts(model: Description, sample: Sample) -> Parts:
+    steps = first_steps_for(model, sample, model.estimated, None)
+    parts = steps.estimate(steps.moves_in(model, sample))[0].parts
+    return tuple(part if part.stated else replace(part, stated=True, omitted=False) for part in parts)

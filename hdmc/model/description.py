@@ -1,0 +1,176 @@
+"""What a model with finitely many observed states is. It solves nothing.
+
+In period t an agent in state s takes the action a that maximises
+
+    u_t(a, s) + shock_a + beta * delta * sum_s' Q_a(s, s') V_t+1(s')
+
+where the shocks are independent Gumbel draws and Q is what the agent believes. The state then moves by the true
+transitions. After the last period of a finite horizon, V is the terminal value. `solve/rules.py` defines V.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+
+from hdmc.arrays import Bools, Floats, Ints, Values
+from hdmc.errors import SettingsError, suggest
+from hdmc.model.agents import AgentType, type_shares
+from hdmc.model.beliefs import with_free_rows
+from hdmc.model.grid import ACTION, PERIOD, TYPE, Grid
+from hdmc.model.needs import MARKOV_NEEDS, MOST_STATES_IN_MATRICES, Need
+from hdmc.model.primitives import Linear, Primitive
+from hdmc.model.shares import ShareLogit
+from hdmc.model.states import StateSpace
+from hdmc.model.transition import Transition
+from hdmc.model.transitions import Transitions
+
+Sampling = Literal["counts", "individuals"]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Description:
+    states: StateSpace
+    actions: tuple[str, ...]
+    horizon: int | None
+    utility: Primitive  # a field
+    terminal: Primitive | None = None  # a field of the state; None for 0
+    available: Bools | None = None  # a field; None if every action always is
+    shock_mean: float = 0.0
+    transitions: Transitions  # the true ones. Their parts include those that the types believe in.
+
+    # The agents
+    types: tuple[AgentType, ...]
+    initial: Floats  # (type or 1, state)
+    share_logit: ShareLogit | None = None
+    order: tuple[int, ...] = ()  # hidden types, by rising probability of the last action
+    beliefs_known: bool = True  # if not, an estimator has to assume or estimate them
+    belief_axes: tuple[int, ...] = ()  # the variables x that beliefs may be wrong about, if not all
+    free_rows: frozenset[tuple[int, int]] = frozenset()  # the (action, x) whose beliefs are parameters
+
+    # What is observed, and how it is used
+    periods: int  # the last one observed
+    first_observed: int = 0  # a sample has no rows of earlier periods
+    first_choice: int = 0  # the choices of earlier periods are left out of the likelihood
+    types_observed: bool = False
+    estimated: tuple[int, ...] = ()  # the parts of the transitions that a first step estimates
+    weighted: bool = False  # is it fitted to a panel with sampling weights?
+    sampling: Sampling = "counts"
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid(self.states, self.horizon, self.actions, self.type_names)
+
+    @property
+    def type_names(self) -> tuple[str, ...]:
+        return tuple(kind.name for kind in self.types)
+
+    @property
+    def terminating(self) -> tuple[bool, ...]:
+        return tuple(move is None for move in self.transitions.moves)
+
+    def action_index(self, action: int | str, key: str) -> int:
+        if action in self.actions:
+            return self.actions.index(str(action))
+        if isinstance(action, int) and 0 <= action < len(self.actions):
+            return action
+        raise SettingsError(((key,), f"there is no action '{action}'; {suggest(action, self.actions)}"))
+
+    def by_action(self, field: np.ndarray, period: int = 0, kind: int = 0) -> np.ndarray:
+        """A field as (action, state)."""
+        spread = self.grid.spread(field, (ACTION, *self.grid.state_axes), {PERIOD: period, TYPE: kind})
+        return spread.reshape(len(self.actions), -1)
+
+    def offered(self, period: int) -> Bools:
+        """(action, state)."""
+        if self.available is None:
+            return np.ones((len(self.actions), self.states.size), bool)
+        return self.by_action(self.available, period)
+
+    @cached_property
+    def regressors(self) -> dict[str, Floats]:
+        """By parameter, (action, state): the terms of a linear utility, in the first period and for the first type."""
+        assert isinstance(self.utility, Linear)
+        return {name: self.by_action(term) for name, term in self.utility.terms.items()}
+
+    def utilities(self, values: Values, kind: AgentType) -> Floats:
+        """(action, state), in the first period."""
+        own = {name: values[kind.named(name)] for name in self.utility.names}
+        return self.by_action(self.utility.value(own, {PERIOD: 0, TYPE: self.type_names.index(kind.name)}))
+
+    @property
+    def belief_rows(self) -> int:
+        """The number of values of x."""
+        return self.grid.size(self.belief_axes or self.grid.state_axes)
+
+    @cached_property
+    def believed(self) -> list[Transitions]:
+        """By type."""
+        true, found = self.transitions, []
+        for kind in self.types:
+            own = true
+            if kind.beliefs:
+                pairs = zip(true.moves, kind.beliefs, strict=True)
+                own = replace(true, moves=tuple(move if belief is None else belief for move, belief in pairs))
+            if self.free_rows:
+                own = with_free_rows(own, self.belief_axes or self.grid.state_axes, self.free_rows, kind.belief_suffix)
+            found.append(own)
+        return found
+
+    def marginals(self, transitions: Transitions, values: Values | None = None) -> tuple[Floats, Floats]:
+        """The matrices (action, x, x') and (action, w, w') of one who does not exit. w may have one value."""
+        rows, q = self.belief_rows, transitions.dense(values=values)
+        q /= np.maximum(q.sum(axis=2, keepdims=True), 1e-300)
+        q = q.reshape(len(q), rows, -1, rows, q.shape[2] // rows)
+        return q[:, :, 0].sum(axis=3), q[:, 0].sum(axis=2)
+
+    @cached_property
+    def estimable(self) -> tuple[int, ...]:
+        return tuple(k for k in self.transitions.used if self.transitions.parts[k].method != "never")
+
+    def with_parts(self, parts: tuple[Transition, ...]) -> Self:
+        return (
+            self
+            if parts is self.transitions.parts
+            else replace(self, transitions=replace(self.transitions, parts=parts))
+        )
+
+    def entering(self, values: Values) -> tuple[Ints, Floats]:
+        """The states that individuals may start in, and the share of the population in each (type, such state)."""
+        state = np.flatnonzero(self.initial.any(axis=0))
+        if self.share_logit:
+            shares = self.share_logit.shares(self.types, values, self.grid.cells(state)).T
+        else:
+            shares = type_shares(self.types, values)[:, None]
+        return state, self.initial[:, state] * shares
+
+    @cached_property
+    def by_period(self) -> bool:
+        """Does anything that an agent weighs change with the period?"""
+        closing = self.available is not None and self.available.shape[PERIOD] > 1
+        moving = any(each.by_period for each in (self.transitions, *self.believed))
+        return closing or moving or bool(self.utility.varying_along(PERIOD))
+
+    @cached_property
+    def facts(self) -> frozenset[str]:
+        holds = {
+            Need.DISCRETE: True,
+            Need.FEW_STATES: self.states.size <= MOST_STATES_IN_MATRICES,
+            Need.TIME_INVARIANT: not self.by_period,
+            Need.ALL_AVAILABLE: self.available is None,
+            Need.NO_EXIT: not any(each.has_exit for each in (self.transitions, *self.believed)),
+            Need.FINITE: self.horizon is not None,
+            Need.STATIONARY: self.horizon is None,
+            Need.FINAL_PERIODS: self.periods == self.horizon,
+            Need.TERMINATING: any(self.terminating),
+            Need.NO_TERMINATING: not any(self.terminating),
+            Need.NORMALISED: self.utility.is_zero({ACTION: 0}),
+            Need.ONE_TYPE: len(self.types) == 1,
+            Need.HIDDEN_TYPES: len(self.types) > 1,
+            Need.OBSERVED_TYPES: self.types_observed,
+            Need.TIME_CONSISTENT: all(kind.agent == "consistent" for kind in self.types),
+            Need.CORRECT_BELIEFS: self.beliefs_known and not any(kind.beliefs for kind in self.types),
+        }
+        holds[Need.MARKOV] = all(holds[need] for need in MARKOV_NEEDS)
+        return frozenset(need for need, held in holds.items() if held)

@@ -1,1 +1,0 @@
-"""Models with finitely many observed states and utility linear in its parameters."""

@@ -1,0 +1,61 @@
+"""The facts about a model that an estimator may need."""
+
+from collections.abc import Collection
+from enum import StrEnum
+
+#: The most states of a model whose estimators may work with whole matrices, such as (action, state, next state).
+MOST_STATES_IN_MATRICES = 5_000
+
+
+class Need(StrEnum):
+    """Each equals its string, so that `needs = ("finite",)` says the same as `needs = (Need.FINITE,)`."""
+
+    DISCRETE = "discrete"
+    FEW_STATES = "few-states"
+    TIME_INVARIANT = "time-invariant"
+    ALL_AVAILABLE = "all-available"
+    NO_EXIT = "no-exit"
+    MARKOV = "markov"  # the four above together
+    FINITE = "finite"
+    STATIONARY = "stationary"
+    FINAL_PERIODS = "final-periods"
+    TERMINATING = "terminating"
+    NO_TERMINATING = "no-terminating"
+    NORMALISED = "normalised"
+    ONE_TYPE = "one-type"
+    HIDDEN_TYPES = "hidden-types"
+    OBSERVED_TYPES = "observed-types"
+    TIME_CONSISTENT = "time-consistent"
+    CORRECT_BELIEFS = "correct-beliefs"
+
+
+MARKOV_NEEDS = (Need.FEW_STATES, Need.TIME_INVARIANT, Need.ALL_AVAILABLE, Need.NO_EXIT)
+
+#: How a refusal words each need.
+NEEDS: dict[str, str] = {
+    Need.DISCRETE: "finitely many states, all observed",
+    Need.FEW_STATES: f"at most {MOST_STATES_IN_MATRICES:,} states, all observed",
+    Need.TIME_INVARIANT: "utilities and transitions that are the same in every period",
+    Need.ALL_AVAILABLE: "every action available in every state",
+    Need.NO_EXIT: "no chance of exit",
+    Need.FINITE: "a finite horizon",
+    Need.STATIONARY: "an infinite horizon",
+    Need.FINAL_PERIODS: "data up to the final period",
+    Need.TERMINATING: "a terminating action",
+    Need.NO_TERMINATING: "no terminating action",
+    Need.NORMALISED: "a first action with utility 0",
+    Need.ONE_TYPE: "no hidden types",
+    Need.HIDDEN_TYPES: "hidden types",
+    Need.OBSERVED_TYPES: "observed types",
+    Need.TIME_CONSISTENT: "time-consistent agents",
+    Need.CORRECT_BELIEFS: "agents with correct beliefs",
+}
+
+
+def unmet(needs: Collection[str], features: frozenset[str]) -> list[str]:
+    """The needs that a model lacks. `markov` is spelled out, so that a refusal names the fact that is missing."""
+    lacking = [need for need in needs if need not in features]
+    if Need.MARKOV in lacking:
+        parts = MARKOV_NEEDS if Need.DISCRETE in features else (Need.DISCRETE,)
+        lacking = [need for need in (*parts, *lacking) if need not in features and need != Need.MARKOV]
+    return lacking

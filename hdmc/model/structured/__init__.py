@@ -1,1 +1,0 @@
-"""Models kept in the structure that a config gives them: utilities as fields, and transitions as their factors."""

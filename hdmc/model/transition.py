@@ -1,0 +1,126 @@
+"""One part of a model's transitions: how some variables move, or the chance of exit.
+
+A part is a table P(outcome | row). Its *rows* are the combinations of the axes of the grid that it is `given`, and its
+*outcomes* are the combinations of next values of the variables that it moves. An *entry* is a pair that can occur.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from hdmc.arrays import Floats, Ints
+from hdmc.model.grid import Grid, Positions
+from hdmc.model.primitives import Primitive
+
+#: The outcomes of exit, which moves no variable.
+STAYS, LEAVES = range(2)
+
+
+class Table(NamedTuple):
+    """Probabilities in compressed rows. Row r has the entries `start[r]` to `start[r + 1]`, by rising outcome."""
+
+    start: Ints
+    outcome: Ints
+    probability: Floats
+
+    @classmethod
+    def of_entries(cls, rows: int, row: Ints, outcome: Ints, probability: Floats) -> "Table":
+        """The entries are sorted by row and outcome."""
+        return cls(np.searchsorted(row, np.arange(rows + 1)), outcome, probability)
+
+    @classmethod
+    def of_matrix(cls, matrix: Floats, zeros: bool = False) -> "Table":
+        """With `zeros`, they are entries too, which a first step estimates like any other."""
+        row, outcome = np.nonzero(np.ones_like(matrix) if zeros else matrix)
+        return cls.of_entries(len(matrix), row, outcome, matrix[row, outcome])
+
+    @property
+    def widths(self) -> Ints:
+        return np.diff(self.start)
+
+    @property
+    def row(self) -> Ints:
+        return np.repeat(np.arange(len(self.start) - 1), self.widths)
+
+    def entries(self, rows: Ints) -> tuple[Ints, Ints]:
+        """All entries of these rows: the position of each one's row in `rows`, and the entry."""
+        widths = self.start[rows + 1] - self.start[rows]
+        which = np.repeat(np.arange(len(rows)), widths)
+        return which, np.arange(len(which)) + (self.start[rows] - (np.cumsum(widths) - widths))[which]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Transition:
+    name: str  # for messages
+    moved: tuple[int, ...]  # the axes of its variables; none for exit
+    given: tuple[int, ...]  # the axes whose combinations are its rows
+    outcomes: int
+    table: Table | None  # None until data show which moves occur
+    #: How a first step estimates it. One that is a matter of definition, such as ageing, is never estimated.
+    method: Literal["never", "frequencies", "increments", "logit"] = "frequencies"
+    stated: bool = True  # if not, the design leaves its probabilities to a first step
+    omitted: bool = False  # the design does not mention it at all
+    origin: int | None = None  # increments: where a rise starts from, if not from the present value
+    tie: object = None  # increments: parts with equal ties share their chances
+    regressors: Floats | None = None  # logit: (row, outcome, regressor)
+    formula: Primitive | None = None  # the entries' probabilities, if they depend on parameters
+
+    @property
+    def known(self) -> Table:
+        assert self.table is not None
+        return self.table
+
+    @cached_property
+    def certain(self) -> Ints | None:
+        """The outcome of each row, if nothing is left to chance."""
+        if self.table is None or not self.moved or self.method == "logit" or self.formula:
+            return None
+        possible = self.table.probability > 0
+        return self.table.outcome[possible] if possible.sum() == len(self.table.start) - 1 else None
+
+    def is_as(self, other: "Transition") -> bool:
+        """Do two designs state the same of it?"""
+        if (self.name, self.moved, self.given, self.method) != (other.name, other.moved, other.given, other.method):
+            return False
+        if self.table is None or other.table is None:
+            return self.table is other.table
+        return all(map(np.array_equal, self.table, other.table))
+
+    @cached_property
+    def keys(self) -> Ints:
+        """Each entry as one number: row * outcomes + outcome."""
+        return self.known.row * self.outcomes + self.known.outcome
+
+    def entry_of(self, keys: Ints) -> Ints:
+        """The entry of each move; one past the last if the table has none."""
+        entry = np.searchsorted(self.keys, keys)
+        return np.where(self.keys.take(entry, mode="clip") == keys, entry, len(self.keys))
+
+    def rows(self, grid: Grid, cells: Positions, count: int) -> Ints:
+        return np.broadcast_to(grid.number(cells, self.given), count)
+
+    def with_probabilities(self, probability: Floats) -> "Transition":
+        return replace(self, table=Table(self.known.start, self.known.outcome, probability))
+
+    def bases(self, rows: Ints) -> Ints:
+        """Increments: the value that a rise starts from."""
+        return rows if self.origin is None else np.full(len(rows), self.origin)
+
+    def with_rises(self, rises: Floats) -> "Transition":
+        """The value rises by k with the chance `rises[k]`, and stops at the last. Entry (row, k) is that rise."""
+        base = self.bases(np.arange(self.outcomes if self.given else 1))
+        outcome = np.minimum(base[:, None] + np.arange(len(rises)), self.outcomes - 1).ravel()
+        return replace(self, table=Table(np.arange(len(base) + 1) * len(rises), outcome, np.tile(rises, len(base))))
+
+    def with_coefficients(self, coefficients: Floats) -> "Transition":
+        assert self.regressors is not None
+        index = self.regressors @ coefficients
+        odds = np.exp(index - index.max(axis=1, keepdims=True))
+        return replace(self, table=Table.of_matrix(odds / odds.sum(axis=1, keepdims=True), zeros=True))
+
+
+def from_matrix(name: str, axes: tuple[int, ...], matrix: Floats, zeros: bool = False) -> Transition:
+    """The variables of these axes move by a square matrix."""
+    return Transition(name=name, moved=axes, given=axes, outcomes=len(matrix), table=Table.of_matrix(matrix, zeros))

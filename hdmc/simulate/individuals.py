@@ -1,0 +1,119 @@
+"""Draw individuals a period at a time: a choice, and then each part of the transitions in turn.
+
+The cost grows with the individuals and not with the states, which suits a large model. If they are too many for a
+panel and of one type, those who share a state are moved together, by multinomial draws.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from hdmc.arrays import Floats, Ints, Values
+from hdmc.model.description import Description
+from hdmc.model.transition import STAYS, Table
+from hdmc.samples.base import Counts, Panel
+from hdmc.samples.visits import MoveCounts, Visits
+from hdmc.settings import MOST_ROWS
+from hdmc.simulate.multinomial import redrawn
+from hdmc.simulate.summaries import Steps, collect, expand_counts, panel_from, visits_in, visits_in_steps
+
+MOST_DRAWN_ROWS = MOST_ROWS // 4
+
+#: Divides the counts in some rows of a table among its outcomes: each piece's position in `rows`, outcome and count.
+Split = Callable[[Table, Ints, Floats], tuple[Ints, Ints, Floats]]
+
+
+def one_by_one(
+    rng: np.random.Generator, ladders: dict[int, Floats], table: Table, rows: Ints, counts: Floats
+) -> tuple[Ints, Ints, Floats]:
+    ladder = ladders[id(table)] if id(table) in ladders else _ladder(table)
+    entry = np.searchsorted(ladder, rows + rng.random(len(rows)), side="right")
+    return np.arange(len(rows)), table.outcome[entry.clip(table.start[rows], table.start[rows + 1] - 1)], counts
+
+
+def _ladder(table: Table) -> Floats:
+    """Each entry's row, plus the probability of its row up to and including it."""
+    totals, row = np.cumsum(table.probability), table.row
+    return row + np.minimum(totals - np.append(0.0, totals)[table.start[:-1]][row], 1.0)
+
+
+def together(rng: np.random.Generator, table: Table, rows: Ints, counts: Floats) -> tuple[Ints, Ints, Floats]:
+    entry = table.start[rows + 1, None] + np.arange(-table.widths.max(), 0)
+    pieces = redrawn(
+        counts, np.where(entry >= table.start[rows, None], table.probability.take(entry, mode="clip"), 0.0), rng
+    )
+    which, slot = np.nonzero(pieces)
+    return which, table.outcome[entry[which, slot]], pieces[which, slot]
+
+
+class Individuals:
+    def __init__(self, model: Description, values: Values, p: Floats) -> None:
+        """`p` is (type, period, action, state)."""
+        self.model, self.p, (self.first_states, entering) = model, p, model.entering(values)
+        self.entering = Table.of_matrix(entering.T.reshape(1, -1))
+        tables = (model.transitions.parts[k].known for k in model.transitions.used)
+        self.ladders = {id(table): _ladder(table) for table in tables}
+
+    def _enter(self, counts: Floats, split: Split) -> tuple[Ints, Ints, Floats]:
+        """The first states and the types of some groups, and their counts."""
+        _, outcome, counts = split(self.entering, np.zeros(len(counts), int), counts)
+        return self.first_states[outcome // len(self.p)], outcome % len(self.p), counts
+
+    def _period(self, t: int, state: Ints, kind: Ints, counts: Floats, split: Split) -> tuple[Ints, Steps, Floats]:
+        """What becomes of some groups, in pieces: the group of each piece, its step and its count."""
+        model, grid, onward, pieces = self.model, self.model.grid, t < self.model.periods - 1, []
+        choices = Table.of_matrix(self.p[kind, min(t, self.p.shape[1] - 1), :, state])
+        chooser, chosen, choosing = split(choices, np.arange(len(state)), counts)
+        for a, move in enumerate(model.transitions.moves):
+            group, counts = chooser[chosen == a], choosing[chosen == a]
+            following = state[group] if move is not None and onward else np.full(len(group), -1)
+            for part in sorted((model.transitions.parts[k] for k in move or ()), key=lambda part: part.moved):
+                if part.moved and not onward:
+                    break
+                rows = part.rows(grid, grid.cells(state[group], t, a), len(group))
+                if part.certain is None:
+                    which, outcome, counts = split(part.known, rows, counts)
+                    group, following = group[which], following[which]
+                else:
+                    outcome = part.certain[rows]
+                if part.moved:
+                    reached = {**grid.cells(following), **grid.positions(outcome, part.moved)}
+                    following = grid.number(reached, grid.state_axes)
+                else:
+                    gone, ones = outcome != STAYS, np.ones(np.count_nonzero(outcome != STAYS), int)
+                    pieces.append((group[gone], a * ones, -ones, ones, counts[gone]))
+                    group, following, counts = group[~gone], following[~gone], counts[~gone]
+            pieces.append((group, np.full(len(group), a), following, np.zeros(len(group), int), counts))
+        group, action, following, left, counts = map(np.concatenate, zip(*pieces, strict=True))
+        return group, Steps(np.full(len(group), t), state[group], action, following, left), counts
+
+    def panel(self, n: int, rng: np.random.Generator) -> Panel:
+        split, ids, rows = partial(one_by_one, rng, self.ladders), np.arange(n), []
+        state, kind, _ = self._enter(np.ones(n), split)
+        for t in range(self.model.periods):
+            if not len(ids):
+                break
+            group, steps, _ = self._period(t, state, kind[ids], np.ones(len(ids)), split)
+            rows.append(np.array((ids[group], steps.period, steps.state, steps.action, steps.left), np.int32))
+            ids, state = ids[group][steps.following >= 0], steps.following[steps.following >= 0]
+        return panel_from(self.model, rows, kind if len(self.p) > 1 else None)
+
+    def _in_groups(self, n: int, rng: np.random.Generator) -> Visits:
+        split, by_period = partial(together, rng), []
+        state, _, counts = self._enter(np.array([float(n)]), split)
+        for t in range(self.model.periods):
+            if not len(state):
+                break
+            _, steps, counts = self._period(t, state, np.zeros(len(state), int), counts, split)
+            by_period.append((steps, counts))
+            state, counts = MoveCounts.of(steps.following[steps.following >= 0], counts[steps.following >= 0])
+        sample = visits_in_steps(self.model, by_period)
+        return replace(sample, n=n, deal=partial(expand_counts, self.model, by_period, rng))
+
+    def draw(self, n: int, rng: np.random.Generator) -> Counts | Visits:
+        if n * self.model.periods > MOST_DRAWN_ROWS and len(self.p) == 1:
+            return self._in_groups(n, rng)
+        panel = self.panel(n, rng)
+        return replace(collect(self.model, panel), n=n, as_drawn=lambda: visits_in(self.model, panel).statistics())

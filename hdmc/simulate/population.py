@@ -1,0 +1,131 @@
+"""A model's whole population: its samplers, its exact rates, and the sample that has exactly its probabilities.
+
+The share of the population of a type that takes action a in state s moves on by
+
+    flow_t(a, s) = mass_t(s) P_t(a | s),    mass_t+1 = sum_a flow_t(a, .) Q_a
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from hdmc.arrays import Floats, Values, sums_at
+from hdmc.model.base import Outcomes, Sampler
+from hdmc.model.description import Description
+from hdmc.samples.base import Counts, no_panel
+from hdmc.samples.visits import MoveCounts, Visits
+from hdmc.settings import MOST_INDIVIDUALS
+from hdmc.simulate.counts import Flows, TypeHistories
+from hdmc.simulate.histories import MOST_PATHS
+from hdmc.simulate.individuals import MOST_DRAWN_ROWS, Individuals
+from hdmc.simulate.summaries import has_tables, shape_of, visits_in
+from hdmc.solve.backends.factors import chains_of
+
+#: Individuals can be moved together, and every history listed, up to so many entries in an action's transitions.
+MOST_COUNTED_ENTRIES = 2_000_000
+#: An expectation with more visits than this is replaced by one fixed draw of a quarter as many.
+MOST_VISITS = 400_000
+#: With too many histories to list, one fixed sample stands in. It has so many rows, or fewer if states are many.
+ROWS_FOR_EXPECTATION, FEWER_ROWS, MANY_STATES = 1_000_000, 100_000, 500
+
+
+def largest_sample(model: Description) -> int:
+    if model.sampling == "individuals":
+        unlimited = len(model.types) == 1 and model.transitions.size <= MOST_COUNTED_ENTRIES
+    else:
+        cells = len(model.actions) * model.states.size
+        unlimited = len(model.types) == 1 or model.periods * math.log(cells) < math.log(1e8)
+    return MOST_INDIVIDUALS if unlimited else MOST_DRAWN_ROWS // model.periods
+
+
+class Population:
+    def __init__(self, model: Description, values: Values, p: Floats) -> None:
+        """`p` is (type, period, action, state), up to the last period observed."""
+        self.model, self.values, self.p = model, values, p
+
+    def sampler(self) -> Sampler:
+        if self.model.sampling == "individuals":
+            return Individuals(self.model, self.values, self.p).draw
+        if len(self.p) == 1:
+            return Flows.of(self.model, self.p[0]).draw
+        return TypeHistories(self.model, self.values, self.p).draw
+
+    def flows(self) -> Iterator[Floats]:
+        """By period, (type, action, state)."""
+        model, mass = self.model, np.zeros((len(self.p), self.model.states.size))
+        state, entering = model.entering(self.values)
+        mass[:, state] = entering
+        chains = chains_of(model.transitions, model.grid.state_axes)
+        for t in range(model.periods):
+            flow = mass[:, None] * self.p[:, min(t, self.p.shape[1] - 1)]
+            yield flow
+            mass = chains(t).advance(flow.swapaxes(0, 1))
+
+    def rates(self) -> Outcomes:
+        choices = np.array([flow.sum(axis=(0, 2)) for flow in self.flows()])
+        by_period = {t + 1: row for t, row in enumerate(choices)} | {None: choices.sum(axis=0)}
+        rates = {t: row / row.sum() for t, row in by_period.items() if row.sum() > 0}
+        return {(t, name): float(row[a]) for t, row in rates.items() for a, name in enumerate(self.model.actions)}
+
+    def _expected_moves(self, n: float) -> dict[int, MoveCounts]:
+        """An exit is seen in every period observed. A move is seen in all but the last, of those who do not exit."""
+        model, grid, transitions = self.model, self.model.grid, self.model.transitions
+        totals = {k: np.zeros(grid.size(transitions.parts[k].given)) for k in model.estimable}
+        chains, everyone = chains_of(transitions, grid.state_axes), np.ones((1, model.states.size))
+        for t, by_type in enumerate(self.flows()):
+            flow = n * by_type.sum(axis=0) * (t >= model.first_observed)
+            staying = flow * chains(t).expect(everyone)[:, 0] * (t < model.periods - 1)
+            for k, total in totals.items():
+                part = transitions.parts[k]
+                for a in np.flatnonzero(transitions.users(k)):
+                    rows = part.rows(grid, grid.cells(np.arange(flow.shape[1]), t, a), flow.shape[1])
+                    total += sums_at(rows, (staying if part.moved else flow)[a], len(total))
+        parts = {k: transitions.parts[k] for k in totals}
+        return {
+            k: MoveCounts(part.keys, totals[k][part.known.row] * part.known.probability) for k, part in parts.items()
+        }
+
+    def _expected_tables(self, n: float) -> Counts:
+        model, entries = self.model, self.model.transitions.entries()
+        choices, moving = np.zeros(shape_of(model)), np.zeros(self.p.shape[2:])
+        for t, (flow,) in enumerate(self.flows()):
+            choices[min(t, len(choices) - 1)] += n * flow * (t >= model.first_choice)
+            moving += n * flow * (model.first_observed <= t < model.periods - 1)
+        chances = entries.chances(entries.pool(model.transitions.parts, {}))
+        return Counts(n=n, choices=choices, moves=moving.ravel()[entries.row] * chances)
+
+    def _expected_visits(self, n: float) -> Visits:
+        visits = np.zeros((self.p.shape[1], self.p.shape[3]))
+        for t, (flow,) in enumerate(self.flows()):
+            visits[min(t, len(visits) - 1)] += flow.sum(axis=0) * (t >= self.model.first_choice)
+        if np.count_nonzero(visits) > MOST_VISITS:
+            ladder = visits.cumsum()
+            drawn = np.searchsorted(ladder, ladder[-1] * np.sort(np.random.default_rng(0).random(MOST_VISITS // 4)))
+            visits = np.bincount(drawn, minlength=visits.size).reshape(visits.shape) * (ladder[-1] / len(drawn))
+        period, state = np.nonzero(visits)
+        counts = n * visits[period, state, None] * self.p[0, period, :, state]
+        return Visits(n=n, shape=shape_of(self.model), period=period, state=state, counts=counts)
+
+    def _expected_histories(self, n: float) -> Visits:
+        model = self.model
+        if model.transitions.size * (model.periods if model.transitions.by_period else 1) <= MOST_COUNTED_ENTRIES:
+            histories = TypeHistories(model, self.values, self.p)
+            if histories.chain.histories() <= MOST_PATHS:
+                return histories.expected(n)
+        rows = FEWER_ROWS if model.states.size > MANY_STATES else ROWS_FOR_EXPECTATION
+        size = max(rows // (model.periods - model.first_observed), 100)
+        drawn = visits_in(model, Individuals(model, self.values, self.p).panel(size, np.random.default_rng(0)))
+        assert drawn.histories
+        scaled = drawn.histories._replace(weights=drawn.weights * (n / size))
+        moves = cache(partial(self._expected_moves, n))
+        return replace(drawn, n=n, counts=drawn.counts * (n / size), histories=scaled, move_counts=moves, deal=no_panel)
+
+    def expected(self, n: float) -> Counts | Visits:
+        if has_tables(self.model):
+            return self._expected_tables(n)
+        if len(self.p) > 1:
+            return self._expected_histories(n)
+        return replace(self._expected_visits(n), move_counts=cache(partial(self._expected_moves, n)))

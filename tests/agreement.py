@@ -1,0 +1,65 @@
+"""Each way in which hdmc is held against the brute-force reference. The tests and a benchmark both run these."""
+
+from dataclasses import replace
+
+import numpy as np
+from random_models import people_of, random_model
+from reference import slopes
+
+import hdmc
+from hdmc.samples.base import WEIGHT
+
+
+def design_of(config, **more):
+    return hdmc.load_study(config | more).designs[0]
+
+
+def check_solution(seed, **features):
+    case = random_model(seed, **features)
+    design = design_of(case.config)
+    wanted = case.reference.probabilities(design.values)
+    np.testing.assert_allclose(design.model.probabilities(design.values), wanted, atol=1e-10)
+    by_period = case.reference.flows(design.values, wanted).sum(axis=(0, 3))
+    for (period, action), rate in design.model.outcomes(design.values).items():
+        choices = by_period.sum(axis=0) if period is None else by_period[period - 1]
+        assert abs(rate - choices["abc".index(action)] / choices.sum()) < 1e-10
+
+
+def check_frequencies(seed, n=20_000, **design_keys):
+    """Every period's choices, by type where the panel records it, are within six standard errors."""
+    case = random_model(seed)
+    design = design_of(case.config, design=case.config["design"] | design_keys)
+    panel, wanted = design.sampler(n, np.random.default_rng(seed)).panel, n * case.reference.flows(design.values)
+    wanted[:, : case.reference.first_observed] = 0
+    if "type" not in panel.extra:
+        wanted = wanted.sum(axis=0, keepdims=True)
+    found = np.zeros(wanted.shape)
+    kind = panel.extra.get("type", np.zeros(len(panel))).astype(int)
+    np.add.at(found, (kind, panel.period, panel.action, panel.state), 1)
+    assert (abs(found - wanted) <= 6 * np.sqrt(wanted) + 3 * (wanted > 0)).all()
+
+
+def check_likelihood(seed, **features):
+    """Of a panel, with or without weights, first steps and observed types; and its derivatives."""
+    case, rng = random_model(seed, **features), np.random.default_rng([seed, 1])
+    weighted, estimated, observed = rng.random(3) < [0.4, 0.5, 0.3 * (len(case.reference.kinds) > 1)]
+    options = {"transitions": "estimated" if estimated else "known"} | ({"types": "observed"} if observed else {})
+    design = design_of(case.config, estimators={"name": "mle", **options})
+    panel = design.sampler(400, rng).panel
+    weights = rng.uniform(0.2, 1.8, panel.individuals) if weighted else None
+    people = people_of(panel, weights)
+    if weighted:
+        panel = replace(panel, extra=panel.extra | {WEIGHT: weights[panel.id]})
+    if not case.reference.horizon:  # as the reader of a file numbers them
+        panel = replace(panel, period=panel.age)
+    form = design.form.adapted(panel)
+    model = design.methods[0].model(form)
+    likelihood, values = model.likelihood(model.names, {}), {name: design.values[name] for name in model.names}
+    notes = likelihood.load(form.collect(panel))
+    if any("no finite estimate" in note for note in notes):
+        return
+    reference = case.reference.estimated(people) if estimated else case.reference
+    function, tolerance = reference.log_likelihood(people, observed), 1e-4 if estimated else 1e-8
+    objective, gradient, _ = likelihood.at(np.array(list(values.values())))
+    assert abs(objective - function(values)) < tolerance
+    np.testing.assert_allclose(gradient, slopes(function, values), atol=max(1e-5, 10 * tolerance))

@@ -1,0 +1,182 @@
+"""Every back end, forced in turn, gives what the reference gives and what the others give."""
+
+from dataclasses import dataclass, replace
+from typing import get_args
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from agreement import check_likelihood, check_solution, design_of
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from random_models import people_of, random_model
+from reference import slopes
+
+from hdmc.estimators.choice_steps import Frequencies
+from hdmc.model.grid import PERIOD
+from hdmc.model.primitives import Linear, Primitive
+from hdmc.samples.visits import Visits
+from hdmc.solve.backends import factors, systems
+from hdmc.solve.backends.compiled import CompiledSolver
+from hdmc.solve.backends.forcing import Backend, forced
+
+BACKENDS = get_args(Backend)
+seeds = st.integers(0, 10**6)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("seed", range(6))
+def test_each_back_end_agrees_with_the_reference(backend, seed):
+    with forced(backend):
+        check_solution(seed, finite=seed == 0, timed=False)
+        check_likelihood(seed, finite=seed == 0, timed=False)
+        design = design_of(random_model(seed, finite=False).config)
+        solver = design.model.likelihood((), design.values).solvers[0]
+        assert isinstance(solver, CompiledSolver) or type(solver.system).__name__.lower() == backend
+        assert isinstance(solver, CompiledSolver) == (backend == "compiled")
+
+
+@given(seeds, st.sampled_from([2, 64]))
+def test_transitions_kept_as_factors_give_the_same_choices(seed, long_row):
+    with forced("dense"), patch.multiple(factors, WRITTEN_OUT=0, LONG_ROW=long_row):
+        check_solution(seed)
+
+
+@given(seeds)
+def test_every_method_solves_the_linear_system(seed):
+    case, rng = random_model(seed, finite=False, limited=False), np.random.default_rng(seed)
+    model = design_of(case.config).model
+    parts, moves = model.transitions.parts, model.transitions.moves
+    axes = factors.solving_order(model.grid, parts, moves)
+    chain = factors.chains_of(model.transitions, axes)(0)
+    order = np.arange(model.states.size).reshape(model.states.shape).transpose(axes).ravel()
+    weight, right = 0.99 * rng.dirichlet(np.ones(len(model.actions)), len(order)).T, rng.normal(size=(3, len(order)))
+    matrix = np.eye(len(order)) - (weight[..., None] * case.reference.matrices()[0][:, order][:, :, order]).sum(axis=0)
+    with patch.object(systems, "WIDEST_BAND", 2):
+        methods = [each(chain) for each in (systems.Dense, systems.Banded, systems.Sparse, systems.Krylov)]
+    if (clock := factors.clock_of(parts, moves)) is not None:
+        methods.append(systems.Layered(chain, clock))
+    for system in methods:
+        system.factor(weight)
+        np.testing.assert_allclose(system.solve(right, 1e-12) @ matrix.T, right, atol=1e-8, err_msg=str(system))
+        np.testing.assert_allclose(system.solve(right, 1e-12, True) @ matrix, right, atol=1e-8, err_msg=str(system))
+
+
+def small_model(seed, **features):
+    """The next random model with at most nine states."""
+    cases = (random_model(seed + k, **features) for k in range(100))
+    return next(case for case in cases if len(case.reference.initial) <= 9)
+
+
+@settings(max_examples=15)
+@given(seeds, st.booleans(), st.booleans())
+def test_back_ends_agree_on_free_beliefs_first_steps_and_the_value_of_a_policy(seed, free_beliefs, valued):
+    options = {"name": "mle", "transitions": "estimated"} | ({"known_state": 0} if free_beliefs else {})
+    design = design_of(small_model(seed, timed=False, types=False).config, estimators=options)
+    sample, model, found = design.sampler(500, np.random.default_rng(seed)), design.methods[0].model(design.form), []
+    x = np.array([design.values.get(parameter.name, parameter.start) for parameter in model.parameters])
+    for backend in BACKENDS:
+        with forced(backend):
+            likelihood = model.likelihood(model.names, {})
+            likelihood.load(sample)
+            if valued:
+                likelihood.value_by(Frequencies(likelihood))
+            noise = likelihood.score_noise(x) if valued else likelihood.first_step_noise(x)
+            found.append([*likelihood.at(x), noise @ noise.T])
+    for other in found[1:]:
+        for compiled, general in zip(found[0], other, strict=True):
+            np.testing.assert_allclose(general, compiled, rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_free_beliefs_in_a_model_that_changes_with_the_period(seed):
+    """At the true transitions they give the choices of correct beliefs, and the score is the likelihood's slope."""
+    case = small_model(10 * seed, finite=True, whole=False, timed=True, types=False, mistaken=False)
+    design = design_of(case.config, estimators={"name": "mle", "known_state": 1, "transitions": "estimated"})
+    model = design.methods[0].model(design.form)
+    likelihood = model.likelihood(model.names, {})
+    likelihood.load(design.sampler(300, np.random.default_rng(seed)))
+    values = {parameter.name: design.values.get(parameter.name, parameter.start) for parameter in model.parameters}
+    wanted = slopes(lambda moved: likelihood.at(np.array(list(moved.values())))[0], values)
+    np.testing.assert_allclose(likelihood.at(np.array(list(values.values())))[1], wanted, atol=1e-5)
+    if not design.model.transitions.by_period:
+        known = replace(model, transitions=design.model.transitions)
+        np.testing.assert_allclose(
+            known.probabilities(design.truth), case.reference.probabilities(design.values), atol=1e-10
+        )
+
+
+@settings(max_examples=25)
+@given(seeds, st.sampled_from(["compiled", "dense"]))
+def test_a_first_step_moves_the_choices_as_its_influence_says(seed, backend):
+    """More moves of each kind, by finite differences through the estimate and the solution."""
+    config, rng = random_model(seed, types=False, whole=False, exit=True).config, np.random.default_rng(seed)
+    design = design_of(config, estimators={"name": "mle", "transitions": "estimated"})
+    sample, x = design.model.expected(design.values, 1000.0), np.zeros(0)
+    assert isinstance(sample, Visits)
+    weights, moves = rng.normal(size=(1, *sample.counts.shape)) * (sample.counts > 0), sample.move_counts()
+    changes = {k: rng.normal(size=len(each.counts)) * each.counts for k, each in moves.items()}
+
+    def total(step):
+        moved = {k: each._replace(counts=each.counts + step * changes[k]) for k, each in moves.items()}
+        likelihood.load(replace(sample, move_counts=moved.copy))
+        likelihood.solve(x)
+        return np.vdot(weights, likelihood.choices[0].log_p)
+
+    with forced(backend):
+        likelihood = design.methods[0].model(design.form).likelihood((), design.values)
+        up, down, _ = total(1e-4), total(-1e-4), total(0.0)
+        influence = likelihood.influence_on_choices(x, [weights])[0, sample.counts.size :]
+    assert influence @ np.concatenate(list(changes.values())) == pytest.approx((up - down) / 2e-4, abs=2e-5, rel=1e-3)
+
+
+@dataclass(frozen=True)
+class Curved(Primitive):
+    """A linear primitive, plus exp(curve * x) where `weight` is 1."""
+
+    inner: Linear
+    x: np.ndarray
+    weight: np.ndarray
+
+    @property
+    def names(self):
+        return (*self.inner.names, "curve")
+
+    def value(self, values, held):
+        return self.inner.value(values, held) + self.weight * np.exp(values["curve"] * self.x)
+
+    def derivatives(self, values, held):
+        return {
+            **self.inner.derivatives(values, held),
+            "curve": self.weight * self.x * np.exp(values["curve"] * self.x),
+        }
+
+    def varying_along(self, axis):
+        return self.inner.varying_along(axis)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_solver_takes_a_nonlinear_utility_and_a_terminal_value(seed):
+    case = random_model(seed, finite=seed % 2 == 0)
+    design, reference = design_of(case.config), case.reference
+    grid, values = design.model.grid, design.values | {"curve": 0.2}
+    x, is_b = grid.along(0, np.arange(grid.sizes[0])), grid.along(-2, np.arange(len(grid.actions)) == 1)
+    nothing = Linear(np.zeros((1,) * len(grid.sizes)))
+    terminal = Curved(nothing, x, np.ones(x.shape)) if grid.sizes[PERIOD] > 1 else None
+    model = replace(design.model, utility=Curved(design.model.utility, x, is_b), terminal=terminal)
+    reference = replace(
+        reference,
+        utility=lambda value, kind, s, t, a: (
+            case.reference.utility(value, kind, s, t, a) + (a == "b") * np.exp(value("curve") * s["x"])
+        ),
+        terminal=lambda value, s: np.exp(value("curve") * s["x"]) * (terminal is not None),
+    )
+    np.testing.assert_allclose(model.probabilities(values), reference.probabilities(values), atol=1e-10)
+    sample, values = (
+        model.sampler(values)(300, np.random.default_rng(seed)),
+        {name: values[name] for name in model.names},
+    )
+    likelihood = model.likelihood(model.names, {})
+    likelihood.load(sample)
+    wanted = slopes(reference.log_likelihood(people_of(sample.panel)), values)
+    np.testing.assert_allclose(likelihood.at(np.array(list(values.values())))[1], wanted, atol=1e-5)

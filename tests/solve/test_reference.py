@@ -1,0 +1,20 @@
+"""Random models against the brute-force reference. `python -m benchmarks.reference` runs hundreds."""
+
+import pytest
+from agreement import check_frequencies, check_likelihood, check_solution
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_choices_and_rates(seed):
+    check_solution(seed)
+
+
+@pytest.mark.parametrize("seed", range(40, 70))
+@pytest.mark.parametrize("sampling", ["counts", "individuals"])
+def test_simulated_frequencies(seed, sampling):
+    check_frequencies(seed, sampling=sampling)
+
+
+@pytest.mark.parametrize("seed", range(70, 110))
+def test_likelihoods_and_their_derivatives(seed):
+    check_likelihood(seed)
