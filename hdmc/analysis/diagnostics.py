@@ -101,7 +101,7 @@ def first_step_warnings(model: Model, sample: Sample) -> Iterator[str]:
         part = steps.parts[k]
         if part.method != "frequencies":
             continue
-        cells = (grid.cells(visits.state, visits.period, a) for a in np.flatnonzero(model.transitions.users(k)))
+        cells = (grid.cells(visits.state, visits.period, a) for a in model.transitions.users(k))
         reached = np.unique([part.rows(grid, each, len(visits.state)) for each in cells])
         uncertain = reached[(part.known.widths[reached] > 1) | (not part.stated)]
         moves = np.bincount(part.known.row, all_moves[span])[uncertain]

@@ -71,13 +71,13 @@ class Frequencies(Policy):
         if isinstance(likelihood, MixtureLikelihood):
             visits, known = likelihood.visits, np.exp(likelihood.ruled_out)
             self.members = known * (known.sum(axis=0) == 1)  # (type, history)
-            counts = np.zeros((len(known), *visits.shape))
+            counts: Floats = np.zeros((len(known), *visits.shape))
             by_type = (self.members * likelihood.weights) @ likelihood.made
             counts[:, visits.period, :, visits.state] = by_type.reshape(len(known), *visits.counts.shape).swapaxes(0, 1)
         else:
             counts = sample.choices[None]
         self.counts = counts = counts[:, : np.flatnonzero(counts.any(axis=(0, 2, 3)))[-1] + 1]
-        p, empty, seen = frequencies(counts, sample.n)[0], counts == 0, counts.any(axis=2, keepdims=True)
+        p, empty, seen = frequencies(counts, sample.n)[0], counts == 0, counts.sum(axis=2, keepdims=True) > 0
         if model.available is not None:
             offered = np.array([model.offered(t) for t in range(counts.shape[1])])
             p, empty = p * offered / (p * offered).sum(axis=2, keepdims=True), empty & offered

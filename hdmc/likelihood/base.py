@@ -59,6 +59,7 @@ class DiscreteLikelihood(Likelihood):
         self.choice_step: ChoiceStep | None = None
         self.first_period = model.first_choice if model.horizon else 0  # the first that is solved
         self.unique = bool(model.horizon) or all(kind.term("beta_tilde") == 1.0 for kind in model.types)
+        self._visits: Visits | None = None
         self._solved: bytes | None = None  # the x of `choices`
 
     def new_solver(self, k: int, free: Sequence[str], fixed: Values) -> Solver:

@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hdmc.arrays import Floats, Ints, sums_at, sums_by
+from hdmc.arrays import Bools, Floats, Ints, sums_at, sums_by
 from hdmc.errors import EstimationError
 from hdmc.model.description import Description
 from hdmc.model.grid import Grid
@@ -76,29 +76,38 @@ def widened(grid: Grid, parts: Parts, move_counts: Mapping[int, MoveCounts]) -> 
     return parts if all(new is old for new, old in zip(found, parts, strict=True)) else tuple(found)
 
 
+def _cells_of(part: Transition) -> tuple[Ints, Ints, Bools]:
+    """Each entry's cell, each cell's group, and whether moves along each entry are counted."""
+    table = part.known
+    entry = np.arange(len(table.outcome))
+    if part.method != "increments":
+        return entry, table.row, np.ones(len(entry), bool)
+    rises = int(table.start[1])  # a move from so near the last value that it may be cut short hides its size
+    return entry % rises, np.zeros(rises, int), part.bases(table.row) + rises <= part.outcomes
+
+
+def _joined(numberings: Sequence[Ints]) -> Ints:
+    """One after another, each going on from where the last ended."""
+    firsts = np.cumsum([0, *(each[-1] + 1 for each in numberings)])
+    return np.concatenate([first + each for first, each in zip(firsts, numberings, strict=False)])
+
+
 class FirstSteps:
     """The estimator of some `parts`, at the positions `which`."""
 
     def __init__(self, parts: Parts, which: Sequence[int]) -> None:
-        self.parts, self.spans, cells, groups, rows, counted = parts, dict[int, slice](), [], [], [], []
-        first_cell: dict[int, int] = {}
-        for k in which:
-            part, table, owner = parts[k], parts[k].known, min(set(_tied(parts, k)) & set(which))
-            cell, group, informs = np.arange(len(table.outcome)), table.row, np.ones(len(table.outcome), bool)
-            if part.method == "increments":  # a rise from so near the last value that it may be cut short is left out
-                length = int(table.start[1])
-                cell, group, informs = cell % length, np.zeros(length, int), part.bases(group) + length <= part.outcomes
-            if owner not in first_cell:
-                first_cell[owner] = sum(map(len, groups))
-                groups.append(group + (groups[-1][-1] + 1 if groups else 0))
-            self.spans[k] = slice(sum(map(len, cells)), sum(map(len, cells)) + len(cell))
-            cells.append(first_cell[owner] + cell)
-            rows.append(table.row + (rows[-1][-1] + 1 if rows else 0))
-            counted.append(informs)
-        self.cell, self.group, self.row, self.counted = map(np.concatenate, (cells, groups, rows, counted))
-        self.group_sizes, self.logits = np.bincount(self.group), [k for k in which if parts[k].method == "logit"]
+        self.parts, self.logits = parts, [k for k in which if parts[k].method == "logit"]
+        cells, groups, counted = zip(*(_cells_of(parts[k]) for k in which), strict=True)
+        edges = np.cumsum([0, *map(len, cells)]).tolist()
+        self.spans = {k: slice(*edges[j : j + 2]) for j, k in enumerate(which)}
+        owners = [min(j for j, other in enumerate(which) if other in _tied(parts, k)) for k in which]
+        owned = {j: groups[j] for j in owners}  # tied parts take the cells of the first of them
+        first_cell = dict(zip(owned, np.cumsum([0, *map(len, owned.values())]), strict=False))
+        self.cell = np.concatenate([first_cell[j] + own for j, own in zip(owners, cells, strict=True)])
+        self.group, self.row = _joined(list(owned.values())), _joined([parts[k].known.row for k in which])
+        self.group_sizes, self.counted = np.bincount(self.group), np.concatenate(counted)
         #: By entry: is it a frequency of its own?
-        self.by_row = np.concatenate([np.full(len(parts[k].keys), parts[k].method == "frequencies") for k in which])
+        self.by_row = np.repeat([parts[k].method == "frequencies" for k in which], np.diff(edges))
 
     def moves_in(self, model: Description, sample: Sample) -> Floats:
         if isinstance(sample, Counts):

@@ -72,7 +72,8 @@ class MixtureLikelihood(DiscreteLikelihood):
         self.made = sparse.csr_array(
             (np.ones(len(cell)), (history, cell)), shape=(len(self.weights), self.visits.counts.size)
         )
-        self.features, self.entry = np.ones((len(self.weights), 1)), np.ones((len(model.types), 1))
+        self.features: Floats = np.ones((len(self.weights), 1))  # of the shares
+        self.entry: Floats = np.ones((len(model.types), 1))  # the chance of the first state
         if model.share_logit:
             self.features = model.share_logit.features(first_cells(model, self.visits))
         if len(model.initial) > 1:  # the first state of period 1 depends on the type

@@ -86,7 +86,7 @@ class Bridges:
         for t in self.periods:
             flows[t] = mass @ choose[t].T
             mass = flows[t] @ self.q[t]
-        reaching, choices, moves = self.at_target, [], []
+        reaching, choices, moves = self.at_target, list[Matrix](), []
         for t in reversed(flows):
             moves.append((t, flows[t], reaching))
             if t != before:

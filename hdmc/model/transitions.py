@@ -159,9 +159,9 @@ class Transitions:
         widest = max(math.prod(widths[k] for k in move) for move in self.moves if move is not None)
         return round(self.grid.states.size * widest)
 
-    def users(self, k: int) -> Bools:
-        """By action: is this part among its own?"""
-        return np.array([k in (move or ()) for move in self.moves])
+    def users(self, k: int) -> list[int]:
+        """The actions that have this part."""
+        return [a for a, move in enumerate(self.moves) if k in (move or ())]
 
     def entries(self, period: int = 0) -> Entries:
         return self._written_out(period) if period and self.by_period else self._first_entries

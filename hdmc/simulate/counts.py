@@ -92,13 +92,13 @@ class Flows:
         state = np.arange(self.model.states.size)[:, None]
         return [((each.action * len(state) + state).ravel(), each.following.ravel() + 1) for each in self.outcomes]
 
-    def _steps(self, flows: Sequence[Ints]) -> list[tuple[Steps, Floats]]:
+    def _steps(self, flows: Sequence[np.ndarray]) -> list[tuple[Steps, Floats]]:
         return [
             (self.outcomes[min(t, len(self.outcomes) - 1)].steps(t, t == len(flows) - 1), flow)
             for t, flow in enumerate(flows)
         ]
 
-    def _tables(self, n: int, flows: Sequence[Ints]) -> Counts:
+    def _tables(self, n: int, flows: Sequence[np.ndarray]) -> Counts:
         model, (cell, _), shape = self.model, self._bins[0], shape_of(self.model)
         choices = np.zeros((shape[0], shape[1] * shape[2]))
         for t in range(model.first_choice, model.periods):
@@ -122,7 +122,7 @@ class Flows:
         sample.resampler = partial(self._resample, flows)
         return sample
 
-    def _resample(self, flows: list[Ints], rng: np.random.Generator) -> Counts | Visits:
+    def _resample(self, flows: Sequence[np.ndarray], rng: np.random.Generator) -> Counts | Visits:
         """A sample from the chain of the observed frequencies, from which the panel's individuals are drawn too."""
         seen = [flow.reshape(len(self.initial), -1) for flow in flows]
         chances = []

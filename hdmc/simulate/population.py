@@ -55,7 +55,8 @@ class Population:
 
     def flows(self) -> Iterator[Floats]:
         """By period, (type, action, state)."""
-        model, mass = self.model, np.zeros((len(self.p), self.model.states.size))
+        model = self.model
+        mass: Floats = np.zeros((len(self.p), model.states.size))
         state, entering = model.entering(self.values)
         mass[:, state] = entering
         chains = chains_of(model.transitions, model.grid.state_axes)
@@ -80,7 +81,7 @@ class Population:
             staying = flow * chains(t).expect(everyone)[:, 0] * (t < model.periods - 1)
             for k, total in totals.items():
                 part = transitions.parts[k]
-                for a in np.flatnonzero(transitions.users(k)):
+                for a in transitions.users(k):
                     rows = part.rows(grid, grid.cells(np.arange(flow.shape[1]), t, a), flow.shape[1])
                     total += sums_at(rows, (staying if part.moved else flow)[a], len(total))
         parts = {k: transitions.parts[k] for k in totals}

@@ -39,7 +39,7 @@ class Steps(NamedTuple):
             part = model.transitions.parts[k]
             outcome = self.following if part.moved else self.left
             if outcome is not None:
-                rows = np.flatnonzero(model.transitions.users(k)[self.action] & (outcome >= 0))
+                rows = np.flatnonzero(np.isin(self.action, model.transitions.users(k)) & (outcome >= 0))
                 row = part.rows(grid, grid.cells(self.state[rows], self.period[rows], self.action[rows]), len(rows))
                 seen = grid.number(grid.cells(outcome[rows]), part.moved) if part.moved else outcome[rows]
                 yield k, rows, row * part.outcomes + seen

@@ -84,6 +84,9 @@ class Last(NamedTuple):
 
 
 class GeneralSolver(Solver):
+    _last: Last | None
+    _system: System | None
+
     def __init__(self, model: Description, k: int, free: Sequence[str], fixed: Values) -> None:
         super().__init__(model, k, free, fixed)
         believed, grid = self.believed, model.grid
@@ -133,8 +136,7 @@ class GeneralSolver(Solver):
         return self._system
 
     def forget(self) -> None:
-        self._last: Last | None = None
-        self._system: System | None = None
+        self._last, self._system = None, None
 
     def visit(self, period: Ints, state: Ints) -> None:
         self._state, self._first = self.internal[state], int(period[0]) if len(period) else 0
@@ -223,7 +225,8 @@ class GeneralSolver(Solver):
             self._add_belief_derivatives(system.chain, self.v, by_beliefs)
             direct += np.einsum("as,acs->cs", by_ev, by_beliefs)
         system.factor(by_ev)
-        guess, residual, tolerance = np.zeros(()), direct, DERIVATIVES_SOLVED
+        guess: Floats | float = 0.0
+        residual, tolerance = direct, DERIVATIVES_SOLVED
         if system.iterative and last and len(last.values) > 1 and not self._free_beliefs:
             left = direct - last.values[1:] + np.einsum("as,acs->cs", by_ev, last.expected[:, 1:])
             share = np.linalg.norm(left, axis=1) / np.linalg.norm(direct, axis=1)

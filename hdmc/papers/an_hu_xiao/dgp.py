@@ -13,7 +13,7 @@ from hdmc.discrete.model import DiscreteModel
 from hdmc.model.base import Model
 from hdmc.model.grid import Grid
 from hdmc.model.states import StateSpace
-from hdmc.model.transition import from_matrix
+from hdmc.model.transition import Transition, from_matrix
 from hdmc.model.transitions import Transitions
 from hdmc.model.variant import Agent
 from hdmc.settings import MOST_ACTIONS, Matrix, Number, Periods, Remark, review_distribution, review_matrix
@@ -72,18 +72,21 @@ class _SubjectiveDesign(Dgp):
     def _model(self, others: dict[str, Matrix], horizon: int | None, periods: int, first_choice: int) -> Model:
         """`others` has each action's matrix in w, if there is one. Every entry of a true matrix is estimated."""
         states, actions = self._states(), tuple(self.transitions)
-        parts, moves = [], {}
+        parts, moves = list[Transition](), {}
         for action, matrix in self.transitions.items():
             moves[action] = tuple(range(len(parts), len(parts) + len(states.variables)))
             parts.append(from_matrix(f"x under '{action}'", (0,), normalised(matrix), zeros=True))
             if others:
                 parts.append(from_matrix(f"w under '{action}'", (1,), normalised(others[action]), zeros=True))
-        estimated, beliefs = tuple(range(len(parts))), []
+        estimated, beliefs, places = tuple(range(len(parts))), [], {}
         for own in [kind.beliefs for kind in self.types] or [{}]:
-            beliefs.append(believed := {})
+            believed = {}
             for action, matrix in (self.beliefs | own).items():
-                believed[action] = (len(parts), *moves[action][1:])
-                parts.append(from_matrix("beliefs", (0,), normalised(matrix)))
+                if str(matrix) not in places:  # types with equal beliefs share a part, and so can be exchanged
+                    places[str(matrix)] = len(parts)
+                    parts.append(from_matrix("beliefs", (0,), normalised(matrix)))
+                believed[action] = (places[str(matrix)], *moves[action][1:])
+            beliefs.append(believed)
         return DiscreteModel(
             states=states,
             actions=actions,
