@@ -51,7 +51,7 @@ def main(other: Path, count: int) -> None:
     gap = max(abs(old[0] - new[0]).max() for old, new in pairs.values() if new)
     print(f"{len(pairs)} of {count} configs load there. Their probabilities differ by at most {gap:.1e}.")
     print(f"The draws differ for {len(differing)}: {differing}")
-    sys.exit(bool(differing) or gap > 1e-10)
+    sys.exit(bool(differing or gap > 1e-10))
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import get_args
 
-from hdmc.solve.backends.forcing import Backend, forced
+from hdmc.solving.backends.forcing import Backend, forced
 
 
 def main(count: int) -> None:

@@ -39,13 +39,16 @@ def check_frequencies(seed, n=20_000, **design_keys):
     assert (abs(found - wanted) <= 6 * np.sqrt(wanted) + 3 * (wanted > 0)).all()
 
 
-def check_likelihood(seed, **features):
+def check_likelihood(seed, gaps=False, **features):
     """Of a panel, with or without weights, first steps and observed types; and its derivatives."""
     case, rng = random_model(seed, **features), np.random.default_rng([seed, 1])
     weighted, estimated, observed = rng.random(3) < [0.4, 0.5, 0.3 * (len(case.reference.kinds) > 1)]
     options = {"transitions": "estimated" if estimated else "known"} | ({"types": "observed"} if observed else {})
     design = design_of(case.config, estimators={"name": "mle", **options})
     panel = design.sampler(400, rng).panel
+    if gaps:
+        kept = np.flatnonzero((rng.random(len(panel)) < 0.7) | np.isin(np.arange(len(panel)), panel.starts))
+        panel = panel.take(kept, panel.id[kept])
     weights = rng.uniform(0.2, 1.8, panel.individuals) if weighted else None
     people = people_of(panel, weights)
     if weighted:

@@ -30,7 +30,7 @@ def _rising_law(name, size, rises, origin):
         return sum(p for rise, p in enumerate(rises) if min(base(s) + rise, size - 1) == n)
 
     written = {"increments": rises} | ({} if origin is None else {"origin": origin})
-    return Law(name, size, written, weight, base=base if min(rises) > 0 else None)
+    return Law(name, size, written, weight, base=base if len(rises) == 2 else None)
 
 
 def random_law(form, name, size, other, rng):

@@ -182,6 +182,14 @@ class Reference:
         new = {law: law.estimated(moves[law]) for laws in self.laws.values() for law in laws or ()}
         return replace(self, laws={a: laws and [new[law] for law in laws] for a, laws in self.laws.items()})
 
+    def across_gap(self, p, true, before, after):
+        """By type: the chance of the state after some periods that were not seen. 1 if no type can reach it."""
+        mass = np.tile(true[min(before[0], len(true) - 1), before[2], before[1]], (len(p), 1))
+        for t in range(before[0] + 1, after[0]):
+            t = min(t, len(true) - 1)
+            mass = np.einsum("ks,kas,asn->kn", mass, p[:, t], true[t])
+        return mass[:, after[1]] if mass[:, after[1]].any() else 1.0
+
     def log_likelihood(self, people, observed=False):
         """As a function of the values: of the choices, given the states, with types summed out unless `observed`."""
         believed, true = [self.matrices(kind) for kind in self.kinds], self.matrices()
@@ -197,6 +205,9 @@ class Reference:
                     joint = prior[:, rows[0][1]] / prior[:, rows[0][1]].sum()
                     for t, s, a, _ in rows:
                         joint = joint * p[:, t if self.horizon else 0, a, s]
+                    for before, after in itertools.pairwise(rows):
+                        if after[0] > before[0] + 1 and len(self.kinds) > 1 and not observed:
+                            joint = joint * self.across_gap(p, true, before, after)
                     total += person.weight * math.log(joint[person.kind] if observed else joint.sum())
             return total
 

@@ -29,7 +29,7 @@ from hdmc.inference.sets import Interval, critical_z, wald_set
 from hdmc.model.base import Model
 from hdmc.model.released import panel_rules_of, search_settings_of
 from hdmc.samples.base import WEIGHT, Panel, Sample
-from hdmc.solve.choosing import is_small
+from hdmc.solving.choosing import is_small
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,6 +11,7 @@ import click
 
 from hdmc.cli import models, results, runs
 from hdmc.errors import HdmcError
+from hdmc.interrupts import never_lost
 from hdmc.version import __version__
 
 
@@ -27,7 +28,8 @@ class _Commands(click.Group):
         logger, handler = logging.getLogger("hdmc"), _Warnings()
         logger.addHandler(handler)
         try:
-            result = super().invoke(ctx)
+            with never_lost():
+                result = super().invoke(ctx)
             sys.stdout.flush()
             return result
         except KeyboardInterrupt:

@@ -12,7 +12,7 @@ from hdmc.errors import Key, SettingsError, suggest
 from hdmc.model.grid import ACTION, MOST_IN_FIELD, Grid
 from hdmc.model.transition import Transition
 from hdmc.settings import Remark
-from hdmc.solve.backends.factors import elimination
+from hdmc.solving.backends.factors import elimination
 
 
 class Statement(NamedTuple):

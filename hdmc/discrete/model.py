@@ -1,7 +1,7 @@
 """A model with finitely many observed states, as a `Model`.
 
-The description says what the model is. This class hands each request on: to `solve/` for choice probabilities, to
-`simulate/` for samples, and to `likelihood/` for likelihoods.
+The description says what the model is. This class hands each request on: to `solving/` for choice probabilities, to
+`simulating/` for samples, and to `likelihood/` for likelihoods.
 """
 
 import itertools
@@ -32,9 +32,9 @@ from hdmc.model.search_settings import MIXTURE, SearchSettings
 from hdmc.model.variant import Variant
 from hdmc.samples.base import Panel, Sample
 from hdmc.samples.visits import Visits
-from hdmc.simulate.population import Population, largest_sample
-from hdmc.simulate.summaries import collect
-from hdmc.solve.choosing import ChoiceProbabilities, is_compiled, is_costly
+from hdmc.simulating.population import Population, largest_sample
+from hdmc.simulating.summaries import collect
+from hdmc.solving.choosing import ChoiceProbabilities, is_compiled, is_costly
 
 #: Each type's choice probabilities have true values of their own, for estimators that report them, up to so many.
 MOST_NAMED_PROBABILITIES = 200_000

@@ -10,7 +10,7 @@ from hdmc.likelihood.first_steps import widened
 from hdmc.model.description import Description
 from hdmc.model.panel_rules import Covariates, PanelRules
 from hdmc.samples.base import EXIT, KIND, WEIGHT, Panel
-from hdmc.simulate.summaries import Steps, used_rows
+from hdmc.simulating.summaries import Steps, used_rows
 
 M = TypeVar("M", bound=Description)
 

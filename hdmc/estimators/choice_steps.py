@@ -14,7 +14,7 @@ from hdmc.model.expressions import Expression
 from hdmc.model.grid import PERIOD, Grid
 from hdmc.model.likelihood import Notes
 from hdmc.model.logits import Logit, by_outcome, log_softmax
-from hdmc.solve.rules import UNAVAILABLE, log_probabilities
+from hdmc.solving.rules import UNAVAILABLE, log_probabilities
 
 NO_FINITE_LOGIT = "first steps that did not converge"
 

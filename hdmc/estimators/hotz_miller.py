@@ -1,4 +1,4 @@
-"""The two-step estimator of Hotz and Miller (1993), as a pseudo-likelihood. `solve/rules.py` has the equations."""
+"""The two-step estimator of Hotz and Miller (1993), as a pseudo-likelihood. `solving/rules.py` has the equations."""
 
 from collections.abc import Iterator
 

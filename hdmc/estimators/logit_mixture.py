@@ -8,7 +8,7 @@ import numpy as np
 from hdmc.arrays import Floats
 from hdmc.likelihood.mixtures import MixtureLikelihood
 from hdmc.model.logits import Logit, by_outcome
-from hdmc.solve.rules import log_probabilities
+from hdmc.solving.rules import log_probabilities
 
 #: EM ends when a cycle gains less than this for each individual.
 TOLERANCE, MOST_CYCLES = 1e-11, 300

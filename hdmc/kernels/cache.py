@@ -5,14 +5,13 @@ import contextlib
 import functools
 import hashlib
 import os
-import pickle
 import shutil
 import sys
 import tempfile
 import threading
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +39,11 @@ def cache_folder(options: str) -> Path:
     return Path(root) / name
 
 
+def entry_name(function: Callable[..., Any]) -> str:
+    """It is short, as Numba repeats the function's name inside it, and Windows allows a path 260 characters."""
+    return f"{zlib.crc32(f'{function.__module__}.{function.__name__}.{sys.version_info[:2]}'.encode()):08x}"
+
+
 def _modified(path: Path) -> float:
     try:
         return path.stat().st_mtime
@@ -63,18 +67,7 @@ class Entry:
         self.folder = folder
 
     def _files(self) -> list[Path]:
-        return sorted([*self.folder.glob("*/*.nb[ic]"), *self.folder.glob("*.callee")])
-
-    def add_callee(self, symbol: str, facts: object) -> bool:
-        """Record a kernel that has to be loaded before this one. False if that cannot be saved."""
-        try:
-            self._write(f"{symbol}.callee", pickle.dumps(facts))
-        except OSError:
-            return False
-        return True
-
-    def callees(self) -> list[Any]:
-        return [pickle.loads(path.read_bytes()) for path in sorted(self.folder.glob("*.callee"))]
+        return sorted(self.folder.glob("*/*.nb[ic]"))
 
     def _write(self, name: str, content: bytes) -> None:
         temporary = self.folder / f"part-{os.getpid()}-{threading.get_ident()}"

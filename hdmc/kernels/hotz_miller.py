@@ -1,6 +1,6 @@
 """Choice probabilities from one valuation of first-step probabilities: the compiled back end of `PolicyValue`.
 
-`solve/rules.py` has the equations, with the log probabilities l, the expected choice Pt and the weights w.
+`solving/rules.py` has the equations, with the log probabilities l, the expected choice Pt and the weights w.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 from hdmc.arrays import Floats
 from hdmc.kernels import nelder_mead
 from hdmc.kernels.counts import log_likelihood
-from hdmc.kernels.jit import apart, kernel
+from hdmc.kernels.jit import inner, kernel
 from hdmc.kernels.linalg import add_multiple, dot, fill, lu_solve
 from hdmc.kernels.solver import (
     BETA,
@@ -38,7 +38,7 @@ class FirstStep(NamedTuple):
     by_beta: Floats  # (state): working space for the derivative of V in beta
 
 
-@apart
+@inner
 def _weights(first: FirstStep, t: int, out: Solution) -> None:
     """Pt in P and LOG_P, the weights on EV in BY_EV, w in BY_U, and the rest of V in VALUE."""
     actions, states = out.u.shape
@@ -57,7 +57,7 @@ def _weights(first: FirstStep, t: int, out: Solution) -> None:
             step.each[VALUE, s] += weight * (out.u[a, s] - step.action[LOG_P, a, s])
 
 
-@apart
+@inner
 def _slopes(form: Form, first: FirstStep, out: Solution) -> None:
     """After `_weights`, with EV and dEV in place: the derivatives of V in `out.dv`."""
     actions, states = out.u.shape
@@ -85,13 +85,13 @@ def _slopes(form: Form, first: FirstStep, out: Solution) -> None:
         add_multiple(out.dv[s], first.by_beta[s], form.dfactors[BETA])
 
 
-@apart
+@inner
 def _respond(form: Form, out: Solution, t: int, derivatives: bool | np.bool_) -> None:
     softmax(out.u, out.ev, out.factors[BETA] * out.factors[DELTA], out.step, out.step.each[LOGSUMEXP])
     record_choice(form, out, t, derivatives)
 
 
-@apart
+@inner
 def _finite(form: Form, first: FirstStep, out: Solution, derivatives: bool | np.bool_) -> None:
     """Periods after the last one observed have no first step, and take the model's own."""
     v, step, beliefs = out.v[V], out.step, form.beliefs

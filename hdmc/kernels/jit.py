@@ -5,16 +5,15 @@ function again for each literal argument.
 """
 
 import contextlib
-import sys
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 
 from hdmc.errors import InstallationError, NeedsCompiler
-from hdmc.kernels import calls
-from hdmc.kernels.cache import Entry, announce, cache_folder
+from hdmc.interrupts import never_lost
+from hdmc.kernels.cache import Entry, announce, cache_folder, entry_name
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -32,7 +31,6 @@ def _supported(**options: bool) -> dict[str, bool]:
 _OPTIONS = {"nogil": True, "error_model": "numpy", **_supported(_nrt=False, no_cfunc_wrapper=True)}
 _INNER = _OPTIONS | _supported(no_cpython_wrapper=True)
 _INLINED = _INNER | _supported(forceinline=True)
-_BY_ADDRESS = calls.POSSIBLE and "_nrt" in _OPTIONS
 
 #: The threads now compiling or waiting for the cache. That time does not count against a fit's limit.
 compiling: list[int] = []
@@ -45,8 +43,6 @@ def _refuse(*arguments: Any) -> None:
 def _compile_or_load(dispatcher: Any, plain: Callable[[Any], Any], entry: Entry, signature: Any) -> Any:
     def attempt() -> Any:
         misses = sum(dispatcher.stats.cache_misses.values())
-        for callee in entry.callees():
-            calls.make_ready(*callee)
         try:
             return plain(signature)
         except OSError:  # the disk is full: the code is compiled though not saved, and a second call finds it
@@ -66,50 +62,40 @@ def _compile_or_load(dispatcher: Any, plain: Callable[[Any], Any], entry: Entry,
         return attempt()
 
 
-def _cached(function: F, options: Mapping[str, Any]) -> F:
+def kernel(function: F) -> F:
+    """Compile on first call, or load from the cache. For functions that Python calls."""
     if numba.config.DISABLE_JIT:
         return cast(F, _refuse)
-    python = "py{}{}".format(*sys.version_info)
-    entry = Entry(cache_folder(repr(_INLINED)) / f"{calls.name_of(function)}.{python}")
+    entry = Entry(cache_folder(repr(_INLINED)) / entry_name(function))
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(entry.folder)
     try:
-        dispatcher = numba.njit(cache=True, **options)(function)
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = previous
     plain = dispatcher.compile
 
     def checked(signature: Any) -> Any:
+        for_another_kernel = threading.get_ident() in compiling
         compiling.append(threading.get_ident())
-        (kernels := vars(calls.stack).setdefault("kernels", [])).append((calls.name_of(function), entry))
         try:
-            return _compile_or_load(dispatcher, plain, entry, signature)
+            with never_lost():
+                return _compile_or_load(dispatcher, plain, entry, signature)
         except Exception as error:
-            if isinstance(error, InstallationError) or len(kernels) > 1:
+            if isinstance(error, InstallationError) or for_another_kernel:
                 raise
             raise InstallationError(
                 f"{function.__name__} could not be compiled ({type(error).__name__}: {str(error)[:200]}); "
                 f"delete {entry.folder.parent}, or install hdmc and Numba again"
             ) from error
         finally:
-            kernels.pop()
             compiling.remove(threading.get_ident())
 
     dispatcher.compile = checked
-    return cast(F, calls.by_address(function, dispatcher) if _BY_ADDRESS else dispatcher)
-
-
-def kernel(function: F) -> F:
-    """Compile on first call, or load from the cache. For functions that Python calls."""
-    return _cached(function, _OPTIONS)
-
-
-def apart(function: F) -> F:
-    """For large functions that only kernels call. They are compiled and cached once, and not into each caller."""
-    return _cached(function, _INNER) if _BY_ADDRESS else inner(function)
+    return cast(F, dispatcher)
 
 
 def inner(function: F) -> F:
-    """For small functions that only other kernels call."""
+    """For functions that only other kernels call."""
     return cast(F, numba.njit(**_INNER)(function))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numba import uintp
 
 from hdmc.arrays import Floats, Ints
-from hdmc.kernels.jit import apart, inner
+from hdmc.kernels.jit import inner
 from hdmc.kernels.linalg import cholesky, cholesky_solve, dot, fill
 
 _SIDE, _FREE, _HELD, _ACTIVE = range(4)
@@ -65,7 +65,7 @@ def _equality_move(curvature: Floats, rows: Floats, scratch: Scratch, free: np.i
     return True
 
 
-@apart
+@inner
 def best_step(curvature: Floats, gradient: Floats, x: Floats, region: Region, scratch: Scratch, d: Floats) -> bool:
     """Put the step from x in `d`; False if `curvature` is not positive definite where the step may go."""
     size, count = len(x), len(region.limits)

@@ -1,4 +1,4 @@
-"""The compiled back end of `solve/general.py`: a small model's choice probabilities, with their derivatives.
+"""The compiled back end of `solving/general.py`: a small model's choice probabilities, with their derivatives.
 
 A finite horizon runs the model step backwards. An infinite one finds V = step(V) by Newton's method,
 and dV = (I - sum_a dstep/dEV_a Q_a)^-1 dstep by the implicit function theorem.
@@ -13,7 +13,7 @@ import numpy as np
 from numba import uintp
 
 from hdmc.arrays import Floats, Ints
-from hdmc.kernels.jit import apart, inlined, inner, kernel
+from hdmc.kernels.jit import inlined, inner, kernel
 from hdmc.kernels.linalg import END, add_multiple, copy, dot, fill, flat, lu_factor, lu_solve
 from hdmc.kernels.step import (
     BY_BETA_TILDE,
@@ -220,7 +220,7 @@ def solve_finite(form: Form, x: Floats, out: Solution, derivatives: bool | np.bo
     return bool(np.isfinite(dot(v, v)))
 
 
-@apart
+@inner
 def factor_jacobian(start: Ints, target: Ints, q: Floats, weight: Floats, matrix: Floats, shape: Ints) -> bool:
     """Factor I - sum_a diag(weight_a) Q_a."""
     actions, states = weight.shape
@@ -236,7 +236,7 @@ def factor_jacobian(start: Ints, target: Ints, q: Floats, weight: Floats, matrix
     return lu_factor(matrix, shape)
 
 
-@apart
+@inner
 def solve_slopes(form: Form, out: Solution) -> None:
     """From the step's own derivatives in `out.dv`, dV and dEV at a fixed point whose Jacobian is factored."""
     v, column = out.v[V], out.v[RESIDUAL]
@@ -249,7 +249,7 @@ def solve_slopes(form: Form, out: Solution) -> None:
     expect_slopes(form.beliefs, out.q, v, out.dv, out.dev, np.bool_(True))
 
 
-@apart
+@inner
 def implicit_slopes(form: Form, out: Solution) -> None:
     """dV and dEV at a fixed point whose Jacobian is factored."""
     expect_slopes(form.beliefs, out.q, out.v[V], out.dv, out.dev, np.bool_(False))
@@ -257,7 +257,7 @@ def implicit_slopes(form: Form, out: Solution) -> None:
     solve_slopes(form, out)
 
 
-@apart
+@inner
 def _residual(form: Form, out: Solution, beta_tilde: float) -> float:
     """step(V) - V, and its size relative to V.
 
@@ -282,7 +282,7 @@ def _residual(form: Form, out: Solution, beta_tilde: float) -> float:
     return worst / scale if np.isfinite(dot(residual, residual)) else np.inf
 
 
-@apart
+@inner
 def newton(form: Form, out: Solution, beta_tilde: float, limit: int) -> bool:
     """Newton's method from the current V. On success the step and the factored Jacobian are those of the solution."""
     previous = np.inf
@@ -302,7 +302,7 @@ def newton(form: Form, out: Solution, beta_tilde: float, limit: int) -> bool:
     return False
 
 
-@apart
+@inner
 def fixed_point(form: Form, out: Solution) -> bool:
     """Solve for V, from the last solution if that is allowed and works, and otherwise from beta_tilde = 1.
 

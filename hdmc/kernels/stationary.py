@@ -6,7 +6,7 @@ from hdmc.arrays import Floats
 from hdmc.kernels import ascent
 from hdmc.kernels.ascent import INFORMATION, SCORE, TRIAL, Search, advance, begin, keep_best
 from hdmc.kernels.counts import accumulate
-from hdmc.kernels.jit import apart, kernel
+from hdmc.kernels.jit import inner, kernel
 from hdmc.kernels.linalg import copy, flat, lu_solve
 from hdmc.kernels.solver import (
     DELTA,
@@ -23,7 +23,7 @@ from hdmc.kernels.solver import (
 from hdmc.kernels.step import BY_BETA_TILDE, BY_DELTA, BY_EV, BY_U, LOGSUMEXP, softmax
 
 
-@apart
+@inner
 def _improve_policy(form: Form, x: Floats, policy: Floats, out: Solution) -> bool:
     """The map Psi of Aguirregabiria and Mira (2002): value the `policy` (P | log P, action, state), then respond.
 

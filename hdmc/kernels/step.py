@@ -15,7 +15,7 @@ import numpy as np
 
 from hdmc.arrays import Floats
 from hdmc.kernels.elementary import exp_negative, log_positive
-from hdmc.kernels.jit import apart, inlined, kernel
+from hdmc.kernels.jit import inlined, inner, kernel
 
 VALUE, BY_BETA_TILDE, BY_DELTA, _SCRATCH, LOGSUMEXP = range(5)
 P, LOG_P, BY_U, BY_EV = range(4)
@@ -48,7 +48,7 @@ def empty_step(actions: int, n: int) -> Step:
     return Step(np.zeros((5, n)), np.zeros((4, actions, n)))
 
 
-@apart
+@inner
 def softmax(u: Floats, ev: Floats, weight: float, out: Step, total: Floats) -> None:
     """P and LOG_P of z = u + weight * ev, with logsumexp(z) in `total`."""
     actions, n = u.shape

@@ -23,9 +23,9 @@ from hdmc.model.description import Description
 from hdmc.model.likelihood import Likelihood, Notes
 from hdmc.samples.base import Counts, Sample
 from hdmc.samples.visits import Visits
-from hdmc.simulate.summaries import Steps, used_rows, weights_of
-from hdmc.solve.choosing import solver_for
-from hdmc.solve.solver import Choices, Solver
+from hdmc.simulating.summaries import Steps, used_rows, weights_of
+from hdmc.solving.choosing import solver_for
+from hdmc.solving.solver import Choices, Solver
 
 #: By type and period: derivatives (quantity, action, state) in first-step log probabilities.
 Slopes = Iterator[tuple[int, int, Floats]]

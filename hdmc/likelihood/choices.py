@@ -15,11 +15,11 @@ from hdmc.likelihood.first_steps import Estimate
 from hdmc.model.likelihood import ChoiceTable, Notes
 from hdmc.model.needs import Need
 from hdmc.samples.base import Sample, no_panel
-from hdmc.simulate.multinomial import redrawn
-from hdmc.simulate.summaries import Steps, used_rows, weights_of
-from hdmc.solve.backends.compiled import CompiledSolver
-from hdmc.solve.choosing import is_costly
-from hdmc.solve.solver import Choices
+from hdmc.simulating.multinomial import redrawn
+from hdmc.simulating.summaries import Steps, used_rows, weights_of
+from hdmc.solving.choosing import is_costly
+from hdmc.solving.compiled import CompiledSolver
+from hdmc.solving.solver import Choices
 
 #: The scores of choices and of moves are uncorrelated. Past this many rows, their products are taken to sum to 0.
 MOST_PAIRED_ROWS = 1_000_000

@@ -24,7 +24,7 @@ from hdmc.model.logits import Logit
 from hdmc.model.transition import Table, Transition
 from hdmc.samples.base import Counts, Sample
 from hdmc.samples.visits import MoveCounts, Visits
-from hdmc.simulate.individuals import together
+from hdmc.simulating.individuals import together
 
 UNVISITED = "unvisited rows of transitions"
 Parts = tuple[Transition, ...]
@@ -40,7 +40,7 @@ def _tied(parts: Parts, k: int) -> list[int]:
 
 
 def _with_entries(part: Transition, grid: Grid, seen: Ints) -> Transition:
-    """Frequencies, with an entry for every move seen. A row with no entry keeps its value, or else may lead anywhere."""
+    """Frequencies, with an entry for every move seen. A row with none keeps its value, or else may lead anywhere."""
     rows = grid.size(part.given)
     if part.table is not None:
         new = np.unique(seen[part.entry_of(seen) == len(part.keys)])
@@ -172,7 +172,7 @@ class Estimate:
     @cached_property
     def row_totals(self) -> Floats:
         """By entry: the moves from its row."""
-        return np.bincount(self.steps.row, self.moves)[self.steps.row]
+        return sums_at(self.steps.row, self.moves, self.steps.row[-1] + 1)[self.steps.row]
 
     @property
     def expected_moves(self) -> Floats:

@@ -26,7 +26,7 @@ from hdmc.model.likelihood import Notes
 from hdmc.model.logits import log_softmax
 from hdmc.samples.base import Sample
 from hdmc.samples.visits import Visits
-from hdmc.solve.solver import Choices
+from hdmc.solving.solver import Choices
 
 IMPOSSIBLE_GAPS = "gaps that no choices can bridge under the transitions, and so say nothing of the type"
 
@@ -231,7 +231,7 @@ class MixtureLikelihood(DiscreteLikelihood):
             )
 
     def matches(self, other: Floats) -> list[int]:
-        """After an evaluation: for each type, the type of another posterior (history, type) with the same individuals."""
+        """After an evaluation: for each type, the one with its individuals in another posterior (history, type)."""
         from scipy.optimize import linear_sum_assignment
 
         shares = self.weights / self.weights.sum()

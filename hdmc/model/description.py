@@ -5,7 +5,7 @@ In period t an agent in state s takes the action a that maximises
     u_t(a, s) + shock_a + beta * delta * sum_s' Q_a(s, s') V_t+1(s')
 
 where the shocks are independent Gumbel draws and Q is what the agent believes. The state then moves by the true
-transitions. After the last period of a finite horizon, V is the terminal value. `solve/rules.py` defines V.
+transitions. After the last period of a finite horizon, V is the terminal value. `solving/rules.py` defines V.
 """
 
 from dataclasses import dataclass, replace

@@ -27,7 +27,7 @@ Move = tuple[int, ...] | None
 def successors(
     grid: Grid, parts: Sequence[Transition], cells: Positions, count: int
 ) -> tuple[Ints, Positions, list[Ints]]:
-    """Every way on from `count` cells: the cell that it leaves, the positions that it reaches, and each part's entry."""
+    """Every way on from `count` cells: the cell that it leaves, the positions reached, and each part's entry."""
     origin, reached, entries = np.arange(count), dict[int, Ints](), list[Ints]()
     for part in parts:
         which, entry = part.known.entries(part.rows(grid, cells, count)[origin])

@@ -146,8 +146,9 @@ def test_a_counterfactual_keeps_the_estimated_laws_and_changes_the_one_that_it_n
     true, estimated = (hdmc.counterfactual(study, change=change, **source) for source in ({}, {"n": 10**9}))
     np.testing.assert_allclose(estimated.counterfactual, true.counterfactual, atol=2e-3)
     assert abs(true.change).max() > 0.02
-    with pytest.raises(hdmc.InputError, match="would undo the change"):
-        hdmc.counterfactual(PLAIN, change={"design.actions.replace.transition": {"increments": [1, 1]}}, n=1000)
+    change = {"design.actions.replace.transition": {"increments": [1, 1]}}
+    true, estimated = (hdmc.counterfactual(PLAIN, change=change, **source) for source in ({}, {"n": 10**9}))
+    np.testing.assert_allclose(estimated.counterfactual, true.counterfactual, atol=2e-3)
 
 
 SHORT = """
@@ -177,7 +178,8 @@ def test_pml_tests_present_bias_when_the_null_leaves_no_factor_free():
 
 def test_a_first_step_that_no_sample_gives_is_counted_as_failed():
     config = yaml.safe_load(SHORT) | {"estimators": [{"name": "mle", "transitions": "estimated"}], "replications": 2}
-    config["design"]["actions"]["b"]["available"] = "x == 2"
+    config["design"]["actions"]["b"] |= {"available": "x == 0", "transition": {"each": {"x": {"logit": {"next": 1}}}}}
+    config["design"]["initial"] = {"x": 1}
     assert (frame("run", write("c.yaml", config), "-j1").failed == 2).all()
 
 
@@ -189,10 +191,12 @@ def test_a_first_step_that_biases_the_estimates_is_warned_of(regressors, doubted
     assert (abs(found.fit.estimates["wear"] - 0.5) > 3 * found.fit.se["wear"]) == doubted
 
 
-@pytest.mark.parametrize("seed", [18, 49])
+@pytest.mark.parametrize("seed", [32, 40])
 def test_two_steps_label_hidden_types_as_mle_does(seed):
     estimators = [{"name": name, "fixed": ["delta"], "starts": 2, "se": "none"} for name in ("mle", "hotz-miller")]
-    config = random_model(10**6 + seed).config | {"estimators": estimators, "sample_sizes": [20_000], "replications": 4}
+    plain = dict.fromkeys(["typed", "logit", "late", "skips", "mistaken"], False)
+    config = random_model(seed, types=True, **plain).config
+    config |= {"estimators": estimators, "sample_sizes": [20_000], "replications": 4}
     call("run", write("c.yaml", config), "-j1")
     fits = frame("export").query("parameter == 'share_low'")
     assert len(fits) == 8 and (abs(fits.estimate - 0.4) < 0.07).all()

@@ -32,14 +32,20 @@ def test_the_noise_in_the_score_agrees_with_finite_differences(name, settings):
     found, exact = fitter(design), design.model.expected(design.values, 1000.0)
     x, likelihood = np.array([design.truth[each] for each in found.space.free]), found.likelihood
 
+    tables = isinstance(exact, hdmc.Counts)
+    parts = {} if tables else exact.move_counts()
+    counts = exact.moves if tables else np.concatenate([each.counts for each in parts.values()])
+
     def score(moves):
-        likelihood.load(replace(exact, moves=moves))
+        pieces = np.split(moves, np.cumsum([len(each.keys) for each in parts.values()]))
+        moved = {k: each._replace(counts=own) for (k, each), own in zip(parts.items(), pieces, strict=False)}
+        likelihood.load(replace(exact, moves=moves) if tables else replace(exact, move_counts=moved.copy))
         return likelihood.at(x)[1]
 
-    seen = np.flatnonzero(exact.moves)
-    steps = 1e-4 * np.eye(len(exact.moves))[seen] * exact.moves
-    slopes = np.array([score(exact.moves + step) - score(exact.moves - step) for step in steps]) / 2e-4
-    expected = slopes.T @ (slopes / exact.moves[seen, None])
+    seen = np.flatnonzero(counts)
+    steps = 1e-4 * np.eye(len(counts))[seen] * counts
+    slopes = np.array([score(counts + step) - score(counts - step) for step in steps]) / 2e-4
+    expected = slopes.T @ (slopes / counts[seen, None])
     likelihood.load(exact)
     noise = likelihood.first_step_noise(x)
     assert abs(expected).max() > 1e-3

@@ -73,7 +73,8 @@ def test_a_damaged_cache_is_compiled_again(pattern):
 
 def test_a_lock_whose_holder_shows_no_life_is_not_waited_for():
     solved("")
-    (checksums,) = Path("cache").rglob("*step_once*/checksums")
+    (compiled,) = Path("cache").rglob("*step_once*.nbc")
+    checksums = compiled.parent.with_name("checksums")
     checksums.unlink()
     with FileLock(checksums.with_name("compile.lock")):
         solved("from hdmc.kernels import cache; cache.STALE_SECONDS = 1")

@@ -27,8 +27,8 @@ from hdmc.model.states import StateSpace
 from hdmc.papers.an_hu_ni.kernels import chain_of_type, forward, logit_transitions
 from hdmc.samples.base import Panel, Paths, Sample
 from hdmc.settings import MOST_ROWS
-from hdmc.simulate.histories import MOST_PATHS, HiddenChain, panel_of, paths_of, resampled
-from hdmc.simulate.multinomial import on_grid
+from hdmc.simulating.histories import MOST_PATHS, HiddenChain, panel_of, paths_of, resampled
+from hdmc.simulating.multinomial import on_grid
 
 GAMMA, ALPHA, ETA = ([f"{name}{k}" for k in range(size)] for name, size in (("gamma", 3), ("alpha", 7), ("eta", 5)))
 #: P(y = 1) by type, x and h.

@@ -8,7 +8,7 @@ from hdmc.analysis.conditions import beliefs_in_question, is_small_markov, rank_
 from hdmc.arrays import Values
 from hdmc.config.paper import Condition
 from hdmc.model.base import Model
-from hdmc.solve.choosing import solver_for
+from hdmc.solving.choosing import solver_for
 
 
 def conditions(model: Model, values: Values) -> Iterator[Condition]:

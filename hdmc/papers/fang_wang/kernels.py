@@ -7,7 +7,7 @@ import numpy as np
 from hdmc.arrays import Floats
 from hdmc.kernels.ascent import INFORMATION, SCORE, TRIAL, Search, advance, begin, keep_best
 from hdmc.kernels.counts import accumulate
-from hdmc.kernels.jit import apart, kernel
+from hdmc.kernels.jit import inner, kernel
 from hdmc.kernels.linalg import add_multiple, dot, fill
 from hdmc.kernels.solver import WARM, Form, Solution, solve_for_utilities, solve_stationary
 
@@ -26,7 +26,7 @@ class Problem(NamedTuple):
     counts: Floats
 
 
-@apart
+@inner
 def _restrict(odds: Form, found: Solution, model: Form, restriction: Restriction, x: Floats) -> None:
     """Give `model` the utilities in `found` and their derivatives in `odds`, projected on the restriction."""
     (actions, states, size), (basis, weights) = odds.du.shape, restriction

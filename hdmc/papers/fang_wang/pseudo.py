@@ -23,10 +23,10 @@ from hdmc.likelihood.choices import CompiledChoiceLikelihood
 from hdmc.model.likelihood import Likelihood, Notes
 from hdmc.papers.fang_wang import kernels
 from hdmc.samples.base import Sample
-from hdmc.solve.backends.compiled import CompiledSolver
-from hdmc.solve.choosing import is_compiled
-from hdmc.solve.rules import by_log_odds
-from hdmc.solve.solver import Solver
+from hdmc.solving.choosing import is_compiled
+from hdmc.solving.compiled import CompiledSolver
+from hdmc.solving.rules import by_log_odds
+from hdmc.solving.solver import Solver
 
 
 def _columns(model: DiscreteModel) -> Floats:

@@ -2,20 +2,16 @@
 
 import itertools
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hdmc.arrays import Floats, Ints, Values
 from hdmc.model.base import Contrast, Outcome, Outcomes
-from hdmc.papers.mahajan_michel_tarozzi.households import TYPES, Households, shares_by_signal
+from hdmc.papers.mahajan_michel_tarozzi.households import TYPES, Bednets, Households, shares_by_signal
 from hdmc.samples.base import Sample
 
-if TYPE_CHECKING:
-    from hdmc.papers.mahajan_michel_tarozzi.bednets import BednetModel
 
-
-def _households(model: "BednetModel", sample: Sample | None, nodes: int) -> tuple[Floats, Ints, Floats]:
+def _households(model: Bednets, sample: Sample | None, nodes: int) -> tuple[Floats, Ints, Floats]:
     """Risks, signals and weights: the sample's, or else the population's."""
     if isinstance(sample, Households):
         return sample.risk, sample.signal.astype(int), sample.weights
@@ -23,11 +19,11 @@ def _households(model: "BednetModel", sample: Sample | None, nodes: int) -> tupl
     return risk[:, kind == 0], signal[kind == 0].astype(int), weight[kind == 0]
 
 
-def _choices_by_type(model: "BednetModel", values: Values, risk: Floats) -> list[Floats]:
+def _choices_by_type(model: Bednets, values: Values, risk: Floats) -> list[Floats]:
     return [model.choices(values, risk, np.full(risk.shape[1], k)) for k in range(len(TYPES))]
 
 
-def type_probabilities(model: "BednetModel", values: Values, sample: Sample | None) -> dict[str, float]:
+def type_probabilities(model: Bednets, values: Values, sample: Sample | None) -> dict[str, float]:
     """P(type | r), and by Bayes' rule P(type | r, contract), over the beliefs of the households with that signal."""
     risk, signal, weight = _households(model, sample, 4)
     prior, choices = shares_by_signal(values["gamma1"], values["gamma2"]), _choices_by_type(model, values, risk)
@@ -41,7 +37,7 @@ def type_probabilities(model: "BednetModel", values: Values, sample: Sample | No
     return found
 
 
-def _costs(model: "BednetModel", p: Floats, risk: Floats) -> Floats:
+def _costs(model: Bednets, p: Floats, risk: Floats) -> Floats:
     """(period from 2, household): the expected cost of malaria, without discounting (Appendix F)."""
     treated = p[1] * p[3] + p[2] * p[4]
     chances = [
@@ -50,7 +46,7 @@ def _costs(model: "BednetModel", p: Floats, risk: Floats) -> Floats:
     return model.prices.illness * np.array(chances)
 
 
-def mean_outcomes(model: "BednetModel", values: Values) -> Outcomes:
+def mean_outcomes(model: Bednets, values: Values) -> Outcomes:
     """Take-up, retreatment by contract, and the mean cost of malaria."""
     risk, _, kind, weight = model.population(values, 8)
     p = model.choices(values, risk, kind)
@@ -61,7 +57,7 @@ def mean_outcomes(model: "BednetModel", values: Values) -> Outcomes:
 
 
 def median_costs(
-    model: "BednetModel", values: Values, other: "BednetModel", changed: Values, sample: Sample | None
+    model: Bednets, values: Values, other: Bednets, changed: Values, sample: Sample | None
 ) -> dict[Outcome, Contrast]:
     """Table 7: medians over households, each of which has the types' costs weighted by P(type | r).
 

@@ -1,10 +1,12 @@
 """The bednet model's households: their types, their beliefs, and a sample of them."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from hdmc.arrays import Floats, Ints
+from hdmc.arrays import Floats, Ints, Values
+from hdmc.papers.mahajan_michel_tarozzi.kernels import Prices
 from hdmc.samples.base import Sample
 
 TYPES = ("consistent", "naive", "sophisticated")
@@ -36,3 +38,23 @@ class Households(Sample):
     treated: Floats  # times that the net was retreated
     skipped: Floats  # times that it was not
     weights: Floats
+
+
+class Bednets(Protocol):
+    """What the likelihood and the paper's exercises need of the model."""
+
+    @property
+    def actions(self) -> tuple[str, ...]: ...
+
+    @property
+    def prices(self) -> Prices: ...
+
+    @property
+    def types(self) -> str: ...
+
+    @property
+    def terms(self) -> list[list[str | float]]: ...
+
+    def choices(self, values: Values, risk: Floats, kind: Ints) -> Floats: ...
+
+    def population(self, values: Values, nodes: int) -> tuple[Floats, Floats, Ints, Floats]: ...

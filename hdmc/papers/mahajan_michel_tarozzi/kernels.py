@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdmc.arrays import Floats, Ints
-from hdmc.kernels.jit import apart, inner, kernel
+from hdmc.kernels.jit import inner, kernel
 from hdmc.kernels.linalg import copy, dot, fill
 from hdmc.kernels.step import (
     BY_BETA_TILDE,
@@ -69,7 +69,7 @@ def empty_work(size: int) -> Work:
     return Work(empty_step(2, BLOCK), empty_step(3, BLOCK), *arrays)
 
 
-@apart
+@inner
 def _retreat(
     block: Floats,
     contract: int,
@@ -110,7 +110,7 @@ def _retreat(
         by_weight[i] += (treated[i] * p[0, i] - skipped[i] * p[1, i]) * (ev[1, i] - ev[0, i])
 
 
-@apart
+@inner
 def _one_type(
     block: Floats, prices: Prices, own: Floats, work: Work, total: Floats, local: Floats, valued: bool | np.bool_
 ) -> None:

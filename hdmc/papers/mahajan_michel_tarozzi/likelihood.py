@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,12 +9,9 @@ from hdmc.arrays import Floats, Ints, Values
 from hdmc.kernels import ascent, nelder_mead
 from hdmc.model.likelihood import Likelihood, Notes
 from hdmc.papers.mahajan_michel_tarozzi import kernels, reduced
-from hdmc.papers.mahajan_michel_tarozzi.households import Households
+from hdmc.papers.mahajan_michel_tarozzi.households import Bednets, Households
 from hdmc.papers.mahajan_michel_tarozzi.kernels import BLOCK
 from hdmc.samples.base import Sample
-
-if TYPE_CHECKING:
-    from hdmc.papers.mahajan_michel_tarozzi.bednets import BednetModel
 
 
 def in_blocks(rows: Floats, kind: Ints) -> tuple[Floats, Ints, Ints]:
@@ -35,7 +31,7 @@ def in_blocks(rows: Floats, kind: Ints) -> tuple[Floats, Ints, Ints]:
 class BednetLikelihood(Likelihood):
     """(74) for hidden types; the sum of the types' own likelihoods for observed ones."""
 
-    def __init__(self, model: "BednetModel", free: Sequence[str], fixed: Values) -> None:
+    def __init__(self, model: Bednets, free: Sequence[str], fixed: Values) -> None:
         super().__init__(free, fixed)
         self.model, size = model, len(self.free)
         gammas: list[str | float] = ["gamma1", "gamma2"] if model.types == "hidden" else [0.0, 0.0]

@@ -18,7 +18,7 @@ import numpy as np
 from hdmc.arrays import Floats, Ints
 from hdmc.kernels import ascent, nelder_mead
 from hdmc.kernels.elementary import exp_quick, log_quick
-from hdmc.kernels.jit import apart, inlined, inner, kernel
+from hdmc.kernels.jit import inlined, inner, kernel
 from hdmc.kernels.linalg import fill
 from hdmc.papers.mahajan_michel_tarozzi import kernels
 from hdmc.papers.mahajan_michel_tarozzi.kernels import BETA, BETA_TILDE, BLOCK, DELTA, Prices, set_terms
@@ -160,7 +160,7 @@ def _add_products(block: Floats, work: Floats, score: Floats, sums: Floats) -> N
                 product[i] += work[_BY_W + i] * other[i]
 
 
-@apart
+@inner
 def _log_likelihood(problem: Problem, x: Floats, derivatives: bool | np.bool_) -> float:
     """(74). With `derivatives`, `sums` gets the scores and their products, lane by lane."""
     prices, terms, shares, work = problem.prices, problem.terms, problem.shares, problem.work

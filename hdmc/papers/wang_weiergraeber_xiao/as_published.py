@@ -23,7 +23,7 @@ from hdmc.model.base import Model
 from hdmc.model.likelihood import Likelihood
 from hdmc.model.needs import Need
 from hdmc.search.space import Space
-from hdmc.simulate.summaries import cells_of, used_rows
+from hdmc.simulating.summaries import cells_of, used_rows
 
 #: Past this many individuals, or without a panel, the log-likelihood is summed over counts.
 MOST_SUMMED = 1_000_000

@@ -13,9 +13,9 @@ from hdmc.model.description import Description
 from hdmc.model.grid import PERIOD, TYPE
 from hdmc.model.parameters import FACTORS, affine
 from hdmc.model.transition import Transition
-from hdmc.solve.general import GeneralSolver
-from hdmc.solve.rules import UNAVAILABLE, by_log_odds
-from hdmc.solve.solver import Choices, Solver
+from hdmc.solving.general import GeneralSolver
+from hdmc.solving.rules import UNAVAILABLE, by_log_odds
+from hdmc.solving.solver import Choices, Solver
 
 
 def can_be_compiled(model: Description) -> bool:

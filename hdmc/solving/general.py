@@ -3,7 +3,7 @@
     EV_a = Q_a V                     dEV_a = Q_a dV + dQ_a V
     V    = rule(u, EV)               dV    = sum_a (dV/du_a du_a + dV/dEV_a dEV_a) + dV/dfactors dfactors
 
-A finite horizon runs these backwards from the terminal value. At a fixed point the second pair is a linear system in dV.
+A finite horizon runs these backwards from the terminal value. At a fixed point the second pair is linear in dV.
 
 Arrays have the states last, in an order that suits the transitions. A *column* is V, or its derivative in one of the
 free parameters that matter to this type. So `values` is (column, state), and `expected` is (action, column, state).
@@ -21,12 +21,12 @@ from hdmc.model.grid import ACTION, PERIOD, TYPE
 from hdmc.model.parameters import FACTORS
 from hdmc.model.primitives import Linear, held_at
 from hdmc.model.transition import Transition
-from hdmc.solve.backends.chain import Chain, WrittenChain
-from hdmc.solve.backends.factors import chains_of, solving_order
-from hdmc.solve.backends.systems import System, system_of
-from hdmc.solve.fixed_point import FixedPoint
-from hdmc.solve.rules import UNAVAILABLE, Bellman, Factors, Inversion, PolicyValue, Valued, choice
-from hdmc.solve.solver import Choices, Solver
+from hdmc.solving.backends.chain import Chain, WrittenChain
+from hdmc.solving.backends.factors import chains_of, solving_order
+from hdmc.solving.backends.systems import System, system_of
+from hdmc.solving.fixed_point import FixedPoint
+from hdmc.solving.rules import UNAVAILABLE, Bellman, Factors, Inversion, PolicyValue, Valued, choice
+from hdmc.solving.solver import Choices, Solver
 
 #: An iterative method shrinks the residual of the derivatives by this.
 DERIVATIVES_SOLVED = 1e-9

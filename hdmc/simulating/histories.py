@@ -7,7 +7,7 @@ import numpy as np
 
 from hdmc.arrays import Floats, Ints
 from hdmc.samples.base import WEIGHT, Panel
-from hdmc.simulate.multinomial import in_proportion, on_grid, redrawn
+from hdmc.simulating.multinomial import in_proportion, on_grid, redrawn
 
 #: Expectations are exact for chains with at most this many histories.
 MOST_PATHS = 300_000

@@ -8,8 +8,8 @@ Newton's method can follow.
 import numpy as np
 
 from hdmc.arrays import Floats
-from hdmc.solve.backends.systems import System
-from hdmc.solve.rules import Bellman, Factors
+from hdmc.solving.backends.systems import System
+from hdmc.solving.rules import Bellman, Factors
 
 #: Newton's method ends when the residual is this share of V.
 SOLVED = 1e-14

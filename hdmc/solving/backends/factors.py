@@ -16,7 +16,7 @@ from hdmc.kernels.products import rows_times, spans_of
 from hdmc.model.grid import ACTION, PERIOD, Grid
 from hdmc.model.transition import STAYS, Transition
 from hdmc.model.transitions import Move, Transitions, successors
-from hdmc.solve.backends.chain import Chain
+from hdmc.solving.backends.chain import Chain
 
 #: An axis of a partial sum is a variable's present value (its axis), its next value (NEXT + axis), or the columns.
 NEXT, COLUMNS = 1000, -1000

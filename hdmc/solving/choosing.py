@@ -9,10 +9,10 @@ from hdmc.arrays import Floats, Values
 from hdmc.errors import ConvergenceError
 from hdmc.model.description import Description
 from hdmc.settings import MOST_CELLS
-from hdmc.solve.backends import forcing
-from hdmc.solve.backends.compiled import CompiledSolver, can_be_compiled
-from hdmc.solve.general import GeneralSolver
-from hdmc.solve.solver import Solver
+from hdmc.solving.backends import forcing
+from hdmc.solving.compiled import CompiledSolver, can_be_compiled
+from hdmc.solving.general import GeneralSolver
+from hdmc.solving.solver import Solver
 
 #: Compiled loops are the faster up to so many entries in an action's transitions, and, for a fixed point, states.
 COMPILED_ENTRIES, COMPILED_STATES = 4000, 250

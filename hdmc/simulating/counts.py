@@ -18,9 +18,9 @@ from hdmc.model.logits import log_softmax
 from hdmc.model.transition import LEAVES
 from hdmc.samples.base import EXIT, KIND, WEIGHT, Counts, Panel, no_panel
 from hdmc.samples.visits import Visits
-from hdmc.simulate.histories import HiddenChain
-from hdmc.simulate.multinomial import in_proportion, on_grid, redrawn, right_aligned
-from hdmc.simulate.summaries import Steps, entries_of_moves, expand_counts, shape_of, visits_in, visits_in_steps
+from hdmc.simulating.histories import HiddenChain
+from hdmc.simulating.multinomial import in_proportion, on_grid, redrawn, right_aligned
+from hdmc.simulating.summaries import Steps, entries_of_moves, expand_counts, shape_of, visits_in, visits_in_steps
 
 
 def _exit_chances(model: Description, period: int) -> Floats:

@@ -18,11 +18,11 @@ from hdmc.model.description import Description
 from hdmc.samples.base import Counts, no_panel
 from hdmc.samples.visits import MoveCounts, Visits
 from hdmc.settings import MOST_INDIVIDUALS
-from hdmc.simulate.counts import Flows, TypeHistories
-from hdmc.simulate.histories import MOST_PATHS
-from hdmc.simulate.individuals import MOST_DRAWN_ROWS, Individuals
-from hdmc.simulate.summaries import has_tables, shape_of, visits_in
-from hdmc.solve.backends.factors import chains_of
+from hdmc.simulating.counts import Flows, TypeHistories
+from hdmc.simulating.histories import MOST_PATHS
+from hdmc.simulating.individuals import MOST_DRAWN_ROWS, Individuals
+from hdmc.simulating.summaries import has_tables, shape_of, visits_in
+from hdmc.solving.backends.factors import chains_of
 
 #: Individuals can be moved together, and every history listed, up to so many entries in an action's transitions.
 MOST_COUNTED_ENTRIES = 2_000_000

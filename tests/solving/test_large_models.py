@@ -11,8 +11,8 @@ from scipy.special import expit
 import hdmc
 from benchmarks import plain
 from benchmarks.structures import SHAPES
-from hdmc.simulate import population
-from hdmc.solve.backends import systems
+from hdmc.simulating import population
+from hdmc.solving.backends import systems
 
 
 @pytest.mark.parametrize("step", [0.0, 1e-7, 1e-3, 0.5])

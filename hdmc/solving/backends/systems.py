@@ -11,10 +11,10 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from hdmc.arrays import Floats
-from hdmc.solve.backends import forcing
-from hdmc.solve.backends.chain import Chain
-from hdmc.solve.backends.factors import FactorChain, clock_of
-from hdmc.solve.backends.gmres import gmres
+from hdmc.solving.backends import forcing
+from hdmc.solving.backends.chain import Chain
+from hdmc.solving.backends.factors import FactorChain, clock_of
+from hdmc.solving.backends.gmres import gmres
 
 #: LAPACK takes blocks at once up to this many multiplications in all, or this many states each.
 DENSE_WORK, TINY_BLOCK = 1e8, 32

@@ -18,3 +18,8 @@ def test_simulated_frequencies(seed, sampling):
 @pytest.mark.parametrize("seed", range(70, 110))
 def test_likelihoods_and_their_derivatives(seed):
     check_likelihood(seed)
+
+
+@pytest.mark.parametrize("seed", range(110, 130))
+def test_mixtures_with_gaps_in_their_histories(seed):
+    check_likelihood(seed, gaps=True, types=True)

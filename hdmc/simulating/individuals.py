@@ -16,8 +16,8 @@ from hdmc.model.transition import STAYS, Table
 from hdmc.samples.base import Counts, Panel
 from hdmc.samples.visits import MoveCounts, Visits
 from hdmc.settings import MOST_ROWS
-from hdmc.simulate.multinomial import redrawn
-from hdmc.simulate.summaries import Steps, collect, expand_counts, panel_from, visits_in, visits_in_steps
+from hdmc.simulating.multinomial import redrawn
+from hdmc.simulating.summaries import Steps, collect, expand_counts, panel_from, visits_in, visits_in_steps
 
 MOST_DRAWN_ROWS = MOST_ROWS // 4
 

@@ -16,9 +16,9 @@ from hdmc.estimators.choice_steps import Frequencies
 from hdmc.model.grid import PERIOD
 from hdmc.model.primitives import Linear, Primitive
 from hdmc.samples.visits import Visits
-from hdmc.solve.backends import factors, systems
-from hdmc.solve.backends.compiled import CompiledSolver
-from hdmc.solve.backends.forcing import Backend, forced
+from hdmc.solving.backends import factors, systems
+from hdmc.solving.backends.forcing import Backend, forced
+from hdmc.solving.compiled import CompiledSolver
 
 BACKENDS = get_args(Backend)
 seeds = st.integers(0, 10**6)
