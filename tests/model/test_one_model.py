@@ -45,7 +45,7 @@ def spelled(each, estimator, terminating=True, beta=0.7, **design):
 )
 def test_two_spellings_take_the_same_estimators_and_give_the_same_estimates(estimator, design):
     names = [write(f"{each}.yaml", spelled(each, estimator, **design)) for each in (False, True)]
-    call("simulate", names[0], "-o", "panel.csv")
+    call("simulate", names[0], "--n", 5000, "-o", "panel.csv")
     flags = "panel.csv", "--interval", "wald", "--calibration", "asymptotic", "--bootstrap", 5, "-j1"
     one, other = (frame("fit", name, *flags) for name in names)
     assert one.estimate.notna().any()
