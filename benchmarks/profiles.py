@@ -16,7 +16,7 @@ from tabulate import tabulate
 import hdmc
 from benchmarks.baseline import converged_method
 from benchmarks.timing import heading
-from hdmc.estimators.likelihood_fitter import Request
+from hdmc.estimators.requests import Request
 
 STUDIES = ("wwx-table8", "ahx-table4", "mmt-table-g3", "mmt-table-g4", "examples/inference/small-fleet.yaml")
 STARTS, SLACK = 30, 0.05

@@ -57,7 +57,7 @@ class Source:
         def seen(method: Method, design: Design) -> Model:
             form = design.model.form(None)
             real = self.sample if self.real else None
-            return method.model(panel_rules_of(form).widened_model(real.panel) if real else form)
+            return method.model(panel_rules_of(form).widened_model(real.rows) if real else form)
 
         model, before, after = seen(self.method, design), self.fitted_to.model, design.model
         estimated = seen(self.method, self.fitted_to).fitted(self.sample)

@@ -1,7 +1,7 @@
 """What a user should know before believing a fit to data."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
@@ -9,13 +9,14 @@ from hdmc.discrete.model import DiscreteModel
 from hdmc.errors import EstimationError
 from hdmc.estimators.base import Fit
 from hdmc.estimators.likelihood_fitter import NO_FINITE_ESTIMATE, SINGULAR
+from hdmc.estimators.maximiser import LikelihoodMaximiser
 from hdmc.estimators.two_steps import TwoSteps
 from hdmc.inference.information import invert
 from hdmc.inference.sets import length
 from hdmc.likelihood.first_steps import first_steps_for
 from hdmc.model.base import Model
 from hdmc.model.parameters import Parameter
-from hdmc.samples.base import Counts, Sample
+from hdmc.samples.base import Counts, Panel, Sample
 from hdmc.samples.visits import Visits
 
 #: A bounded parameter is weakly identified if its confidence set is longer than this share of its range.
@@ -26,15 +27,18 @@ REJECTED = 0.01
 FEW_MOVES, MANY_ROWS = 5, 0.1
 #: A two-step estimate is doubted when it seems biased by more than this many standard errors.
 BIASED = 0.75
+#: Clustered errors are far larger than the plain ones past this ratio, and unreliable with fewer clusters than this.
+FAR_LARGER, FEW_CLUSTERS = 1.5, 50
 
 
 def _precision(fit: Fit, parameter: Parameter, rejected: bool) -> Iterator[str]:
     name, width = parameter.name, parameter.upper - parameter.lower
     estimate, se = fit.estimates.get(name, math.nan), fit.se.get(name)
+    unit = fit.units.get(name, 1.0)
     if se is None or math.isinf(se):
         return
     if not math.isnan(se):
-        if max(3.92 * se, length(fit.sets.get(name, ()))) > WEAK * width or se > 10 * max(abs(estimate), 1):
+        if max(3.92 * se, length(fit.sets.get(name, ()))) > WEAK * width or se > 10 * max(abs(estimate), unit):
             within = f", in a range of {width:.3g}" if math.isfinite(width) else ""
             yield f"{name} is weakly identified: its standard error is {se:.3g}{within}"
     elif rejected:
@@ -65,6 +69,48 @@ def fit_warnings(fit: Fit, model: Model, outputs: Collection[str], misfit: float
         yield "the search did not converge; raise 'starts' or 'max_evaluations'"
 
 
+def cluster_warnings(panel: Panel, clustered: bool, factors: Mapping[str, float]) -> Iterator[str]:
+    """`factors` are the ratios of the errors clustered by individual to the plain ones."""
+    rows, counts = panel.cluster_sizes
+    effective = (counts @ rows) ** 2 / (counts @ rows**2)
+    if clustered and effective < FEW_CLUSTERS:
+        worth = f", of such unequal sizes that they are worth {effective:.0f}" if effective < 0.9 * counts.sum() else ""
+        yield (
+            f"there are only {counts.sum():,.0f} clusters{worth}. With so few clusters the errors tend to be too "
+            "small, the sets too short and the tests too ready to reject; use smaller clusters if you can"
+        )
+    beyond_chance = max(FAR_LARGER, 1 + 3 / math.sqrt(2 * effective))
+    if larger := {name: factor for name, factor in factors.items() if factor > beyond_chance}:
+        name = max(larger, key=lambda each: larger[each])
+        yield (
+            f"clustered by individual, the standard error of {name} is {larger[name]:.1f} times as large. So an "
+            "individual's choices are more alike than the model allows, and these errors, sets and tests claim too "
+            "much; use --se sandwich, or add hidden types"
+        )
+
+
+def type_warnings(model: Model, sample: Sample, p_present_bias: float, level: float) -> Iterator[str]:
+    if not isinstance(model, DiscreteModel):
+        return
+    if len(model.types) == 1:
+        if p_present_bias < level:
+            yield (
+                "beta = 1 is rejected in a model with one type. Hidden types can cause that, even if each is "
+                "time-consistent; add design.types and test again before concluding that there is present bias"
+            )
+        return
+    if model.share_logit or model.types_observed or not isinstance(sample, Visits) or not sample.histories:
+        return
+    late = sample.histories.period[sample.histories.firsts].any() or (sample.has_panel and sample.rows.late_starts)
+    if late:
+        regressors = ", ".join(variable.name for variable in model.states.variables if not variable.named)
+        yield (
+            "the panel starts after period 1, so the first state may depend on the type, which this fit rules out. "
+            "That can bias every estimate; let the types' shares depend on the first state, with the estimator's "
+            f"option 'shares: [{regressors or '...'}]'"
+        )
+
+
 def two_step_warnings(estimator: TwoSteps, model: Model, sample: Sample, fit: Fit) -> Iterator[str]:
     """Is the full likelihood's nearest maximum further off than a loss of efficiency explains (Hausman 1978)?"""
     if not estimator.smooths(model) and fit.notes.get("empty cells"):
@@ -72,19 +118,24 @@ def two_step_warnings(estimator: TwoSteps, model: Model, sample: Sample, fit: Fi
             f"the first step has to guess {fit.notes['empty cells']:,} probabilities of actions that were never chosen "
             "in a state. That can bias every estimate beyond what the intervals allow; use mle, or 'first_step: logit'"
         )
-    space = estimator.space(model)
-    likelihood = model.likelihood(space.free, space.fixed)
-    x, se = (np.array([each.get(name, math.nan) for name in space.free]) for each in (fit.estimates, fit.se))
+    maximiser = LikelihoodMaximiser(estimator.changed(se="none"), model)
+    space, likelihood = maximiser.space, maximiser.likelihood
+    start = maximiser.point(fit.estimates)
     try:
         likelihood.load(sample)
-        before, full = likelihood.at(x)[0], space.best(likelihood.fisher_scoring, space.inside(x)[None])
+        before, full = likelihood.at(start)[0], maximiser.search_from(start)
     except EstimationError:
         return
-    lost = np.sqrt((se**2 - invert(likelihood.at(full.x)[2]).sd() ** 2).clip(min=0))
-    excess = np.nan_to_num((abs(full.x - x) - 3 * lost) / se)
+    x, se, best = (
+        np.array([each.get(name, math.nan) for name in space.free])
+        for each in (fit.estimates, fit.se, maximiser.original(full.x))
+    )
+    efficient = invert(likelihood.at(full.x)[2]).in_terms_of(maximiser.coordinates.matrix(space.free))
+    lost = np.sqrt((se**2 - efficient.sd() ** 2).clip(min=0))
+    excess = np.nan_to_num((abs(best - x) - 3 * lost) / se)
     if excess[j := excess.argmax()] > BIASED and full.objective > before + 0.5:
         yield (
-            f"the full likelihood puts {space.free[j]} at {full.x[j]:.4g}, {abs(full.x - x)[j] / se[j]:.1f} standard "
+            f"the full likelihood puts {space.free[j]} at {best[j]:.4g}, {abs(best - x)[j] / se[j]:.1f} standard "
             "errors away. So the first step's choice probabilities are too rough, or the model is wrong, and the "
             "intervals allow for neither. Use mle, or a closer first step, such as a logit of a higher 'degree'"
         )

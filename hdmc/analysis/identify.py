@@ -145,16 +145,24 @@ def _elsewhere(design: Design, basis: _Basis, starts: int, least_n: int) -> list
     fitter = LikelihoodFitter(options, model)
     fitter.sample = design.model.expected(design.values, WEIGHT)
     fitter.load(fitter.sample)
-    space, given = fitter.space, np.array([truth[name] for name in fitter.space.free])
+    space, given = fitter.space, fitter.point(truth)
     with np.errstate(all="ignore"):
         found = other_points(space, fitter.likelihood, fitter.relabelled, given, CUTOFF / least_n)
     if found is None:
         return None
-    here = model.derived(space.values(fitter.relabelled(given)))
+    units, given = fitter.coordinates.unit, fitter.relabelled(given)
+    here = fitter.original(given) | fitter.model.derived(space.values(given))
+    known = {name for name, sd in basis.precision.unit_sd.items() if not math.isnan(sd)}
     for point in found:
-        there = model.derived(space.fixed | point.values)
-        point.values.update(there)
-        point.differing.extend(name for name in there if abs(there[name] - here[name]) > 1e-3)
+        x = np.array([point.values[name] for name in space.free])
+        derived, values = fitter.model.derived(space.values(x)), fitter.original(x)
+        point.values.update({name: values[name] for name in space.free} | derived)
+        if fitter.coordinates.rows:
+            apart = (
+                name for name in space.free if abs(values[name] - here[name]) > 1e-3 * (units(name) + abs(here[name]))
+            )
+            point.differing[:] = [name for name in apart if name in known]
+        point.differing.extend(name for name in derived if abs(derived[name] - here[name]) > 1e-3)
     return found
 
 

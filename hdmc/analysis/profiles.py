@@ -8,7 +8,7 @@ from hdmc.arrays import Values
 from hdmc.config.loader import load_study
 from hdmc.engine.plan import Plan
 from hdmc.estimators.base import Fit
-from hdmc.estimators.likelihood_fitter import Request
+from hdmc.estimators.requests import Request
 
 
 class Example(NamedTuple):

@@ -101,6 +101,7 @@ def report(
     jobs: int | None = None,
 ) -> Path:
     """Write one self-contained page of verdicts, plots and tables, and return its path."""
+    from hdmc.display.markup import saving_figures
     from hdmc.display.report import report as page
     from hdmc.files.output import write_text
 
@@ -108,5 +109,6 @@ def report(
         if value not in known:
             raise InputError(f"{name}: there is no '{value}'; {suggest(value, known)}")
     saved = None if figures is None else (Path(figures).absolute(), figure_format)
-    write_text(Path(path), page(opened(results), saved, Pool(jobs), profiles, measure))
+    with saving_figures(saved) as staged:
+        write_text(Path(path), page(opened(results), staged, Pool(jobs), profiles, measure))
     return Path(path)

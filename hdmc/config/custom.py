@@ -245,7 +245,7 @@ class Custom(Dgp):
             if not isinstance(written, Compact):
                 return written != "same"
             return written.increments != "estimated" and all(
-                getattr(written, key) is None for key in written.optional_keys
+                getattr(written, key) is None for key in written.optional_keys if key != "pooled"
             )
 
         actions = self.actions.values()

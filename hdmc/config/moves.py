@@ -106,10 +106,15 @@ class MoveBuilder:
         for a, statements in by_action.items():
             own = []
             for moved, statement in sorted(statements.items()):
-                if (place := (*statement.key, *moved)) not in self._built:
-                    users = [
-                        b for b, other in by_action.items() if moved in other and other[moved].key == statement.key
-                    ]
+                apart = isinstance(statement.written, Compact) and statement.written.pooled is False
+                if (place := (*statement.key, *moved, *([f"action {a}"] if apart else []))) not in self._built:
+                    users = (
+                        [a]
+                        if apart
+                        else [
+                            b for b, other in by_action.items() if moved in other and other[moved].key == statement.key
+                        ]
+                    )
                     before = len(self.parts)
                     k = self._built[place] = self._part(moved, statement, users)
                     if beliefs:

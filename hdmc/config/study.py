@@ -12,6 +12,7 @@ from hdmc.config.dgp import Dgp
 from hdmc.config.document import Document
 from hdmc.config.plugins import Plugin
 from hdmc.config.schema import Config
+from hdmc.discrete.model import DiscreteModel
 from hdmc.errors import InputError, suggest
 from hdmc.estimators.base import Estimator, Intervals
 from hdmc.model.base import Model, Sampler
@@ -82,7 +83,10 @@ class Design:
 
     @cached_property
     def form(self) -> Model:
-        return self.model.form(self.values if self.complete else None)
+        if self.complete:
+            return self.model.form(self.values)
+        form = self.model.form(None)
+        return form.labelled_by(self.values) if isinstance(form, DiscreteModel) else form
 
     @property
     def data_model(self) -> Model:

@@ -46,12 +46,14 @@ WrittenExit = Annotated[Chance | Formula, Field(union_mode="left_to_right")]
 class Compact(Growing):
     """One of FORMS. The config reader fills in a file's `text`."""
 
-    optional_keys = ("to", "weights", "given", "logit", "each", "exit")
+    optional_keys = ("to", "weights", "given", "logit", "each", "exit", "pooled")
 
     file: str | None = None
     text: str | None = None
     increments: list[Number] | Literal["estimated"] | None = None
     origin: Whole | None = None
+    #: Actions that give a variable the same increments are estimated together, unless this is false.
+    pooled: bool | None = None
     to: Number | str | None = None
     weights: Formula | None = None
     given: Annotated[list[Text], OneOrMore] | None = None
@@ -106,6 +108,8 @@ def review_transition(key: Key, written: WrittenMatrix, variable: Variable) -> I
             yield from review_distribution((*key, "increments"), written.increments, what="list")
         if written.origin is not None and not 0 <= written.origin < size:
             yield Remark((*key, "origin"), f"use a state from 0 to {size - 1}")
+    elif written.pooled is not None:
+        yield Remark((*key, "pooled"), "this key goes with 'increments'; write the others under each action")
     elif written.text is not None:
         yield from _review_file((*key, "file"), written, variable)
     elif written.origin is not None:

@@ -67,6 +67,22 @@ def share_terms(types: Sequence[TypeDesign]) -> list[str]:
     return list(dict.fromkeys(["1", *terms])) if terms else []
 
 
+def _review_names(types: Sequence[TypeDesign], roles: Collection[str]) -> Iterator[Remark]:
+    """A type's own parameter is called <parameter>_<type>, and nothing else may have that name."""
+    own = list(dict.fromkeys(role for kind in types for role in kind.parameters))
+    shares = ["share", *(f"share_{{}}_{term_name(text)}" for text in share_terms(types))]
+    taken = {role: f"the parameter '{role}'" for role in (*FACTORS, *roles) if role not in own}
+    for k, kind in enumerate(types):
+        if kind.name in ["tilde", *(other.name for other in types[:k])]:
+            continue  # refused for that
+        names = {f"{role}_{kind.name}": f"the {role} of the type '{kind.name}'" for role in [*own, shares[0]]}
+        names |= {each.format(kind.name): f"a coefficient in the share of '{kind.name}'" for each in shares[1:]}
+        for name in sorted(names.keys() & taken.keys()):
+            message = f"'{name}' would name both {names[name]} and {taken[name]}; rename the type or the parameter"
+            yield Remark(("types", k, "name"), message)
+        taken |= names
+
+
 def review_mixture(
     types: Sequence[TypeDesign], roles: Collection[str], actions: Sequence[str], finite: bool
 ) -> Iterator[Remark]:
@@ -80,6 +96,7 @@ def review_mixture(
         yield from review_distribution(("types",), plain, what="list of shares")
     elif len(set(map(term_name, share_terms(types)))) < len(share_terms(types)):
         yield Remark(("types",), "two regressors of the shares would have one name; write each the same way throughout")
+    yield from _review_names(types, roles)
     for k, kind in enumerate(types):
         if not re.fullmatch(r"[^\W_][\w-]*", kind.name) or kind.name in ["tilde", *(t.name for t in types[:k])]:
             yield Remark(("types", k, "name"), "give each type its own name, of letters, digits and dashes")

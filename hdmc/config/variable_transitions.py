@@ -14,6 +14,7 @@ from hdmc.errors import Key, SettingsError, suggest
 from hdmc.model.expressions import Expression, ExpressionError, Named, Scope
 from hdmc.model.grid import ACTION, MOST_IN_FIELD, PERIOD, Grid, column_of, undefined_at
 from hdmc.model.logits import by_outcome
+from hdmc.model.standardising import well_scaled
 from hdmc.model.states import Variable
 from hdmc.model.transition import Table, Transition
 
@@ -142,18 +143,20 @@ class TransitionBuilder:
             columns.append(values[..., None] if "next" in expression.names else by_outcome(values, self.outcomes))
         regressors, stated = np.concatenate(columns, axis=2), not isinstance(terms, Sequence)
         part = self.part(given=given, table=None, method="logit", regressors=regressors, stated=stated)
-        if isinstance(terms, Sequence):
-            return part
-        if width != len(terms):
-            raise ExpressionError("with more than two values each regressor needs 'next', as in age * (next == 2)")
-        return part.with_coefficients(np.array(list(terms.values())))
+        if not isinstance(terms, Sequence):
+            if width != len(terms):
+                raise ExpressionError("with more than two values each regressor needs 'next', as in age * (next == 2)")
+            part = part.with_coefficients(np.array(list(terms.values())))
+        against_first = list(np.moveaxis(regressors - regressors[:, :1], 2, 0))  # only these differences matter
+        return replace(part, regressors=np.stack(well_scaled(against_first), axis=2))
 
     def _unknown(self, listed: Sequence[int]) -> Transition:
         return self.part(given=self._given([], listed)[0], table=None, stated=False)
 
     def _increments(self, written: Compact) -> Transition:
         stated = tuple(normalised(written.increments).tolist()) if isinstance(written.increments, list) else None
-        given, tie = self.moved if written.origin is None else (), (self.moved, stated)
+        given = self.moved if written.origin is None else ()
+        tie = None if written.pooled is False else (self.moved, stated)
         part = self.part(
             given=given, table=None, method="increments", origin=written.origin, tie=tie, stated=bool(stated)
         )

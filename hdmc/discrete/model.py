@@ -5,7 +5,7 @@ The description says what the model is. This class hands each request on: to `so
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -15,12 +15,13 @@ import numpy as np
 from hdmc.arrays import Floats, Ints, Values
 from hdmc.discrete.panels import DiscreteRules
 from hdmc.discrete.parameters import parameters_of, simplexes_of
+from hdmc.discrete.standard import in_standard_coordinates
 from hdmc.discrete.variants import assumptions_of, variant_of
 from hdmc.likelihood.base import DiscreteLikelihood
 from hdmc.likelihood.choices import ChoiceLikelihood, CompiledChoiceLikelihood
 from hdmc.likelihood.first_steps import fitted_parts
 from hdmc.likelihood.mixtures import MixtureLikelihood, draws_types_unseen, first_cells
-from hdmc.model.agents import label_sources, relabelled, share_name, type_shares
+from hdmc.model.agents import label_sources, matched_by_rank, relabelled, share_name, stated_ranks, type_shares
 from hdmc.model.base import Model, Outcomes, Sampler
 from hdmc.model.beliefs import MOST_BELIEF_ROWS, belief_name
 from hdmc.model.description import Description
@@ -131,6 +132,9 @@ class DiscreteModel(Description, Model):
     def variant(self, variant: Variant) -> Self:
         return variant_of(self, variant)
 
+    def for_search(self, restricted: Collection[str], always: bool = False) -> Self:
+        return in_standard_coordinates(self, restricted, always)
+
     def fitted(self, sample: Sample) -> Self:
         return replace(self.with_parts(fitted_parts(self, sample)), estimated=()) if self.estimated else self
 
@@ -176,18 +180,27 @@ class DiscreteModel(Description, Model):
 
     # The labels of hidden types
 
+    def labelled_by(self, values: Values) -> Self:
+        """For a design that lacks some true values. Only the order of the types' own values is kept."""
+        return replace(self, ranks=stated_ranks(self.types, values)) if self.order else self
+
     def labelling(self) -> list[str]:
         """How hidden types get their names, where only a convention tells them apart."""
+        if self.ranks:
+            return [f"types labelled by the order of their stated {' and '.join(role for role, _ in self.ranks)}"]
         ranked = ", ".join(self.types[k].name for k in self.order)
         return [f"types labelled by rising mean probability of '{self.actions[-1]}' ({ranked})"] if self.order else []
 
     def ranking(self, values: Values) -> Ints:
-        """The types by rising mean probability of the last action."""
+        """The types that should take the labels in `order`: by their ranks, or else by rising mean probability of the
+        last action."""
+        if self.ranks:
+            return matched_by_rank(self.types, self.ranks, values, self.standard_coordinates)
         return np.argsort(self.probabilities(values, self.periods)[:, :, -1].mean(axis=(1, 2)), kind="stable")
 
     def near_ties(self, values: Values) -> list[tuple[str, str]]:
         """Pairs of types whose choices differ far more than the mean that labels them does."""
-        if not self.order:
+        if not self.order or self.ranks:
             return []
         p, found = self.probabilities(values, self.periods), []
         for lower, higher in itertools.pairwise(self.order):

@@ -9,10 +9,12 @@ from hdmc.arrays import Bools
 from hdmc.likelihood.first_steps import widened
 from hdmc.model.description import Description
 from hdmc.model.panel_rules import Covariates, PanelRules
-from hdmc.samples.base import EXIT, KIND, WEIGHT, Panel
+from hdmc.samples.base import CLUSTER, EXIT, KIND, WEIGHT, Panel
 from hdmc.simulating.summaries import Steps, used_rows
 
 M = TypeVar("M", bound=Description)
+#: A rise is doubted if it is so many times as large as nearly all the others.
+FAR_RISE = 10
 
 
 def impossible_moves(model: Description, panel: Panel) -> Bools:
@@ -50,12 +52,27 @@ class DiscreteRules(PanelRules[M]):
             found.append((same & (panel.extra[KIND] != np.roll(panel.extra[KIND], 1)), "the individual's type changes"))
         return found
 
+    def doubtful_rows(self, panel: Panel) -> list[tuple[Bools, str]]:
+        parts, found = self.model.transitions.parts, []
+        unbounded = [k for k in self.model.transitions.used if parts[k].method == "increments" and not parts[k].stated]
+        for k, rows, keys in Steps.of(panel).under(self.model, unbounded) if unbounded else ():
+            rises = parts[k].rises_of(keys)
+            usual = int(np.quantile(rises, 0.99, method="lower")) if len(rises) else 0
+            if (far := rises > FAR_RISE * max(usual, 1)).any():
+                cause = (
+                    f"after this row {parts[k].name} rises by {rises[far].max():,} steps, where 99% of its rises are "
+                    f"at most {usual:,}. Agents are taken to expect such rises; if it is a typing error, correct it"
+                )
+                found.append((np.isin(np.arange(len(panel)), rows[far]), cause))
+        return found
+
     def widened_model(self, panel: Panel) -> M:
         model = self.model
         periods = max(model.periods, int(panel.period.max()) + 1) if model.horizon else model.periods
         moves = Steps.of(panel).move_counts(model, np.ones(len(panel)))
         wider = model.with_parts(widened(model.grid, model.transitions.parts, moves))
-        return replace(wider, periods=periods, weighted=WEIGHT in panel.extra)
+        wider = replace(wider, periods=periods, weighted=WEIGHT in panel.extra)
+        return replace(wider, clusters="column") if CLUSTER in panel.extra else wider
 
     def notes(self, panel: Panel) -> list[str]:
         notes = []

@@ -9,6 +9,7 @@ from hdmc.likelihood.mixtures import draws_types_unseen
 from hdmc.model.beliefs import MOST_BELIEF_ROWS
 from hdmc.model.description import Description
 from hdmc.model.expressions import ExpressionError
+from hdmc.model.grid import ACTION
 from hdmc.model.shares import ShareLogit
 from hdmc.model.variant import Variant
 
@@ -89,6 +90,24 @@ def _first_step_notes(model: Description) -> list[str]:
     return [f"{' and '.join(names)} estimated by {method}" for method, names in by_method.items()] or [
         "transitions known"
     ]
+
+
+def pooling_notes(model: Description) -> list[str]:
+    """Which actions a first step estimates together, and how to keep them apart."""
+    parts, groups = model.transitions.parts, dict[object, list[int]]()
+    for k in model.estimated:
+        groups.setdefault(k if parts[k].tie is None else parts[k].tie, []).append(k)
+    notes = []
+    for group in groups.values():
+        part, actions = parts[group[0]], sorted({a for k in group for a in model.transitions.users(k)})
+        if len(actions) > 1 and ACTION not in part.given:
+            what = part.name.partition(" under '")[0]
+            remedy = (
+                "add 'pooled: false' to the increments" if part.method == "increments" else "write it under each action"
+            )
+            names = " and ".join(model.actions[a] for a in actions)
+            notes.append(f"the first step of {what} is pooled over {names} (to keep them apart, {remedy})")
+    return notes
 
 
 def assumptions_of(model: Description) -> list[str]:

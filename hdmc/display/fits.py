@@ -33,6 +33,6 @@ def fit_sheet(found: Fitted, title: str) -> Sheet:
 
 def fit_sheets(found: PanelFit, data: str = "") -> list[Sheet]:
     sheets = [fit_sheet(each, f"{each.label} on {data}" if data else each.label) for each in found.fits]
-    sheets[-1].notes.append(f"Data: {len(found.panel):,} rows of {found.panel.individuals:,} individuals")
+    sheets[-1].notes.append(f"Data: {len(found.panel):,} rows of {found.panel.counts.sum():,.0f} individuals")
     sheets[-1].notes += [f"Data: {note}" for note in found.notes]
     return sheets

@@ -12,6 +12,16 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {"[": "{[}", "]": "{]}", "*
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 _SYMBOLS = {"≤": r"\le", "≥": r"\ge", "≠": r"\ne", "−": "-", "∞": r"\infty", "ο": "o", "λ": r"\lambda", "Λ": r"\Lambda"}  # noqa: RUF001
+_MARKS = "\u0300-\u036f\u20d0-\u20ff"
+_ACCENTS = {"\u0300": "grave", "\u0301": "acute", "\u0302": "hat", "\u0303": "tilde", "\u0304": "bar", "\u0305": "bar"}
+_ACCENTS |= {
+    "\u0306": "breve",
+    "\u0307": "dot",
+    "\u0308": "ddot",
+    "\u030c": "check",
+    "\u0342": "tilde",
+    "\u20d7": "vec",
+}
 
 
 @dataclass
@@ -47,8 +57,22 @@ def _latex_character(char: str) -> str:
     return _LATEX.get(char, char)
 
 
+def _latex_letter(letter: str, marks: str) -> str:
+    """A character with combining accents. LaTeX has no bare accent, so one without a command is left out."""
+    text = _latex_character(letter)
+    for command in filter(None, map(_ACCENTS.get, marks)):
+        text = f"$\\{command}{{{text[1:-1] if text.startswith('$') else text}}}$" if text.strip() else text
+    return text
+
+
 def latex_text(text: str) -> str:
-    escaped = "".join(map(_latex_character, _plain(text)))
+    """Latin letters with accents are left to LaTeX's own reading of UTF-8."""
+    text = re.sub(
+        "[\u0370-\u03ff\u1f00-\u1fff]",
+        lambda greek: unicodedata.normalize("NFD", greek[0]),
+        unicodedata.normalize("NFC", _plain(text)),
+    )
+    escaped = "".join(_latex_letter(*pair) for pair in re.findall(f"([^{_MARKS}])([{_MARKS}]*)", text))
     return re.sub(r"^-(?=[\d.]+(e[-+]\d+)?$)", "$-$", escaped).replace("--", "-{}-")
 
 

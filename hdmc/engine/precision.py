@@ -24,7 +24,9 @@ def precision(design: Design, model: Model, held: dict[str, float], exact: Sampl
     truth, free = design.truth, [name for name in model.names if name not in held]
     if any(name not in truth for name in model.names):
         return None
-    values = {name: truth[name] for name in model.names} | held
+    model = model.for_search(held)
+    coordinates = model.standard_coordinates
+    values = coordinates.standard({name: truth[name] for name in model.names} | held)
     shows = "observed-types" in model.features - design.model.features
     true_model = design.model.variant(Variant(types="observed")) if shows else design.model
     likelihood, reference = model.likelihood(free, values), true_model.likelihood((), design.values)
@@ -37,15 +39,16 @@ def precision(design: Design, model: Model, held: dict[str, float], exact: Sampl
     objective, gradient, information = likelihood.at(x)
     hides = "hidden-types" in model.features - design.model.features  # then the two likelihoods are of different data
     gap = abs(gradient).max(initial=0) if hides else abs(objective - reference.at(np.zeros(0))[0])
-    if not gap < 1e-9 or not np.isfinite(information).all():
+    if not gap < (1e-6 if coordinates.rows else 1e-9) or not np.isfinite(information).all():
         return None
     if not free:
         return Precision({}, [])
     inverse = invert(information)
-    unit_sd = dict(zip(free, inverse.sd().tolist(), strict=True))
+    original = inverse.in_terms_of(coordinates.matrix(free))
+    unit_sd = dict(zip(free, original.sd().tolist(), strict=True))
     if derived := model.derived(values):
         unit_sd |= zip(derived, derived_sd(model.derived, values, free, inverse).tolist(), strict=True)
-    flat = [{name: w for name, w in zip(free, row.tolist(), strict=True) if w} for row in inverse.flat]
+    flat = [{name: w for name, w in zip(free, row.tolist(), strict=True) if w} for row in original.flat]
     return Precision(unit_sd, flat)
 
 

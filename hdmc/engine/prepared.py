@@ -14,7 +14,8 @@ from hdmc.errors import HdmcError, InstallationError
 from hdmc.estimators.base import Fit, Fitter
 from hdmc.estimators.errors import Draw, add_bootstrap_errors, add_percentile_sets, bootstrap_draw, delta_method
 from hdmc.estimators.likelihood_estimator import LikelihoodEstimator
-from hdmc.estimators.likelihood_fitter import BOOTSTRAP, LikelihoodFitter, Request, Streams
+from hdmc.estimators.likelihood_fitter import LikelihoodFitter
+from hdmc.estimators.requests import BOOTSTRAP, Request, Streams
 from hdmc.model.base import Model
 from hdmc.model.likelihood import Notes
 from hdmc.samples.base import Panel, Sample
@@ -73,7 +74,7 @@ class Prepared:
         count, resampler = self.estimator.bootstrap, sample.resampler
         if resampler and self.estimator.se != "bootstrap":  # that option's draws from a seed are those of the panel
             return [bootstrap_draw(self.plain, partial(resampler, rng)) for _ in range(count)]
-        return [self.panel_draw(sample.panel, rng) for _ in range(count)]
+        return [self.panel_draw(sample.rows, rng) for _ in range(count)]
 
     def fit(self, sample: Sample, streams: Streams, draws: Callable[[], list[Draw]] | None = None) -> Fit:
         """`draws` makes the bootstrap's draws, if they are not to be made here."""

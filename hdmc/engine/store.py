@@ -1,7 +1,9 @@
 """Every replication's fits, in files that are each written whole or not at all."""
 
+import errno
 import json
 import shutil
+import uuid
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +20,8 @@ from hdmc.files.output import replacing, unwritable, write_text
 
 #: How the reason begins of a fit that failed for lack of time.
 TIMED_OUT = "the time limit"
+_NO_LOCK_ERRORS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+_NO_LOCKS = "this file system has no locks, so nothing keeps a second run out; give each run its own --out"
 
 
 @dataclass
@@ -47,6 +51,20 @@ def joined(chunks: list[Chunk], width: int, limit: int) -> Chunk:
     return Chunk(replications[replications < limit], fits, listed, np.concatenate(sets))
 
 
+def _has_locks(folder: Path) -> bool:
+    """Can a file that nobody else uses be locked? Some versions of filelock report any failure as a held lock."""
+    from filelock import FileLock
+
+    probe = folder / f".part-lock-{uuid.uuid4().hex[:8]}"
+    try:
+        with FileLock(probe, timeout=0):
+            return True
+    except (NotImplementedError, OSError):
+        return False
+    finally:
+        probe.unlink(missing_ok=True)
+
+
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder, self._reported = folder, set[Path]()
@@ -56,7 +74,7 @@ class Store:
 
     def begin(self, plan: Plan) -> None:
         for left in self.folder.glob(".part-*"):
-            left.unlink()
+            left.unlink(missing_ok=True)
         write_text(self.folder / ".gitignore", "*\n")
         write_text(self.folder / "plan.json", json_text(plan.data) + "\n")
 
@@ -74,9 +92,15 @@ class Store:
             self.folder.mkdir(parents=True, exist_ok=True)
             lock.acquire()
         except Timeout:
-            raise HdmcError(f"{self.folder}: another run is writing here; wait for it, or use another --out") from None
-        except OSError as error:
-            raise unwritable(self.folder, error) from None
+            if _has_locks(self.folder):
+                raise HdmcError(
+                    f"{self.folder}: another run is writing here; wait for it, or use another --out"
+                ) from None
+            warn(f"{self.folder}: {_NO_LOCKS}")
+        except (NotImplementedError, OSError) as error:
+            if isinstance(error, OSError) and error.errno not in _NO_LOCK_ERRORS:
+                raise unwritable(self.folder, error) from None
+            warn(f"{self.folder}: {_NO_LOCKS}")
         try:
             yield
         finally:

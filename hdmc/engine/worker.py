@@ -72,6 +72,27 @@ def _end_process_after(seconds: float) -> None:
         faulthandler.cancel_dump_traceback_later()
 
 
+class _Watchdog:
+    """Ends a worker whose interpreter is held by a fit, so that no thread can abandon it.
+
+    The timer belongs to the process, and a Dask worker may run several tasks in threads. So it stays set while any
+    task runs, and allows for the processor time of all of them. Every tick of a task's waiting thread sets it anew.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._allowed = threading.Lock(), dict[int, float]()
+
+    def allow(self, seconds: float) -> None:
+        """For the calling thread's task. 0 says that it has ended."""
+        with self._lock:
+            self._allowed[threading.get_ident()] = seconds
+            self._allowed = {thread: each for thread, each in self._allowed.items() if each}
+            _end_process_after(sum(self._allowed.values()))
+
+
+_watchdog = _Watchdog()
+
+
 class _Shift(threading.Thread):
     """Works through a task's fits from some point on, so that the caller can abandon one that hangs."""
 
@@ -108,10 +129,10 @@ class _Shift(threading.Thread):
         while self.is_alive():
             if count != len(self.rows) or jit.compiling:
                 count, spent = len(self.rows), 0.0
-                if not self.task.in_parent:
-                    _end_process_after(limit + _GRACE)
             elif spent > limit:
                 return True
+            if not self.task.in_parent:
+                _watchdog.allow(limit + _GRACE)
             wall, processor = time.monotonic(), time.process_time()
             self.join(tick)
             # A tick comes late if the fit held the interpreter, which takes processor time, or if nothing ran at all.
@@ -152,7 +173,7 @@ def run_task(task: Task) -> tuple[Chunk, float]:
                 rows += shift.rows
             finally:
                 if not task.in_parent:
-                    _end_process_after(0)
+                    _watchdog.allow(0)
                 if shift.is_alive():
                     shift.abandon()
             if overran:

@@ -1,14 +1,14 @@
 """What an estimator declares and what it returns."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
-from hdmc.arrays import Values
+from hdmc.arrays import Floats, Values
 from hdmc.inference.profile import Curve
 from hdmc.inference.sets import Interval, Pieces
 from hdmc.model.base import Model
@@ -19,6 +19,11 @@ from hdmc.samples.base import Sample
 from hdmc.settings import Number, Registry, Remark, Settings, Text, Whole
 
 StandardErrors = Literal["auto", "none", "information", "opg", "joint-opg", "sandwich", "delta", "bootstrap"]
+
+
+class Covariance(NamedTuple):
+    names: Sequence[str]
+    matrix: Floats
 
 
 @dataclass
@@ -35,6 +40,9 @@ class Fit:
     sets: dict[str, Pieces] = field(default_factory=dict, kw_only=True)
     curves: dict[str, Curve] = field(default_factory=dict, kw_only=True)
     remarks: dict[str, str] = field(default_factory=dict, kw_only=True)
+    covariance: Covariance | None = field(default=None, kw_only=True)
+    #: For a coefficient whose regressor is in awkward units: the change in it that moves utilities by about 1.
+    units: dict[str, float] = field(default_factory=dict, kw_only=True)
 
 
 Fitter = Callable[[Sample], Fit]

@@ -14,6 +14,7 @@ from hdmc.model.expressions import Expression
 from hdmc.model.grid import PERIOD, Grid
 from hdmc.model.likelihood import Notes
 from hdmc.model.logits import Logit, by_outcome, log_softmax
+from hdmc.model.standardising import well_scaled
 from hdmc.solving.rules import UNAVAILABLE, log_probabilities
 
 NO_FINITE_LOGIT = "first steps that did not converge"
@@ -43,7 +44,7 @@ def polynomial(grid: Grid, degree: int) -> list[Floats]:
 def logit_terms(grid: Grid, degree: int, regressors: Sequence[str]) -> list[Floats]:
     """The stated regressors and a constant, or else the polynomial."""
     stated = [grid.finite_field(Expression(text), ["period"]) for text in regressors]
-    return polynomial(grid, 0 if stated else degree) + stated
+    return well_scaled(polynomial(grid, 0) + stated) if stated else polynomial(grid, degree)
 
 
 class Policy:

@@ -8,9 +8,9 @@ import numpy as np
 
 from hdmc.arrays import Floats
 from hdmc.errors import MACHINE_FAULTS
-from hdmc.estimators.base import Fit, Fitter
+from hdmc.estimators.base import Covariance, Fit, Fitter
 from hdmc.inference.sets import percentile_set
-from hdmc.samples.base import WEIGHT, Counts, Panel, Sample
+from hdmc.samples.base import CLUSTER, WEIGHT, Counts, Panel, Sample
 from hdmc.samples.visits import MoveCounts, Visits
 
 Draw = dict[str, float] | None  # the estimates on one resample; None if the fit failed
@@ -70,7 +70,8 @@ def delta_method(fitter: Fitter, sample: Sample, fit: Fit) -> dict[str, float] |
     of visits do, which are correlated over time.
     """
     assert isinstance(sample, Counts | Visits)
-    if "panel" in vars(sample) and WEIGHT in sample.panel.extra:  # weighted counts are not multinomial
+    dealt = sample.counted is not None or "panel" in vars(sample)
+    if dealt and {WEIGHT, CLUSTER} & sample.rows.extra.keys():  # such counts are not multinomial
         return None
     watched = Watched(sample)
     fitter(watched.sample)
@@ -113,6 +114,11 @@ def add_bootstrap_errors(fit: Fit, draws: Sequence[Draw]) -> None:
         name: float(np.std(values, ddof=1)) if len(values) > 1 else math.nan
         for name, values in _finite_draws(fit, draws).items()
     }
+    table = np.array([[draw.get(name, math.nan) for name in fit.estimates] for draw in draws if draw])
+    names = [name for j, name in enumerate(fit.estimates) if len(table) > 1 and np.isfinite(table[:, j]).all()]
+    if names:
+        kept = table[:, np.isin(list(fit.estimates), names)]
+        fit.covariance = Covariance(names, np.atleast_2d(np.cov(kept, rowvar=False)))
 
 
 def add_percentile_sets(fit: Fit, draws: Sequence[Draw], level: float) -> None:

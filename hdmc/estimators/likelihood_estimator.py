@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
@@ -46,13 +47,17 @@ class LikelihoodEstimator(Structural):
 
     def untestable(self, test: Test, model: Model) -> str | None:
         """Why a test cannot be made, and the remedy."""
-        free = self.free(model)
-        if Need.ONE_TYPE not in model.features:
+        discrete = isinstance(model, DiscreteModel)
+        if Need.ONE_TYPE not in model.features and (test == "overidentification" or not discrete):
             return "it needs a model without hidden types; remove it"
         if test == "present-bias" and not self._biases(model):
             return "it needs beta to be estimated; free beta, or remove it"
-        if test == "naivety" and not (isinstance(model, DiscreteModel) and "beta" in free and "beta_tilde" in free):
-            return "it needs beta and beta_tilde to be estimated; free both, or remove it"
+        if test == "naivety":
+            pairs, free = model.bias_pairs if discrete else (), self.free(model)
+            if not pairs or any(name not in free for pair in pairs for name in pair):
+                return "it needs beta and beta_tilde to be estimated; free both, or remove it"
+            if len({beta_tilde for _, beta_tilde in pairs}) < len(pairs):
+                return "the types share beta_tilde and not beta; give each its own beta_tilde, or remove it"
         if test == "overidentification" and (not isinstance(model, DiscreteModel) or model.weighted):
             return "it needs unweighted counts of choices by state, whose distribution is multinomial; remove it"
         return None
@@ -85,14 +90,18 @@ class LikelihoodEstimator(Structural):
         """At values of this model's parameters."""
         if test == "present-bias":
             return all(values[name] == 1 for name in self._biases(model))
-        return test == "overidentification" or values["beta"] == values["beta_tilde"]
+        return test == "overidentification" or all(values[beta] == values[tilde] for beta, tilde in model.bias_pairs)
 
     def null(self, test: Test, model: Model) -> Null:
         plain = self.changed(tests=[], se="none")
         if test == "naivety":
-            aware = plain.changed(agent="sophisticated")
-            restricted = model.variant(aware.variant(model).only("agent"))
-            return Null(aware, restricted, [{"beta": -1.0, "beta_tilde": 1.0}], self.ordered)
+            assert isinstance(model, DiscreteModel)
+            types = [
+                replace(kind, agent="sophisticated") if kind.agent == "partially-naive" else kind
+                for kind in model.types
+            ]
+            gaps = [{beta: -1.0, beta_tilde: 1.0} for beta, beta_tilde in model.bias_pairs]
+            return Null(plain, replace(model, types=tuple(types)), gaps, self.ordered)
         # With the order imposed, beta = 1 forces beta_tilde = 1. Its score is 0 there, so it adds no degree of freedom.
         biases = self._biases(model)
         held = dict.fromkeys(biases, 1.0)
@@ -100,8 +109,3 @@ class LikelihoodEstimator(Structural):
             held |= {beta_tilde: 1.0 for _, beta_tilde in model.bias_pairs}
         on_boundary = all(self.limits(model, name)[1] == 1 for name in biases)
         return Null(plain.changed(fixed=held | self.fixed), model, [{name: 1.0} for name in biases], on_boundary)
-
-    @property
-    def stated_search(self) -> bool:
-        """Do the options prescribe a search, whose end is then the estimate even if a higher maximum is known?"""
-        return self.starts == 1 or self.random_starts or self.max_evaluations is not None or self.chaotic

@@ -11,6 +11,7 @@ from hdmc.discrete.model import DiscreteModel
 from hdmc.errors import suggest
 from hdmc.estimators.base import Estimator
 from hdmc.model.base import Model
+from hdmc.model.needs import Need
 from hdmc.model.parameters import BIASES, factor_fault
 from hdmc.model.released import search_settings_of
 from hdmc.model.variant import Agent, Variant
@@ -82,8 +83,10 @@ class Structural(WithFixed):
 
     def _implied_agent(self, model: Model) -> Agent | None:
         """Fixing or bounding beta or beta_tilde brings it into the model; holding both at 1 takes them out."""
-        if not isinstance(model, DiscreteModel) or len(model.types) > 1:
+        if not isinstance(model, DiscreteModel):
             return None
+        if len({kind.agent for kind in model.types}) > 1 or not model.types[0].own.isdisjoint(BIASES):
+            return None  # the types differ in their bias
         named = {*self.fixed, *self.bounds}
         present = [name for name in BIASES if name in named or name in model.names]
         if "beta" in present and all(self.fixed.get(name) == 1 for name in present):
@@ -120,6 +123,9 @@ class Structural(WithFixed):
 
     def review(self, model: Model) -> Iterator[Remark]:
         yield from super().review(model)
+        if isinstance(model, DiscreteModel) and len(model.types) > 1:
+            idle = (name for name in BIASES if self.fixed.get(name, 1) not in (1, "truth"))
+            yield from unknown_names("fixed", idle, model)
         yield from unknown_names("bounds", (name for name in self.bounds if name not in self.fixed), model)
         yield from unknown_names("start", self.named_starts, model)
         if self.start == "random" and self.jitter:
@@ -152,12 +158,29 @@ class Structural(WithFixed):
 
     def space(self, model: Model, free: Sequence[str] | None = None) -> Space:
         """The region to search and the starts, for these parameters or else for all that are not fixed."""
-        settings = search_settings_of(model)
+        settings, coordinates = search_settings_of(model), model.standard_coordinates
         first, *others = settings.first_starts
-        first = {**first, **{name: float(value) for name, value in self.named_starts.items()}}
+        held = coordinates.standard(self.held())
+        named = {name: float(value) for name, value in self.named_starts.items() if name not in held}
+        usual = {parameter.name: parameter.start for parameter in model.parameters}
+        first = {**first, **coordinates.standard(named, {**usual, **first, **held})}
         settings = replace(settings, starts=self.starts or settings.starts, first_starts=[first, *others])
-        bounds = {name: self.limits(model, name) for name in (self.free(model) if free is None else free)}
-        return Space(model, bounds, self.held(), settings, self.ordered, self.max_evaluations or 1000)
+        bounds = {}
+        for name in self.free(model) if free is None else free:
+            (low, high), unit = self.limits(model, name), coordinates.row(name)[name]
+            bounds[name] = low / unit, high / unit
+        return Space(model, bounds, held, settings, self.ordered, self.max_evaluations or 1000)
+
+    @property
+    def stated_search(self) -> bool:
+        """Do the options prescribe a search, whose end is then the estimate even if a higher maximum is known?"""
+        return self.starts == 1 or self.random_starts or self.max_evaluations is not None or self.chaotic
+
+    def searched(self, model: Model) -> Model:
+        """The model in the coordinates of the search. Which maximum of a mixture is reached depends on the starting
+        values, so a mixture's are standard in any units."""
+        always = Need.HIDDEN_TYPES in model.features and not self.stated_search
+        return model.for_search({*self.fixed, *self.bounds}, always)
 
     def assumptions(self, model: Model) -> list[str]:
         notes = [f"{self.agent} agent assumed"] if self.agent else []

@@ -117,6 +117,6 @@ class ValuingFitter(LikelihoodFitter):
     def simulator(self) -> Callable[[np.random.Generator], Sample]:
         solved = self.model.likelihood(self.space.free, self.space.fixed)
         solved.load(self.sample)
-        found = solved.simulator(self.estimate.x)
+        found = solved.simulator(self.highest.x)
         assert found
         return found

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import singledispatch
 
 import numpy as np
@@ -68,7 +69,7 @@ class TypeDecomposition:
         return [(t, a, s) for t in periods for a in range(1, len(model.actions)) for s in range(model.states.size)]
 
     def assumptions(self) -> list[str]:
-        return [*self.model.labelling(), "that order assumed in every state"]
+        return [*replace(self.model, ranks=()).labelling(), "that order assumed in every state"]
 
     def review(self) -> Iterator[Remark]:
         needed = 2 * reach_of(self.model) + 1

@@ -32,7 +32,8 @@ class Column:
 
     @classmethod
     def of(cls, chunks: list[Any], **facts: Any) -> "Column":
-        encoded = pa.chunked_array(chunks, pa.string()).fill_null("").dictionary_encode()
+        chunks[:] = [chunk.fill_null("") if chunk.null_count else chunk for chunk in chunks]
+        encoded = pa.chunked_array(chunks, pa.string()).dictionary_encode()
         chunks.clear()
         codes = np.concatenate([np.zeros(0, np.int32), *(chunk.indices.to_numpy() for chunk in encoded.chunks)])
         return cls(codes, encoded.chunks[-1].dictionary if len(codes) else pa.array([], pa.string()), **facts)

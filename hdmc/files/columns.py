@@ -23,6 +23,10 @@ def _mark(value: Any) -> Any:
     return {"point": ".", "dot": ".", "comma": ","}.get(value, value) if isinstance(value, str) else value
 
 
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, dict | list | tuple) else [] if value is None else [value]
+
+
 class Columns(Settings):
     id: Text = "id"
     period: Text = "period"
@@ -30,6 +34,8 @@ class Columns(Settings):
     state: Text | list[Text] | dict[str, Text] = "state"
     action: Text = "action"
     weight: Text | None = Field(None, validation_alias=AliasChoices("weight", "weights"))
+    cluster: Text | None = None  # groups of individuals whose choices may be correlated
+    count: Text | None = None  # how many individuals a history stands for
     #: The columns of a model's further variables, where their names differ.
     covariates: dict[str, Text] = {}
     #: With a finite horizon: the value that stands for period 1, or `individual` for each one's own first row.
@@ -41,7 +47,8 @@ class Columns(Settings):
     #: By column: what the file's values or labels mean.
     values: dict[str, dict[Text, Annotated[Text, BeforeValidator(_as_word)]]] = {}
     labels: bool = True
-    missing: Annotated[list[Text], OneOrMore] = []
+    #: The codes or labels of missing values: for every column of states and choices, or by column.
+    missing: Annotated[dict[str, Annotated[list[Text], OneOrMore]] | list[Text], BeforeValidator(_listed)] = []
     decimal: Annotated[Literal[".", ","] | None, BeforeValidator(_mark)] = None
     dates: Literal["day-first", "month-first"] | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None

@@ -5,6 +5,7 @@ import io
 import math
 import os
 import re
+import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -13,6 +14,8 @@ from typing import Any, TextIO
 
 from hdmc.errors import HdmcError, InputError
 
+#: Past this length, the name of a temporary file beside it may pass the limit.
+_LONGEST_WINDOWS_PATH = 235
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
 _PIECES = re.compile(r"(?=.*\.\.)(?:[-+.;e0-9]|inf)+")  # of a confidence set, as in -2.1..-0.5;0.3..inf
 
@@ -52,7 +55,12 @@ def unwritable(path: Path, error: OSError) -> HdmcError:
         error, NotADirectoryError | IsADirectoryError | FileExistsError | FileNotFoundError | PermissionError
     )
     remedy = "choose another path" if wrong_place else "make room and run the command again; finished work is kept"
-    if isinstance(error, PermissionError):
+    if sys.platform == "win32" and len(str(path.absolute())) > _LONGEST_WINDOWS_PATH:
+        wrong_place, remedy = (
+            True,
+            "Windows limits a path to 260 characters: choose a shorter one, or enable long paths",
+        )
+    elif isinstance(error, PermissionError):
         remedy = "close any program that has it open, or choose another path"
     return (InputError if wrong_place else HdmcError)(
         f"{path}: cannot be written ({error.strerror or error}); {remedy}"

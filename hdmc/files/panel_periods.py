@@ -1,17 +1,20 @@
 """A panel's column of periods, counted from 0 in steps of one."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from hdmc.arrays import Floats, Ints
+from hdmc.arrays import Bools, Floats, Ints
 from hdmc.errors import InputError
 from hdmc.files.cells import Column
 from hdmc.files.columns import Columns
 from hdmc.files.numbers import Numbers, cleaned
 from hdmc.files.periods import ORDERS, Periods, are_monthly, coarsened, from_numbers, from_texts
 from hdmc.files.rows import Rows
+from hdmc.model.base import Model
+from hdmc.model.description import Description
 
 
 def _parsed(column: Column, columns: Columns, rows: Rows) -> Periods:
@@ -62,41 +65,86 @@ def _gaps(period: Ints, ids: Ints) -> Ints:
     return gaps[gaps > 0]
 
 
-def periods_of(column: Column, ids: Ints, horizon: int | None, columns: Columns, rows: Rows) -> Ints:
-    """With an infinite horizon, each individual's are counted from their first."""
-    column = _with_labels(column) if column.labels and columns.labels else column
-    (numbers, unit), count, step = _parsed(column, columns, rows), len(column.values), columns.period_step
+class Timing(NamedTuple):
+    """By row; -1 where a partial row has none."""
+
+    period: Ints  # with an infinite horizon, counted from the individual's first
+    wave: Ints  # counted from the earliest in the file
+    late_starts: bool  # with an infinite horizon: does anyone's first row come after period 1?
+
+
+def _read(column: Column, ids: Ints, complete: Bools, columns: Columns, rows: Rows) -> Periods:
+    """Of each distinct value, and last of `first_period` if there is one. Only a partial row's may be NaN."""
+    (numbers, unit), count = _parsed(column, columns, rows), len(column.values)
     remedy = "use whole numbers, dates such as 2019-12-31, months such as 2019-12, or quarters such as 2019q4"
+    needed = np.bincount(column.codes[complete], minlength=count) > 0
     rows.refuse_values(
         column,
-        np.isnan(numbers[:count]),
+        np.isnan(numbers[:count]) & needed,
         lambda text: f"column '{columns.period}' has the unknown value '{text}'; {remedy}",
     )
-    if np.isnan(numbers).any():
+    if np.isnan(numbers[count:]).any():
         raise InputError(
             f"data.first_period: '{columns.first_period}' is not like the periods in {rows.name}; write it as they are"
         )
-    if unit == "days" and not (column.per_day and step > 1):
-        numbers, unit = coarsened(numbers, _gaps(numbers.astype(np.int64)[column.codes], ids))
-    period = numbers.astype(np.int64)[column.codes]
+    if unit == "days" and not (column.per_day and columns.period_step > 1):
+        known, gaps = ~np.isnan(numbers), _gaps(numbers[column.codes[complete]].astype(np.int64), ids[complete])
+        numbers[known], unit = coarsened(numbers[known], gaps)
+    return Periods(numbers, unit)
+
+
+def _period_one(period: Ints, unit: str, model: Model, columns: Columns, rows: Rows) -> int:
+    """The earliest, unless the design says that the panel starts later. Numbers that fit either way are refused."""
+    earliest, horizon = int(period.min()), model.horizon or 0
+    if unit or not 1 < earliest <= period.max() <= horizon:
+        return earliest
+    if isinstance(model, Description) and model.first_observed < earliest <= model.first_choice + 1:
+        return 1
+    raise InputError(
+        f"{rows.name}: column '{columns.period}' starts at {earliest}, which may be period 1 of the horizon of "
+        f"{horizon}, as an age is, or its period {earliest}; set data.first_period: {earliest} for the first reading, "
+        "or data.first_period: 1 for the second"
+    )
+
+
+def periods_of(
+    column: Column, ids: Ints, complete: Bools, later: Ints | int, model: Model, columns: Columns, rows: Rows
+) -> Timing:
+    """For rows that have a period. `later` is added to each row's number.
+
+    Only the `complete` rows set the scale, and only they are refused. A partial row between two periods, as on a date
+    of death, belongs to the second.
+    """
+    column = _with_labels(column) if column.labels and columns.labels else column
+    (numbers, unit), step, name = _read(column, ids, complete, columns, rows), columns.period_step, columns.period
+    dated = ~np.isnan(numbers)[column.codes] & (ids >= 0)
+    period = np.nan_to_num(numbers).astype(np.int64)[column.codes] + later
     if unit:
-        step = step if step > 1 else int(np.gcd.reduce(_gaps(period, ids))) or 1
-        rows.notes.append(
-            f"column '{columns.period}' was read as {unit}" + (f", in steps of {step}" if step > 1 else "")
-        )
-    origin: Ints | int = int(numbers[-1])
-    if columns.first_period == "individual" or horizon is None:
-        np.minimum.at(earliest := np.full(ids.max() + 1, period.max()), ids, period)
-        origin = earliest[ids]
-    elif columns.first_period is None:
-        origin = 1 if not unit and 1 <= period.min() <= period.max() <= horizon else int(period.min())
-        if origin != 1:
-            shown = column.values[int(numbers.argmin())].as_py()
-            rows.notes.append(f"{shown} was taken as period 1; data.first_period sets another")
-    period, remainder = np.divmod(period - origin, step)
-    rows.refuse(remainder != 0, f"the period is not a whole number of steps of {step}; correct data.period_step")
-    if horizon:
-        remedy = "correct design.horizon or data.first_period"
-        rows.refuse((period < 0) | (period >= horizon), f"the period is outside the horizon of {horizon}; {remedy}")
-    rows.refuse(period >= 2**30, "the period is too far from the individual's first; number the periods 1, 2, 3, ...")
-    return period.astype(np.int32)
+        step = step if step > 1 else int(np.gcd.reduce(_gaps(period[complete], ids[complete]))) or 1
+        rows.notes.append(f"column '{name}' was read as {unit}" + (f", in steps of {step}" if step > 1 else ""))
+    own_first = np.full(ids.max() + 1, period[complete].max())
+    np.minimum.at(own_first, ids[complete], period[complete])
+    earliest, stated = int(own_first.min()), len(numbers) > len(column.values)
+    origin: Ints | int = own_first[ids]
+    late_starts = False
+    if model.horizon is None or columns.first_period == "individual":
+        rows.notes.append("period 1 is each individual's first row")
+        if model.horizon is None and columns.first_period != "individual":
+            late_starts = bool(own_first.max() > (numbers[-1] if stated else earliest if unit else min(earliest, 1)))
+    elif stated:
+        origin = int(numbers[-1])
+        rows.notes.append(f"period 1 is {columns.first_period} in column '{name}', as data.first_period says")
+    else:
+        origin = _period_one(period[complete], unit, model, columns, rows)
+        text = column.values[column.codes[complete][period[complete].argmin()]].as_py() if unit else origin
+        rows.notes.append(f"period 1 is {text} in column '{name}'; data.first_period sets another")
+    wave, uneven = -((earliest - period) // step), (period - origin) % step != 0
+    period = -((origin - period) // step)
+    rows.refuse(complete & uneven, f"the period is not a whole number of steps of {step}; correct data.period_step")
+    if model.horizon:
+        outside, remedy = (period < 0) | (period >= model.horizon), "correct design.horizon or data.first_period"
+        rows.refuse(complete & outside, f"the period is outside the horizon of {model.horizon}; {remedy}")
+    remedy = "number the periods 1, 2, 3, ..."
+    rows.refuse(complete & (period >= 2**30), f"the period is too far from the individual's first; {remedy}")
+    period = np.where(dated, period.clip(0, 2**30), -1).astype(np.int32)
+    return Timing(period, np.where(dated, wave.clip(-1, 2**30), -1), late_starts)

@@ -1,6 +1,6 @@
 """From a file's columns to a model's panel. A row is used, or counted as dropped, or refused by its number."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,126 +9,71 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hdmc.arrays import Bools, Floats, Ints
-from hdmc.errors import InputError, suggest, warn
-from hdmc.files.cells import Column, Table, normal
+from hdmc.errors import InputError, warn
+from hdmc.files.cells import Column, Table
 from hdmc.files.columns import Columns
+from hdmc.files.layout import Layout
+from hdmc.files.missing import missing_cells
 from hdmc.files.numbers import cleaned
+from hdmc.files.panel_checks import check_panel
 from hdmc.files.panel_periods import periods_of
+from hdmc.files.partial_rows import PartialRows, use_partial_rows
 from hdmc.files.rows import Rows
 from hdmc.files.tables import Wanted, read_table
-from hdmc.files.values import Decoder
-from hdmc.files.wide import Wide
+from hdmc.files.values import IF_MISSING, Decoder
 from hdmc.model.base import Model
-from hdmc.model.released import panel_rules_of
-from hdmc.model.states import Variable
-from hdmc.samples.base import WEIGHT, Panel
-from hdmc.settings import MOST_ROWS
+from hdmc.samples.base import CLUSTER, COUNT, EXIT, WEIGHT, Panel
+from hdmc.settings import MOST_INDIVIDUALS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MISSING = r"^(|\.[a-z]?|na|n/a|#n/a|nan|nat|null|<na>|#null!)$"
+#: By column: the rows in which it is missing.
+Absent = dict[str, Bools]
 
 
-def state_columns(model: Model, columns: Columns, header: Sequence[str] | None = None) -> dict[str, Variable]:
-    """The file's columns for the state, each with the values that it may hold."""
-    variables, given = model.states.variables, columns.state
-    names = [variable.name for variable in variables]
-    if isinstance(given, str):
-        alone = variables[0]
-        if len(names) == 1 and (
-            normal(alone.name) in ("state", normal(given)) or alone.edges or isinstance(alone.values[0], str)
-        ):
-            usual = given == "state" and header is not None and given not in header
-            return {alone.name if usual else given: alone}
-        if header is None or normal(given) in header or not all(normal(name) in header for name in names):
-            return {given: Variable("state", tuple(range(model.states.size)))}
-        given = names
-    if len(given) != len(names) or (isinstance(given, dict) and set(given) != set(names)):
-        raise InputError(f"data.state: give one column for each of the state's variables: {', '.join(names)}")
-    return dict(zip([given[name] for name in names] if isinstance(given, dict) else given, variables, strict=True))
-
-
-class _Layout:
-    """Which of a file's columns a model needs. It follows the last header that it was shown."""
-
-    def __init__(self, model: Model, columns: Columns) -> None:
-        self.model, self.columns, self.rules = model, columns, panel_rules_of(model)
-
-    def choose(self, header: Sequence[str]) -> list[str]:
-        columns, rules = self.columns, self.rules
-        stems = [
-            *header,
-            *(each.name for each in self.model.states.variables if Wide.find(header, [each.name], each.name)),
-        ]
-        self.states = state_columns(
-            self.model, columns, [*map(normal, stems), *(["state"] if "state1" in header else [])]
-        )
-        self.extra = {columns.covariates.get(role, role): role for role in rules.covariates()}
-        self.optional = {
-            name: role
-            for role in rules.optional_covariates()
-            if (name := columns.covariates.get(role, role)) not in self.states
-            and (role in columns.covariates or normal(name) in header or Wide.find(header, [name], name))
-        }
-        names = [columns.id, *self.states, columns.action, *self.extra, *self.optional, *filter(None, [columns.weight])]
-        self.wide = None if normal(columns.period) in header else Wide.find(header, names, columns.action)
-        return self.wide.columns if self.wide else [names[0], columns.period, *names[1:]]
-
-    def variables(self) -> dict[str, Variable]:
-        """By column."""
-        names = self.rules.covariates() | self.rules.optional_covariates()
-        others = {
-            name: Variable(role, own) for name, role in (self.extra | self.optional).items() if (own := names[role])
-        }
-        return self.states | {self.columns.action: Variable("action", self.model.actions)} | others
-
-
-def _missing(column: Column, names: Sequence[str], also: Sequence[str]) -> Bools:
-    """By row. A name that the model uses is not a missing value."""
-
-    def among(texts: Sequence[str]) -> Any:
-        return pc.is_in(plain, cleaned(pa.array(texts, pa.string())))
-
-    plain = cleaned(column.values)
-    absent = pc.or_(pc.match_substring_regex(plain, _MISSING), among([*also, *(f"{text}.0" for text in also)]))
-    return pc.and_not(absent, among(names)).to_numpy(False)[column.codes]
-
-
-def _complete_rows(table: Table, layout: _Layout, numbers: Ints) -> tuple[Bools, dict[str, Bools]]:
-    """Those that have every column that is needed, and where each optional column is empty."""
-    columns, found, variables = layout.columns, table.columns, layout.variables()
-
-    def names(column: str) -> list[str]:
-        own = variables[column].names if column in variables and variables[column].named else ()
-        return [*own, *columns.values.get(column, ())]
-
-    absent = {name: _missing(column, names(name), columns.missing) for name, column in found.items()}
-    optional = {name: absent.pop(name) for name in layout.optional}
-    varying = [name for name in absent if not layout.wide or isinstance(layout.wide.sources.get(name), dict)]
-    dropped = np.logical_and.reduce([absent[name] for name in varying])
-    if dropped.any():
-        table.notes.append(f"skipped {dropped.sum():,} empty {'wave' if layout.wide else 'row'}(s)")
+def _reasons_to_drop(table: Table, layout: Layout, absent: Absent) -> dict[str, Bools]:
+    """By how a note words it: the rows that are not complete for this reason and for no earlier one."""
+    needed = [name for name in absent if name not in layout.optional]
+    varying = [name for name in needed if not layout.wide or isinstance(layout.wide.sources.get(name), dict)]
+    found = table.columns
     headers = [
-        pc.equal(cleaned(found[name].values), name.lower()).to_numpy(False)[found[name].codes] for name in absent
+        pc.equal(cleaned(found[name].values), name.lower()).to_numpy(False)[found[name].codes] for name in needed
     ]
-    reasons = {f"with no '{name}'": lacks for name, lacks in absent.items()} | {
-        "that repeat the header": np.logical_and.reduce(headers)
-    }
-    for reason, bad in reasons.items():
-        if (new := bad & ~dropped).any():
-            table.notes.append(f"dropped {new.sum():,} row(s) {reason}, the first in row {numbers[new].min()}")
-        dropped = dropped | bad
-    if dropped.all():
-        raise InputError(
-            f"{table.name}: no complete row of data; "
-            + "; ".join([*table.notes, "check the columns named under 'data:'"])
-        )
-    return ~dropped, {name: lacks[~dropped] for name, lacks in optional.items()}
+    reasons = {"empty": np.logical_and.reduce([absent[name] for name in varying])}
+    reasons |= {f"with no '{name}'": absent[name] for name in needed}
+    reasons["that repeat the header"] = np.logical_and.reduce(headers)
+    earlier = np.zeros(len(reasons["empty"]), bool)
+    for reason, rows in reasons.items():
+        reasons[reason], earlier = rows & ~earlier, earlier | rows
+    return reasons
 
 
-def _individuals(column: Column) -> Ints:
-    """By row, the rank of its text, so that the order of the rows changes nothing. 7 and 7.0 are one individual."""
+def _notes_on_dropping(reasons: dict[str, Bools], used: Bools, numbers: Ints, wide: bool) -> list[str]:
+    notes = []
+    for reason, rows in reasons.items():
+        if not (count := np.count_nonzero(dropped := rows & ~used)):
+            continue
+        if reason == "empty":
+            notes.append(f"skipped {count:,} empty {'wave' if wide else 'row'}(s)")
+        else:
+            notes.append(f"dropped {count:,} row(s) {reason}, the first in row {numbers[dropped].min()}")
+    return notes
+
+
+def _may_tell(layout: Layout, absent: Absent) -> Bools:
+    """The rows that lack a choice or a state, but may show a move or an exit."""
+    columns = layout.columns
+    stateless = np.logical_or.reduce([absent[name] for name in layout.states])
+    telling = absent[columns.action] & ~stateless & ~absent[columns.period]
+    for name, role in layout.optional.items():
+        if role == EXIT:
+            telling |= ~absent[name] & (stateless | absent[columns.action])
+    return telling & ~absent[columns.id]
+
+
+def _numbered(column: Column) -> Ints:
+    """By row, the rank of its text, so that the order of the rows changes nothing. 7 and 7.0 are the same."""
     texts = pc.utf8_trim_whitespace(column.values)
     texts = pc.replace_substring_regex(texts, r"^(-?\d+)[.,](0{0,2}|0{4,})$", r"\1")  # 7.000 may be thousands
     if pc.all(pc.match_substring_regex(texts, r"^(-?[1-9]\d{0,17}|0)$")).as_py():
@@ -145,102 +90,148 @@ def _amounts(name: str, column: Column, rows: Rows, most: float, remedy: str) ->
 
     found = usable(rows.numbers(name, column, meaning))
     rows.refuse_values(
-        column, np.isnan(found), lambda text: f"column '{name}' has the unknown value '{text}'; {remedy}"
+        column, np.isnan(found), lambda text: f"column '{name}' has the unknown value '{text}'; {remedy}{IF_MISSING}"
     )
     return found[column.codes]
 
 
-def _decoded(found: dict[str, Column], layout: _Layout, empty: dict[str, Bools], rows: Rows) -> dict[str, Any]:
-    """By column."""
-    columns, variables, decoded = layout.columns, layout.variables(), dict[str, Any]()
-    for name in set(columns.values) - set(variables):
-        raise InputError(f"data.values.{name}: no such column of states or actions is read; {suggest(name, variables)}")
-    for name, variable in variables.items():
-        first, key = 0, ""
-        if name in layout.states:
-            first = (
-                columns.first_state.get(variable.name, 0)
-                if isinstance(columns.first_state, dict)
-                else columns.first_state
-            )
-            key = "data.first_state" + (f".{variable.name}" if len(layout.states) > 1 else "")
-        elif name == columns.action:
-            first, key = columns.first_action, "data.first_action"
-        known = ~empty[name] if name in empty else np.ones(len(rows.number), bool)
-        own = rows if name not in empty else Rows(rows.name, rows.number[known], rows.decimal, rows.doubt, rows.notes)
-        decoded[name] = np.full(len(rows.number), -1, np.int32)
-        if len(own.number):
-            decoder = Decoder(name, variable, own, first, key, columns.values.get(name), columns.labels)
-            decoded[name][known] = decoder.positions(found[name].only(known) if name in empty else found[name])
-    for name in layout.extra.keys() - variables.keys():
-        decoded[name] = _amounts(name, found[name], rows, 1.0, "use a probability from 0 to 1")
-    return decoded
+def _decoder(name: str, layout: Layout, rows: Rows) -> Decoder:
+    columns, variable, first, key = layout.columns, layout.variables()[name], 0, ""
+    if name in layout.states:
+        given = columns.first_state
+        first = given.get(variable.name, 0) if isinstance(given, dict) else given
+        key = "data.first_state" + (f".{variable.name}" if len(layout.states) > 1 else "")
+    elif name == columns.action:
+        first, key = columns.first_action, "data.first_action"
+    return Decoder(name, variable, rows, first, key, columns.values.get(name), columns.labels)
 
 
-def _weights(column: Column, name: str, rows: Rows) -> Floats:
+def _decoded(name: str, column: Column, layout: Layout, absent: Bools, complete: Bools, rows: Rows) -> Ints:
+    """By row, a position, or -1. An unknown value is refused in a complete row, and ignored in another."""
+    found, needed = np.full(len(complete), -1, np.int32), complete & ~absent
+    if needed.any():
+        found[needed] = _decoder(name, layout, rows.only(needed)).positions(column.only(needed))
+    if (others := ~complete & ~absent).any():
+        by_value = _decoder(name, layout, rows).leniently(column)
+        by_value[column.codes[needed]] = found[needed]
+        found[others] = by_value[column.codes[others]]
+    return found
+
+
+def _state(decoded: dict[str, Ints], layout: Layout) -> Ints:
+    state = np.zeros(len(decoded[layout.columns.action]), np.int32)
+    unknown = np.zeros(len(state), bool)
+    for name, variable in layout.states.items():
+        state, unknown = state * len(variable.values) + decoded[name], unknown | (decoded[name] < 0)
+    return np.where(unknown, -1, state)
+
+
+def _counts(column: Column, name: str, rows: Rows) -> Floats:
+    remedy = "a count of individuals is a whole number, 0 or more; data.weight takes sampling weights"
+    numbers = rows.numbers(name, column, lambda each: np.where(each % 1 == 0, each, np.nan))
+    usable = (numbers >= 0) & (numbers <= MOST_INDIVIDUALS) & (numbers % 1 == 0)
+    rows.refuse_values(column, ~usable, lambda text: f"column '{name}' has the value '{text}'; {remedy}")
+    if not numbers.any():
+        raise InputError(f"{rows.name}: every count in column '{name}' is 0; correct data.count")
+    return numbers[column.codes]
+
+
+def _weights(column: Column, name: str, counts: Floats | None, rows: Rows) -> Floats:
     weights = _amounts(name, column, rows, 1e100, "a sampling weight is a number, 0 or more")
-    if not weights.any():
+    counts = np.ones(len(weights)) if counts is None else counts
+    if not counts @ weights:
         raise InputError(f"{rows.name}: every weight in column '{name}' is 0; correct data.weight")
-    effective = weights.sum() ** 2 / (weights @ weights)
+    effective = (counts @ weights) ** 2 / (counts @ weights**2)
     rows.notes.append(f"column '{name}' has sampling weights, which make the rows worth {effective:,.0f} equal ones")
-    return weights / weights.mean()
+    return weights / np.average(weights, weights=counts)
 
 
-def _refuse_impossible(panel: Panel, model: Model, rows: Rows) -> None:
-    same = np.append(False, panel.id[1:] == panel.id[:-1])
-    if (twice := same & (panel.period == np.roll(panel.period, 1))).any():
-        rows.refuse(twice, f"duplicate id and period, as in row {rows.number[rows.first(twice) - 1]}; keep one of them")
-    if (late := same & np.roll(np.array(model.terminating)[panel.action], 1)).any():
-        ending = rows.first(late) - 1
-        name = model.actions[panel.action[ending]]
-        rows.refuse(late, f"a choice after the terminating action '{name}' in row {rows.number[ending]}; remove it")
-    if "hidden-types" in model.features and not model.horizon:
-        too_long = panel.period.astype(np.int64) * panel.individuals > 2 * MOST_ROWS
-        rows.refuse(too_long, "this history is too long for so many individuals; split it")
-    if "hidden-types" in model.features and WEIGHT in panel.extra:
-        changes = same & (panel.extra[WEIGHT] != np.roll(panel.extra[WEIGHT], 1))
-        rows.refuse(changes, "the individual's weight changes; with hidden types, give each individual one weight")
-    for bad, cause in panel_rules_of(model).impossible_rows(panel):
-        rows.refuse(bad, f"{cause}; correct or remove the row")
-    if gaps := int(same.sum() - panel.continues.sum()):
-        note = f"{gaps:,} gap(s) in individuals' periods: no move is counted across one"
-        if panel.continues.any():
-            rows.notes.append(note)
-        else:
-            rows.warnings.append(f"{note}, which leaves none; if the waves are years apart, set data.period_step")
+def _amount_columns(found: dict[str, Column], layout: Layout, complete: Bools, rows: Rows) -> dict[str, Any]:
+    """The further columns that hold numbers, for the complete rows."""
+    columns, rows, extra = layout.columns, rows.only(complete), dict[str, Any]()
+    for name in layout.extra.keys() - layout.variables().keys():
+        remedy = "use a probability from 0 to 1"
+        extra[layout.extra[name]] = _amounts(name, found[name].only(complete), rows, 1.0, remedy)
+    if columns.count:
+        extra[COUNT] = _counts(found[columns.count].only(complete), columns.count, rows)
+    if columns.weight:
+        extra[WEIGHT] = _weights(found[columns.weight].only(complete), columns.weight, extra.get(COUNT), rows)
+    if columns.cluster:
+        extra[CLUSTER] = _numbered(found[columns.cluster].only(complete))
+    return extra
+
+
+def _long_table(data: "Path | pd.DataFrame", layout: Layout) -> tuple[Table, Ints]:
+    """With the number by which the user knows each row."""
+    columns = layout.columns
+    remedy = "name the column under 'data:' in the config"
+    table = read_table(data, Wanted(layout.choose, remedy, columns.sheet, columns.encoding))
+    numbers = np.arange(len(table.columns[columns.id].codes), dtype=np.int32) + table.first_row
+    if layout.wide:
+        table.columns, numbers = layout.wide.stacked(table.columns), np.tile(numbers, len(layout.wide.waves))
+        table.notes.append(f"the panel is wide, with {len(layout.wide.waves)} waves")
+    for name in layout.unused:
+        table.notes.append(f"column '{name}' is named under data.covariates, but this model has no use for it")
+        if name not in (columns.id, columns.period, columns.action, *layout.states):
+            table.columns.pop(name, None)
+    layout.refuse_unknown_keys(list(table.columns))
+    return table, numbers
+
+
+def _without_uncounted(panel: Panel, rows: Rows) -> Panel:
+    if COUNT not in panel.extra:
+        return panel
+    rows.notes.append(f"{panel.individuals:,} histories stand for {panel.counts.sum():,.0f} individuals")
+    return panel if panel.counts.all() else panel.of_individuals(np.flatnonzero(panel.counts))
 
 
 def read_panel(data: "Path | pd.DataFrame", model: Model, columns: Columns) -> tuple[Panel, list[str]]:
     """The panel, and notes on how its values were read and on what was dropped or assumed."""
-    layout = _Layout(model, columns)
-    table = read_table(
-        data, Wanted(layout.choose, "name the column under 'data:' in the config", columns.sheet, columns.encoding)
-    )
-    numbers = np.arange(len(table.columns[columns.id].codes), dtype=np.int32) + table.first_row
-    if layout.wide:
-        table.columns, numbers = (
-            layout.wide.stacked(table.columns, columns.period),
-            np.tile(numbers, len(layout.wide.waves)),
+    layout, warnings = Layout(model, columns), list[str]()
+    table, numbers = _long_table(data, layout)
+    absent = {name: missing_cells(name, column, layout, warnings) for name, column in table.columns.items()}
+    reasons = _reasons_to_drop(table, layout, absent)
+    used = ~np.logical_or.reduce(list(reasons.values()))
+    if not used.any():
+        notes = [*table.notes, *_notes_on_dropping(reasons, used, numbers, bool(layout.wide))]
+        raise InputError(
+            f"{table.name}: no complete row of data; {'; '.join(notes)}; check the columns named under 'data:'"
         )
-        table.notes.append(f"the panel is wide, with {len(layout.wide.waves)} waves")
-    kept, empty = _complete_rows(table, layout, numbers)
-    found = {name: table.columns.pop(name).only(kept) for name in list(table.columns)}
-    rows = Rows(table.name, numbers[kept], columns.decimal, table.doubt, table.notes)
 
-    ids = _individuals(found[columns.id])
-    period = periods_of(found[columns.period], ids, model.horizon, columns, rows)
-    decoded, state = _decoded(found, layout, empty, rows), np.zeros(len(ids), np.int32)
-    for name, variable in layout.states.items():
-        state = state * len(variable.values) + decoded[name]
-    extra = {role: decoded[name] for name, role in (layout.extra | layout.optional).items()}
-    if columns.weight:
-        extra[WEIGHT] = _weights(found[columns.weight], columns.weight, rows)
+    # From here on, arrays have the complete rows and the partial ones that may tell something.
+    kept = used | _may_tell(layout, absent)
+    complete, absent = used[kept], {name: each[kept] for name, each in absent.items()}
+    found = {name: table.columns.pop(name).only(kept) for name in list(table.columns)}
+    rows = Rows(table.name, numbers[kept], columns.decimal, table.doubt, [], warnings)
+    ids = _numbered(found[columns.id])
+    present = np.bincount(ids[complete], minlength=ids.max() + 1) > 0
+    ids = np.where(present[ids], np.cumsum(present, dtype=np.int32)[ids] - 1, -1)
+    dated = ~absent[columns.period]
+    since = layout.wide.waves_since_first(columns.period_step, len(numbers), rows) if layout.wide else None
+    later = 0 if since is None else since[kept][dated]
+    timing = periods_of(
+        found[columns.period].only(dated), ids[dated], complete[dated], later, model, columns, rows.only(dated)
+    )
+    period, wave = np.full((2, len(ids)), -1, np.int32)
+    period[dated], wave[dated] = timing.period, timing.wave
+    decoded = {name: _decoded(name, found[name], layout, absent[name], complete, rows) for name in layout.variables()}
+    roles = {name: role for name, role in (layout.extra | layout.optional).items() if name in decoded}
+    extra = {role: decoded[name][complete] for name, role in roles.items()} | _amount_columns(
+        found, layout, complete, rows
+    )
     found.clear()
 
-    order = np.lexsort((period, ids))
-    rows.number = rows.number[order]
-    panel = Panel(ids, period, state, decoded[columns.action], extra).take(order, ids[order])
-    _refuse_impossible(panel, model, rows)
+    state, action = _state(decoded, layout), decoded[columns.action]
+    order = np.lexsort((period[complete], ids[complete]))
+    panel = Panel(ids[complete], period[complete], state[complete], action[complete], extra, timing.late_starts)
+    panel = panel.take(order, panel.id[order])
+    if (partial := ~complete & (ids >= 0)).any():
+        exits = next((decoded[name] for name, role in roles.items() if role == EXIT), np.full(len(ids), -1))
+        told = PartialRows(*(each[partial] for each in (ids, period, wave, state, exits)))
+        ends = np.array(model.terminating)
+        used[np.flatnonzero(kept)[partial]] = use_partial_rows(panel, wave[complete][order], told, ends, rows)
+    check_panel(panel, model, columns, replace(rows, number=rows.number[complete][order]))
+    panel = _without_uncounted(panel, rows)
     for warning in rows.warnings:
         warn(f"{table.name}: {warning}")
-    return panel, rows.notes
+    return panel, [*table.notes, *_notes_on_dropping(reasons, used, numbers, bool(layout.wide)), *rows.notes]

@@ -1,5 +1,6 @@
 """Write a panel in the columns that `fit` reads."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,8 @@ import pandas as pd
 
 from hdmc.errors import InputError
 from hdmc.files.columns import Columns
-from hdmc.files.output import replacing
-from hdmc.files.panel_reader import state_columns
+from hdmc.files.layout import state_columns
+from hdmc.files.output import as_text, replacing
 from hdmc.files.values import truth_of
 from hdmc.model.base import Model
 from hdmc.model.released import panel_rules_of
@@ -49,6 +50,16 @@ def panel_frame(panel: Panel, model: Model, columns: Columns, labelled: bool = F
     return pd.DataFrame(data)
 
 
+def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """So that a spreadsheet takes no name for a formula. The reader ignores the apostrophe that this adds."""
+
+    def safe(name: str) -> str:
+        return name if re.fullmatch(r"[-+]?[\d.]+", name) else as_text(name)
+
+    named = frame.select_dtypes("category")
+    return frame.assign(**{name: frame[name].cat.rename_categories(safe) for name in named}).rename(columns=as_text)
+
+
 def check_suffix(path: Path) -> None:
     if not path.name.lower().endswith(SUFFIXES):
         raise InputError(f"{path}: the format goes by the name; end it in .csv, .tsv, .csv.gz, .dta, .parquet or .xlsx")
@@ -71,4 +82,4 @@ def write_panel(path: Path, panel: Panel, model: Model, columns: Columns) -> Non
                     cell.data_type = "s"  # a name that begins with = is not a formula
         else:
             compression = {"method": "gzip", "compresslevel": 4} if name.endswith(".gz") else None
-            frame.to_csv(temporary, index=False, sep="\t" if ".tsv" in name else ",", compression=compression)
+            _as_text(frame).to_csv(temporary, index=False, sep="\t" if ".tsv" in name else ",", compression=compression)

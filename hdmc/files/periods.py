@@ -134,6 +134,9 @@ def coarsened(days: Floats, gaps: Ints) -> Periods:
         return Periods(months, "months")
     if len(gaps) and np.gcd.reduce(gaps) % 7 == 0 and (gaps == gaps.min()).mean() > 0.8:
         return Periods(days // 7, "weeks")
+    year, day = np.array([(date.year, date.timetuple().tm_yday - 1) for date in _dates(days)]).T
+    if usual <= 14 and not (day % 7).any():  # the weeks of SPSS and Stata, which start anew on 1 January
+        return Periods((max(52, day.max() // 7 + 1) * year + day // 7).astype(float), "weeks")
     for unit, length, least in (("years", 12, 300), ("half-years", 6, 150), ("quarters", 3, 75), ("months", 1, 25)):
         if usual >= least:
             return Periods(months // length, unit)

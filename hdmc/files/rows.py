@@ -1,7 +1,7 @@
 """The rows of a panel file that are in use, and refusals that name one."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,6 +19,10 @@ class Rows:
     doubt: str  # on the encoding
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def only(self, chosen: Bools) -> "Rows":
+        """They share their notes and warnings with these."""
+        return replace(self, number=self.number[chosen])
 
     def first(self, bad: Bools) -> int:
         where = np.flatnonzero(bad)

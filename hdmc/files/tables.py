@@ -166,7 +166,7 @@ def read_table(data: "Path | pd.DataFrame", wanted: Wanted) -> Table:
     with _reading(data) as source:
         if source.format in ("text", "xlsx"):
             return (_from_text if source.format == "text" else _from_workbook)(source, wanted)
-        return Table(source.name, typed.from_file(source, locate(source.name)))
+        return Table(source.name, typed.from_file(source, locate(source.name), wanted.encoding))
 
 
 def table_text(path: Path, most: int) -> str:

@@ -1,9 +1,13 @@
 """The columns of formats that keep types: Parquet, Feather, Stata, SPSS, SAS and a pandas DataFrame."""
 
+import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyarrow as pa
 
 from hdmc.files.cells import Column
@@ -15,6 +19,14 @@ if TYPE_CHECKING:
 #: From a header to the position of each column that is needed.
 Locate = Callable[[Sequence[object]], dict[str, int]]
 _STATA_UNITS = {"td": 1.0, "d": 1.0, "tc": 86_400_000.0, "tC": 86_400_000.0}
+#: The formats of SPSS and SAS that show a date as a period, each with its frequency in pandas. Weeks are left as days.
+_PERIOD_FORMATS = {
+    r"(MOYR|(DT)?MONYY|YYMON|YYMM[CDNPS]?|MMYY[CDNPS]?)[\d.]*": "M",
+    r"(QYR|(DT)?YYQR?[CDNPS]?)[\d.]*": "Q",
+    r"(DT)?YEAR[\d.]*": "Y",
+    r"(WKYR|(YY)?WEEK[UVW]|WEEKDAT[EX]|WORDDAT[EX]|JULIAN|(YYMMDD|DDMMYY|MMDDYY)[BCDNPS]|[BE]8601DA)[\d.]*": "D",
+}
+_SPSS_DAYS_TO_1960 = 137_775  # from 14 October 1582
 
 
 def _from_arrays(arrays: Iterable[Any], **facts: Any) -> Column:
@@ -87,22 +99,50 @@ def _stata(source: Source, locate: Locate) -> dict[str, Column]:
     }
 
 
-def _readstat(source: Source, locate: Locate) -> dict[str, Column]:
+def _periods(series: "pd.Series", written: str, spss: bool) -> "pd.Series":
+    """As text, if the column's format shows its numbers as periods. SPSS counts seconds, and SAS mostly days."""
+    import pandas as pd
+
+    shown = next((each for pattern, each in _PERIOD_FORMATS.items() if re.fullmatch(pattern, written.upper())), None)
+    if shown is None or not pd.api.types.is_numeric_dtype(series):
+        return series
+    if shown == "Y" and series.dropna().between(1800, 2200).all():  # plain years, in spite of the format
+        return series
+    in_seconds = spss or written.upper().startswith("DT")
+    days = np.floor(series / 86_400 if in_seconds else series) - (_SPSS_DAYS_TO_1960 if spss else 0)
+    dates = pd.to_datetime(days, unit="D", origin="1960-01-01", errors="coerce")
+    return dates.dt.to_period(shown).astype(str).where(dates.notna(), "")
+
+
+def _readstat(source: Source, locate: Locate, encoding: str | None) -> dict[str, Column]:
     """SPSS's user-defined missing values are missing. SAS keeps its labels in another file, which is not read."""
     import pyreadstat
 
     readers = {"spss": "read_sav", "spss-portable": "read_por", "sas": "read_sas7bdat", "sas-transport": "read_xport"}
-    read = getattr(pyreadstat, readers[source.format])
-    header = read(str(source.path), metadataonly=True)[1].column_names
-    positions = locate(header)
-    frame, facts = read(str(source.path), usecols=sorted({header[k] for k in positions.values()}))
-    return {
-        name: _from_arrays([_array(frame[header[k]])], labels=_labels(facts.variable_value_labels.get(header[k], {})))
-        for name, k in positions.items()
-    }
+    options = {"encoding": encoding} if encoding and source.format != "spss-portable" else {}
+    read = partial(getattr(pyreadstat, readers[source.format]), str(source.path), **options)
+    header = read(metadataonly=True)[1].column_names
+    positions, found = locate(header), {}
+    frame, facts = read(usecols=sorted({header[k] for k in positions.values()}))
+    for name, k in positions.items():
+        written = facts.original_variable_types.get(header[k]) or ""
+        series = _periods(frame[header[k]], written, source.format.startswith("spss"))
+        found[name] = _from_arrays([_array(series)], labels=_labels(facts.variable_value_labels.get(header[k], {})))
+    return found
 
 
-def from_file(source: Source, locate: Locate) -> dict[str, Column]:
+def _in_any_encoding(source: Source, locate: Locate, encoding: str | None) -> dict[str, Column]:
+    """A SAS transport file does not say its encoding, and others may say it wrongly."""
+    import pyreadstat
+
+    for guess in [] if encoding else [None, "cp1252"]:
+        with suppress(UnicodeError, pyreadstat.ReadstatError):
+            return _readstat(source, locate, guess)
+    return _readstat(source, locate, encoding or "latin1")
+
+
+def from_file(source: Source, locate: Locate, encoding: str | None = None) -> dict[str, Column]:
+    readers = {"parquet": _parquet, "feather": _feather, "stata": _stata}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return {"parquet": _parquet, "feather": _feather, "stata": _stata}.get(source.format, _readstat)(source, locate)
+        return readers.get(source.format, partial(_in_any_encoding, encoding=encoding))(source, locate)

@@ -14,6 +14,7 @@ from hdmc.arrays import Floats, Ints
 from hdmc.errors import InputError, suggest
 from hdmc.files.cells import Column, normal
 from hdmc.files.numbers import Numbers
+from hdmc.files.output import as_text
 from hdmc.files.rows import Rows
 from hdmc.model.states import Variable
 
@@ -23,6 +24,11 @@ _TRUTH = dict.fromkeys(("true", "t", "yes", "y", "wahr", "vrai"), 1) | dict.from
 #: The code that Stata's `numlabel` and many surveys put before a label.
 _NUMBERING = re.compile(r"^\s*[\[(]?-?\d+(?:[\])]\s*[.:=-]?\s*|\s*[.:=_-]\s+|\s*[.:=_-](?=\D)|\s+(?=\D))")
 _MOST_LISTED = 12
+IF_MISSING = "; if it marks a missing value, list it under data.missing"
+
+
+def without_numbering(label: str) -> str:
+    return _NUMBERING.sub("", label)
 
 
 def truth_of(variable: Variable) -> list[int] | None:
@@ -73,13 +79,13 @@ class Decoder:
             found = {word: meant[value] for word, value in _TRUTH.items() if not positional or len(word) > 3}
         uses = Counter(map(normal, names))
         found |= {normal(name): k if uses[normal(name)] == 1 else -1 for k, name in enumerate(names) if normal(name)}
-        return found | {name: k for k, name in enumerate(names)}
+        return found | {written: k for k, name in enumerate(names) for written in (as_text(name), name)}
 
     def _of_name(self, text: str) -> int:
         return self._by_name.get(text.strip(), self._by_name.get(normal(text), -1))
 
     def _of_label(self, label: str) -> int:
-        return max(self._of_name(label), self._of_name(_NUMBERING.sub("", label)))
+        return max(self._of_name(label), self._of_name(without_numbering(label)))
 
     def _as_stated(self, column: Column) -> Ints:
         """By the label, or else by the value; -1 where the config says nothing."""
@@ -98,7 +104,7 @@ class Decoder:
     def _resembles(self, label: str) -> int:
         """The one name that a label holds as a word, or nearly is; -1 if there is none."""
         names = [normal(name) for name in self.variable.names[:1000]] if self.variable.named else []
-        label = normal(_NUMBERING.sub("", label))
+        label = normal(without_numbering(label))
         held = [k for k, name in enumerate(names) if re.search(rf"(^|[\W_]){re.escape(name)}", label)]
         close = [names.index(name) for name in difflib.get_close_matches(label, names, 1, 0.75)]
         return held[0] if len(held) == 1 else close[0] if close else -1
@@ -120,7 +126,7 @@ class Decoder:
             values=pa.array([label or text for label, text in zip(labels, column.values.to_pylist(), strict=True)]),
         )
         example = f"data.values: {{{self.name}: {{LABEL: {self.variable.names[0]}}}}}"
-        remedy = f"say what each means, as in {example}, or set data.labels: false to use the codes"
+        remedy = f"say what each means, as in {example}, or set data.labels: false to use the codes{IF_MISSING}"
         if against or (unmatched & (by_code < 0)).any():
             cause = f"column '{self.name}' has the label '{{}}', which is no value of the {self.variable.name}; "
             self.rows.refuse_values(shown, unmatched, lambda text: cause.replace("{}", text) + remedy)
@@ -183,6 +189,25 @@ class Decoder:
             parts.insert(3, f"{len(seen) - 4:,} more")
         self.rows.notes.append(f"column '{self.name}' as the {variable.name}, with rows: {', '.join(parts)}")
 
+    def _by_code(self, column: Column, numbers: Floats) -> tuple[Ints, Ints]:
+        """By distinct value: its position without regard to labels, and the one that the config states. -1 is none."""
+        by_name = np.full(len(numbers), -1)
+        words = np.arange(len(numbers)) if self.variable.named else np.flatnonzero(np.isnan(numbers))[:1000]
+        for k, text in zip(words, column.values.take(words).to_pylist(), strict=True):
+            by_name[k] = self._of_label(text) if np.isnan(numbers[k]) else self._by_name.get(text.strip(), -1)
+        stated = self._as_stated(column) if self.stated else np.full(len(numbers), -1)
+        return np.where(stated >= 0, stated, np.where(by_name >= 0, by_name, self._of_numbers(numbers))), stated
+
+    def leniently(self, column: Column) -> Ints:
+        """By distinct value, with -1 for one that is unknown. Nothing is refused or noted."""
+        numbers = Numbers(column.values)
+        mark = "." if column.typed else self.rows.decimal or numbers.mark or "."
+        found, stated = self._by_code(column, numbers.under(mark))
+        for k, text in enumerate(column.values.to_pylist() if self.labels and column.labels else ()):
+            if text in column.labels and stated[k] < 0:
+                found[k] = self._of_label(column.labels[text])
+        return found
+
     def positions(self, column: Column) -> Ints:
         """By row."""
 
@@ -190,16 +215,14 @@ class Decoder:
             return np.where((found := self._of_numbers(numbers)) < 0, np.nan, found)
 
         numbers = self.rows.numbers(self.name, column, meaning)
-        found, by_name = self._of_numbers(numbers), np.full(len(numbers), -1)
-        words = np.arange(len(numbers)) if self.variable.named else np.flatnonzero(np.isnan(numbers))[:1000]
-        for k, text in zip(words, column.values.take(words).to_pylist(), strict=True):
-            by_name[k] = self._of_label(text) if np.isnan(numbers[k]) else self._by_name.get(text.strip(), -1)
-        stated = self._as_stated(column) if self.stated else np.full(len(numbers), -1)
-        found = by_code = np.where(stated >= 0, stated, np.where(by_name >= 0, by_name, found))
+        by_code, stated = self._by_code(column, numbers)
+        found = by_code
         if column.labels and self.labels:
             found = self._labelled(column, by_code, stated)
         self.rows.refuse_values(
-            column, found < 0, lambda text: f"column '{self.name}' has the unknown value '{text}'; {self._remedy(text)}"
+            column,
+            found < 0,
+            lambda text: f"column '{self.name}' has the unknown value '{text}'; {self._remedy(text)}{IF_MISSING}",
         )
         if self._counts and found is by_code and (stated < 0).all() and not np.isnan(numbers).any():
             self._doubt_positions(numbers)

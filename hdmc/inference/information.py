@@ -26,10 +26,24 @@ class Inverse(NamedTuple):
         moves = abs(gradients @ self.flat.T).sum(axis=1) > 1e-4 * abs(gradients).sum(axis=1)
         return np.where(moves, np.nan, np.sqrt(abs(variance)))
 
+    def in_terms_of(self, matrix: Floats) -> "Inverse":
+        """For the parameters `matrix @ x`. One is identified if what the flat directions add to it cancels."""
+        if np.array_equal(matrix, np.eye(len(matrix))):
+            return self
+        moves = self.flat @ matrix.T
+        moves = np.where(abs(moves) > 1e-6 * (abs(self.flat) @ abs(matrix).T), moves, 0.0)
+        return Inverse(matrix @ self.covariance @ matrix.T, _directions(moves), np.count_nonzero(moves, axis=0) == 0)
+
     def with_noise(self, noise: Floats, covariance: Floats | None = None) -> "Inverse":
         """Allowing for a first step's noise (parameter, source) in the score, after Murphy and Topel (1985)."""
         moved = self.covariance @ noise
         return self._replace(covariance=(self.covariance if covariance is None else covariance) + moved @ moved.T)
+
+
+def _directions(rows: Floats) -> Floats:
+    """Each of length 1, with its largest entry positive."""
+    rows = rows * np.sign(np.take_along_axis(rows, abs(rows).argmax(axis=1)[:, None], axis=1))
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
 def invert(information: Floats, flat_below: float = FLAT) -> Inverse:
@@ -43,12 +57,7 @@ def invert(information: Floats, flat_below: float = FLAT) -> Inverse:
     kept = vectors[:, steep] * scale[:, None]
     null = np.where(abs(vectors[:, ~steep]) > 1e-5, vectors[:, ~steep], 0.0)
     flat = (null * np.where(scale > 0, scale, 1.0)[:, None]).T
-    flat *= np.sign(np.take_along_axis(flat, abs(flat).argmax(axis=1)[:, None], axis=1))
-    return Inverse(
-        (kept / values[steep]) @ kept.T,
-        flat / np.linalg.norm(flat, axis=1, keepdims=True),
-        np.count_nonzero(null, axis=1) == 0,
-    )
+    return Inverse((kept / values[steep]) @ kept.T, _directions(flat), np.count_nonzero(null, axis=1) == 0)
 
 
 def derived_sd(
@@ -61,6 +70,7 @@ def derived_sd(
 
 def variance_ratio(true: Floats, naive: Floats, gradients: Floats) -> float:
     """For restrictions with these gradients (restriction, parameter): the mean ratio of two covariances."""
+    gradients = gradients / np.maximum(abs(gradients).max(axis=1, keepdims=True), 1e-300)
     ratio = np.linalg.pinv(gradients @ naive @ gradients.T) @ gradients @ true @ gradients.T
     found = float(ratio.trace()) / len(gradients)
     return found if 0 < found < math.inf else 1.0

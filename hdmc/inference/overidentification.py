@@ -3,6 +3,7 @@
 With every cell well filled, known transitions and no parameter at a bound, this is the likelihood ratio against free
 choice probabilities. Otherwise that ratio is not chi-squared. Then neighbouring cells are pooled, the pools' residuals
 are weighted by their covariance, which includes the first step's, and what the parameters could absorb is taken out.
+With clusters, the statistic and its degrees of freedom are scaled to match its first two moments (Rao and Scott 1984).
 """
 
 import math
@@ -17,11 +18,20 @@ from hdmc.model.likelihood import ChoiceTable
 
 #: A pool is filled when the count of each action has at least this variance.
 LEAST_VARIANCE = 5.0
+#: The share of the test's level that goes to a misfit that only parameters out of reach could absorb.
+SHARE_FOR_ANY_MISFIT = 0.02
 
 
 class Adequacy(NamedTuple):
-    p: float  # of the overidentifying restrictions; NaN if there are none to test
-    p_anywhere: float  # a cautious one, which also sees a misfit that only parameters out of reach could absorb
+    p_restrictions: float  # of the overidentifying restrictions; NaN if there are none to test
+    p_anywhere: float  # of all the residuals, with no allowance for the parameters
+
+    @property
+    def p(self) -> float:
+        """One p-value for both, by Bonferroni's rule. NaN if there is no restriction to test."""
+        if math.isnan(self.p_restrictions):
+            return math.nan
+        return float(np.fmin(self.p_restrictions, self.p_anywhere / SHARE_FOR_ANY_MISFIT))
 
 
 def _pools(variance: Floats, least: float) -> Ints:
@@ -42,12 +52,22 @@ def _span(columns: Floats) -> Floats:
     return left[:, values > math.sqrt(FLAT)]
 
 
+def _clustered_tail(residual: Floats, noise: Floats, clusters: float) -> float:
+    """For the sum of squares of residuals whose covariance is noise @ noise.T, as estimated from so many clusters."""
+    variances = np.linalg.svd(noise, compute_uv=False) ** 2
+    total, squares = variances.sum(), variances @ variances
+    if not total > 0:
+        return math.nan
+    squares = max(squares - total**2 / clusters, total**2 / np.sum(variances > 1e-12 * total))  # less their own noise
+    return chi_squared_tail(float(residual @ residual) * total / squares, total**2 / squares)
+
+
 def adequacy(table: ChoiceTable, objective: float, at_bound: bool) -> Adequacy:
-    counts, p, score, first_step, most = table
+    counts, p, score, first_step, most, clustered, clusters = table
     size = score.shape[2]
     expected = counts.sum(axis=1, keepdims=True) * p
     variance = expected * (1 - p)
-    crowded = first_step and len(p) > most
+    crowded = (first_step or clustered) and len(p) > most
     firsts = _pools(variance, max(LEAST_VARIANCE, variance.sum(axis=0).min() / most if crowded else 0.0))
     if not len(firsts):
         return Adequacy(math.nan, math.nan)
@@ -57,11 +77,18 @@ def adequacy(table: ChoiceTable, objective: float, at_bound: bool) -> Adequacy:
     whiten = np.linalg.inv(np.linalg.cholesky(np.add.reduceat(covariance, firsts)))
     columns = np.concatenate(((counts - expected)[..., None], expected[..., None] * score), axis=2)[:, 1:]
     columns = (whiten @ np.add.reduceat(columns, firsts)).reshape(-1, 1 + size)
-    if first_step:
+    if first_step or clustered:
         pool = np.searchsorted(firsts, np.arange(len(p)), side="right") - 1
-        weights = np.zeros((len(firsts), p.shape[1] - 1, *p.shape))
-        weights[pool, :, np.arange(len(p)), 1:] = whiten[pool] * expected[:, None, 1:]
-        noise = first_step(weights.reshape(-1, *p.shape))
+        weights: Floats = np.zeros((len(firsts), p.shape[1] - 1, *p.shape))
+        weights[pool, :, np.arange(len(p)), 1:] = whiten[pool]
+        weights = weights.reshape(-1, *p.shape)
+    if clustered:
+        residual, span, noise = columns[:, 0], _span(columns[:, 1:]), clustered(weights)
+        left = np.eye(len(residual)) - span @ span.T
+        restrictions = _clustered_tail(left @ residual, left @ noise, clusters) if len(residual) > size else math.nan
+        return Adequacy(restrictions, _clustered_tail(residual, noise, clusters))
+    if first_step:
+        noise = first_step(weights * expected)
         columns = np.linalg.solve(np.linalg.cholesky(np.eye(len(noise)) + noise @ noise.T), columns)
     residual, span = columns[:, 0], _span(columns[:, 1:])
     anywhere = chi_squared_tail(float(residual @ residual), len(residual))

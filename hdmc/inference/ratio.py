@@ -1,7 +1,7 @@
 """The p-value of a likelihood ratio in large samples."""
 
 
-def chi_squared_tail(statistic: float, degrees: int) -> float:
+def chi_squared_tail(statistic: float, degrees: float) -> float:
     from scipy.special import chdtrc
 
     return float(chdtrc(degrees, max(statistic, 0.0))) if degrees else 0.0

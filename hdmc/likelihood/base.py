@@ -21,7 +21,7 @@ from hdmc.kernels import ascent
 from hdmc.likelihood.first_steps import Estimate, FirstSteps, first_steps_for
 from hdmc.model.description import Description
 from hdmc.model.likelihood import Likelihood, Notes
-from hdmc.samples.base import Counts, Sample
+from hdmc.samples.base import CLUSTER, COUNT, Counts, Sample
 from hdmc.samples.visits import Visits
 from hdmc.simulating.summaries import Steps, used_rows, weights_of
 from hdmc.solving.choosing import solver_for
@@ -243,9 +243,15 @@ class DiscreteLikelihood(Likelihood):
         units, slopes = self._score_slopes(x, estimate, False)
         return self.influence(units + self.unit_scores.T, slopes, estimate)
 
-    def by_individual(self, estimate: Estimate | None) -> sparse.csr_array:
-        """(individual, source): the weighted number of observations."""
-        model, panel = self.model, self.sample.panel
+    @property
+    def has_clusters(self) -> bool:
+        """Is the score's variance summed over the panel's clusters, or taken from the model?"""
+        return (self.model.weighted or self.model.clusters is not None) and self.sample.has_panel
+
+    def by_cluster(self, estimate: Estimate | None) -> sparse.csr_array:
+        """(cluster, source): the weighted number of observations. Unless the panel says otherwise, a cluster is an
+        individual. A history that stands for n of them is one row, times the square root of n."""
+        model, panel = self.model, self.sample.rows
         pieces, size = [self._units_of(used_rows(model, panel))], len(self.unit_weights)
         if estimate:
             for k, rows, keys in Steps.of(panel).under(model, list(estimate.steps.spans)):
@@ -254,11 +260,16 @@ class DiscreteLikelihood(Likelihood):
                 pieces.append((rows[allowed], size + span.start + entry[allowed]))
             size += len(estimate.moves)
         rows, sources = map(np.concatenate, zip(*pieces, strict=True))
-        return sparse.csr_array((weights_of(panel)[rows], (panel.id[rows], sources)), shape=(panel.individuals, size))
+        cluster, weights = panel.id, weights_of(panel)
+        if CLUSTER in panel.extra:
+            cluster = panel.extra[CLUSTER].astype(int)
+        elif COUNT in panel.extra:
+            weights = weights / np.sqrt(panel.extra[COUNT])
+        return sparse.csr_array((weights[rows], (cluster[rows], sources)), shape=(cluster.max() + 1, size))
 
     def noise_of(self, influence: Floats, estimate: Estimate | None, step: ChoiceStep | None = None) -> Floats:
-        if self.model.weighted:
-            return _square_root((self.by_individual(estimate) @ influence.T).T)
+        if self.has_clusters:
+            return _square_root((self.by_cluster(estimate) @ influence.T).T)
         counts = self.unit_weights
         if step and step.least_count and len(self.solvers) == 1:
             counts = np.where((counts == 0) & (self.choices[0].p.ravel() > 0), step.least_count, counts)
@@ -271,7 +282,7 @@ class DiscreteLikelihood(Likelihood):
         return self.transition_noise(x, self.estimate, outer_product) if self.estimate else super().first_step_noise(x)
 
     def score_noise(self, x: Floats) -> Floats | None:
-        if not self.choice_step and not self.model.weighted:
+        if not self.choice_step and not self.has_clusters:
             return None
         return self.noise_of(self.influence_on_score(x, self.estimate), self.estimate, self.choice_step)
 

@@ -58,7 +58,7 @@ class ChoiceLikelihood(DiscreteLikelihood):
         return self.choices[0].score.reshape(self.visits.counts.size, -1)
 
     def _units_of(self, rows: Ints) -> tuple[Ints, Ints]:
-        panel = self.sample.panel
+        panel = self.sample.rows
         rows = rows[weights_of(panel)[rows] > 0]
         period = panel.period[rows].astype(np.int64) if self.model.horizon else 0
         keys, states = self.visits.period * self.model.states.size + self.visits.state, self.model.states.size
@@ -73,11 +73,13 @@ class ChoiceLikelihood(DiscreteLikelihood):
     def _add_direct_slopes(self, estimate: Estimate, slopes: Floats, sampled: bool) -> None:
         """The sum over rows of the choice's score times the score of the move that led to it, as in Rust (1987)."""
         model, sample = self.model, self.sample
-        if not sampled or not sample.has_panel or sample.n * model.periods > MOST_PAIRED_ROWS:
+        too_many = sample.counted is None and sample.n * model.periods > MOST_PAIRED_ROWS
+        if not sampled or not sample.has_panel or too_many:
             return
-        panel, scores = sample.panel, np.zeros((len(slopes), len(sample.panel) + 1))
+        panel, scores = sample.rows, np.zeros((len(slopes), len(sample.rows) + 1))
         rows, cell = self._units_of(used_rows(model, panel))
-        scores[:, rows] = self.unit_scores[cell].T
+        scores[:, rows] = self.unit_scores[cell].T * panel.counts[panel.id[rows]]
+        scores[:, 1 + np.flatnonzero(~panel.continues)] = 0.0  # no move led to these
         moving = [k for k in estimate.steps.spans if self.parts[k].moved]
         for k, rows, keys in Steps.of(panel).under(model, moving):
             span, entries = estimate.steps.spans[k], len(self.parts[k].keys)
@@ -89,7 +91,7 @@ class ChoiceLikelihood(DiscreteLikelihood):
         self.solve(x)
         if not by_individual or not self.sample.has_panel:
             return self.unit_scores.T @ (self.unit_scores * self.unit_weights[:, None])
-        sums = self.by_individual(None) @ self.unit_scores
+        sums = self.by_cluster(None) @ self.unit_scores
         return sums.T @ sums
 
     def choice_table(self, x: Floats) -> ChoiceTable | None:
@@ -99,8 +101,18 @@ class ChoiceLikelihood(DiscreteLikelihood):
         def noise(weights: Floats) -> Floats:
             return self.noise_of(self.influence_on_choices(x, [weights]), self.estimate)
 
-        p, _, score = self.choices[0]
-        table = ChoiceTable(self.visits.counts, p, score, noise if self.estimate else None)
+        def clustered_noise(weights: Floats) -> Floats:
+            direct = (weights - (weights * p).sum(axis=2, keepdims=True)).reshape(len(weights), -1)
+            if not self.estimate:
+                return self.noise_of(direct, None)
+            influence = -self.influence_on_choices(x, [weights * counts.sum(axis=1, keepdims=True) * p])
+            influence[:, : counts.size] += direct
+            return self.noise_of(influence, self.estimate)
+
+        (p, _, score), counts = self.choices[0], self.visits.counts
+        table = ChoiceTable(counts, p, score, noise if self.estimate else None)
+        if self.has_clusters:
+            table = table._replace(clustered_noise=clustered_noise, clusters=self.sample.rows.cluster_sizes[1].sum())
         return table._replace(most_pools=MOST_COSTLY_POOLS) if is_costly(self.model) else table
 
     def simulator(self, x: Floats) -> Callable[[np.random.Generator], Sample]:

@@ -27,6 +27,8 @@ from hdmc.samples.visits import MoveCounts, Visits
 from hdmc.simulating.individuals import together
 
 UNVISITED = "unvisited rows of transitions"
+#: Estimated increments have a chance for every rise up to the largest seen; past this size, only for those seen.
+LONGEST_FULL_RANGE = 20
 Parts = tuple[Transition, ...]
 
 
@@ -70,9 +72,9 @@ def widened(grid: Grid, parts: Parts, move_counts: Mapping[int, MoveCounts]) -> 
         elif part.table is None and part.regressors is not None:
             found[k] = part.with_coefficients(np.zeros(part.regressors.shape[2]))
         elif part.table is None:
-            rises = [seen[j] % part.outcomes - parts[j].bases(seen[j] // part.outcomes) for j in _tied(parts, k)]
-            length = int(np.concatenate(rises).max(initial=0)) + 1
-            found[k] = part.with_rises(np.full(length, 1 / length))
+            rises = np.concatenate([[0], *(parts[j].rises_of(seen[j]) for j in _tied(parts, k))])
+            sizes = np.arange(rises.max() + 1) if rises.max() <= LONGEST_FULL_RANGE else np.unique(rises[rises >= 0])
+            found[k] = part.with_rises(np.full(len(sizes), 1 / len(sizes)), sizes)
     return parts if all(new is old for new, old in zip(found, parts, strict=True)) else tuple(found)
 
 
@@ -82,8 +84,10 @@ def _cells_of(part: Transition) -> tuple[Ints, Ints, Bools]:
     entry = np.arange(len(table.outcome))
     if part.method != "increments":
         return entry, table.row, np.ones(len(entry), bool)
-    rises = int(table.start[1])  # a move from so near the last value that it may be cut short hides its size
-    return entry % rises, np.zeros(rises, int), part.bases(table.row) + rises <= part.outcomes
+    rises = int(table.start[1])
+    largest = max(rises - 1, int(part.rises_of(part.keys[rises - 1 : rises])[0]))
+    # A move from so near the last value that it may be cut short hides its size.
+    return entry % rises, np.zeros(rises, int), part.bases(table.row) + largest < part.outcomes
 
 
 def _joined(numberings: Sequence[Ints]) -> Ints:

@@ -7,7 +7,7 @@ drops out. The state after a gap does not: `unseen.py` has its chance. The score
 scores, and the information is its outer product. Arrays are (type, history), or (history, parameter).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +26,7 @@ from hdmc.model.likelihood import Notes
 from hdmc.model.logits import log_softmax
 from hdmc.samples.base import Sample
 from hdmc.samples.visits import Visits
+from hdmc.simulating.redrawing import RedrawnHistories
 from hdmc.solving.solver import Choices
 
 IMPOSSIBLE_GAPS = "gaps that no choices can bridge under the transitions, and so say nothing of the type"
@@ -206,8 +207,19 @@ class MixtureLikelihood(DiscreteLikelihood):
     def unit_scores(self) -> Floats:
         return self.scores
 
+    @property
+    def has_clusters(self) -> bool:
+        """Histories are independent as it is, so only weights and a column of clusters call for the panel."""
+        return (self.model.weighted or self.model.clusters == "column") and self.sample.has_panel
+
+    def simulator(self, x: Floats) -> Callable[[np.random.Generator], Sample]:
+        """Each individual keeps their first state, and the periods in which they could be seen."""
+        self.solve(x)
+        model, values = self.model.with_parts(self.parts), self.fixed | dict(zip(self.free, x.tolist(), strict=True))
+        return RedrawnHistories(model, values, self.visits, self.prior, self.responses(x)).draw
+
     def _units_of(self, rows: Ints) -> tuple[Ints, Ints]:
-        firsts = rows[np.diff(self.sample.panel.id[rows], prepend=-1) > 0]
+        firsts = rows[np.diff(self.sample.rows.id[rows], prepend=-1) > 0]
         return firsts, np.arange(len(firsts))
 
     def _bridge_weights(self, k: int, j: int) -> Floats:

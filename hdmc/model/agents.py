@@ -1,11 +1,13 @@
 """Types of agent: which parameters are a type's own, and how hidden types are labelled."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hdmc.arrays import Floats, Ints, Values
+from hdmc.model.coordinates import Coordinates
 from hdmc.model.variant import Agent
 
 
@@ -44,9 +46,36 @@ def type_shares(types: Sequence[AgentType], values: Values) -> Floats:
     return np.array([*shares, max(0.0, 1.0 - sum(shares))])
 
 
+Ranks = tuple[tuple[str, tuple[float, ...]], ...]
+
+
+def stated_ranks(types: Sequence[AgentType], values: Values) -> Ranks:
+    """For each parameter whose stated value differs among the types: how many types each is above, less below."""
+    found = []
+    for role in sorted(types[0].own):
+        own = np.array([values.get(kind.named(role), np.nan) for kind in types])
+        ranks = np.sign(own[:, None] - own).sum(axis=1)
+        if np.isfinite(ranks).all() and ranks.any():
+            found.append((role, tuple(ranks.tolist())))
+    return tuple(found)
+
+
+def matched_by_rank(types: Sequence[AgentType], ranks: Ranks, values: Values, coordinates: Coordinates) -> Ints:
+    """For each label, the type at these values that agrees best with its ranks."""
+    from scipy.optimize import linear_sum_assignment
+
+    original, agreement = coordinates.original(values), 1e-12 * np.eye(len(types))
+    for role, stated in ranks:
+        names = [kind.named(role) for kind in types]
+        if all(name in original for name in names):
+            own = np.array([original[name] / coordinates.unit(name) for name in names])
+            agreement += np.outer(stated, own - own.mean())
+    return linear_sum_assignment(agreement, maximize=True)[1]
+
+
 def _own_stems(kind: AgentType, values: Values) -> list[str]:
     stems = [name.removesuffix(f"_{kind.name}") for name in values if name.endswith(f"_{kind.name}")]
-    return sorted(stem for stem in stems if stem in kind.own or stem == "share" or stem[1:2].isdigit())
+    return sorted(stem for stem in stems if stem in kind.own or stem == "share" or re.match(r"s\d+_\d", stem))
 
 
 def label_sources(

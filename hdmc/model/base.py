@@ -1,12 +1,13 @@
 """The economics of a model: its parameters, its choice probabilities and its likelihood."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hdmc.arrays import Bools, Floats, Values
+from hdmc.model.coordinates import Coordinates
 from hdmc.model.likelihood import Likelihood, Notes
 from hdmc.model.panel_rules import Covariates, PanelRules
 from hdmc.model.parameters import Parameter, discount_factor
@@ -39,6 +40,7 @@ class Model(ABC):
     actions: tuple[str, ...]
     horizon: int | None
     periods: int  # observed
+    standard_coordinates = Coordinates()  # of a model that `for_search` gave
 
     @property
     @abstractmethod
@@ -125,6 +127,10 @@ class Model(ABC):
 
     def form(self, values: Values | None) -> "Model":
         """What estimators may know of the design. `values` serve only to tell which hidden type has which name."""
+        return self
+
+    def for_search(self, restricted: Collection[str], always: bool = False) -> "Model":
+        """The same model in well-scaled coordinates. `restricted` names the parameters that are fixed or bounded."""
         return self
 
     def fitted(self, sample: Sample) -> "Model":

@@ -8,7 +8,7 @@ where the shocks are independent Gumbel draws and Q is what the agent believes. 
 transitions. After the last period of a finite horizon, V is the terminal value. `solving/rules.py` defines V.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Self
 
@@ -18,6 +18,7 @@ from hdmc.arrays import Bools, Floats, Ints, Values
 from hdmc.errors import SettingsError, suggest
 from hdmc.model.agents import AgentType, type_shares
 from hdmc.model.beliefs import with_free_rows
+from hdmc.model.coordinates import Coordinates
 from hdmc.model.grid import ACTION, PERIOD, TYPE, Grid
 from hdmc.model.needs import MARKOV_NEEDS, MOST_STATES_IN_MATRICES, Need
 from hdmc.model.primitives import Linear, Primitive
@@ -45,6 +46,8 @@ class Description:
     initial: Floats  # (type or 1, state)
     share_logit: ShareLogit | None = None
     order: tuple[int, ...] = ()  # hidden types, by rising probability of the last action
+    #: If the design lacks some true values, types are labelled by these instead: by parameter, each type's rank in it.
+    ranks: tuple[tuple[str, tuple[float, ...]], ...] = ()
     beliefs_known: bool = True  # if not, an estimator has to assume or estimate them
     belief_axes: tuple[int, ...] = ()  # the variables x that beliefs may be wrong about, if not all
     free_rows: frozenset[tuple[int, int]] = frozenset()  # the (action, x) whose beliefs are parameters
@@ -56,7 +59,11 @@ class Description:
     types_observed: bool = False
     estimated: tuple[int, ...] = ()  # the parts of the transitions that a first step estimates
     weighted: bool = False  # is it fitted to a panel with sampling weights?
+    #: What the score's variance is summed over, if it is not taken from the model. A column is the panel's CLUSTER.
+    clusters: Literal["individuals", "column"] | None = None
     sampling: Sampling = "counts"
+    #: How its parameters relate to those of the model as it was stated, if it has been rewritten for a search.
+    standard_coordinates: Coordinates = field(default_factory=Coordinates)
 
     @cached_property
     def grid(self) -> Grid:
@@ -77,9 +84,9 @@ class Description:
             return action
         raise SettingsError(((key,), f"there is no action '{action}'; {suggest(action, self.actions)}"))
 
-    def by_action(self, field: np.ndarray, period: int = 0, kind: int = 0) -> np.ndarray:
+    def by_action(self, array: np.ndarray, period: int = 0, kind: int = 0) -> np.ndarray:
         """A field as (action, state)."""
-        spread = self.grid.spread(field, (ACTION, *self.grid.state_axes), {PERIOD: period, TYPE: kind})
+        spread = self.grid.spread(array, (ACTION, *self.grid.state_axes), {PERIOD: period, TYPE: kind})
         return spread.reshape(len(self.actions), -1)
 
     def offered(self, period: int) -> Bools:

@@ -1,7 +1,9 @@
 """What every log-likelihood offers to a search."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,9 @@ class ChoiceTable(NamedTuple):
     #: The first step's noise (sum, source) in sums of weights (sum, visit, action) * log p, if there is a first step.
     noise: Callable[[Floats], Floats] | None
     most_pools: int = 200  # each sum costs a reverse pass through the model
+    #: With clusters: the noise (sum, source) in sums of weights (sum, visit, action) * (counts - their expectation).
+    clustered_noise: Callable[[Floats], Floats] | None = None
+    clusters: float = math.inf
 
 
 class Likelihood(ABC):
@@ -91,6 +96,10 @@ class Likelihood(ABC):
             while ascent.advance(search, self.evaluate(x, gradient, information)):
                 pass
             ascent.keep_best(search)
+
+    def reusing(self) -> AbstractContextManager[None]:
+        """For the time of a block, each solution may start from the last."""
+        return nullcontext()
 
     def warm_search(self, search: ascent.Search, starts: Floats) -> None:
         """The same search, but it may start each solution from the last, whichever equilibrium that leads to."""

@@ -27,6 +27,10 @@ class PanelRules(Generic[M]):
         """Rows that the model cannot have produced, as a mask and the reason."""
         return []
 
+    def doubtful_rows(self, panel: Panel) -> list[tuple[Bools, str]]:
+        """Rows that are used but look like mistakes, as a mask and the reason."""
+        return []
+
     def widened_model(self, panel: Panel) -> M:
         """The model with room for everything seen in the panel."""
         return self.model

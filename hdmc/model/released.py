@@ -31,6 +31,9 @@ class _OverridableRules(PanelRules[Model]):
     def impossible_rows(self, panel: Panel) -> list[tuple[Bools, str]]:
         return self.model.faults(panel)
 
+    def doubtful_rows(self, panel: Panel) -> list[tuple[Bools, str]]:
+        return self.model.panel_rules.doubtful_rows(panel)
+
     def widened_model(self, panel: Panel) -> Model:
         return self.model.adapted(panel)
 

@@ -32,10 +32,12 @@ class Variable:
         return np.array(range(len(self.values)) if self.named else self.values, dtype=float)
 
     def positions_of(self, numbers: Floats) -> Ints:
-        """The bin of each number, or the value that it equals to about seven digits, as Stata keeps; -1 for none."""
+        """The bin of each number, or the value that it equals; -1 for none. Seven digits count, as Stata keeps."""
         if self.edges:
-            inside = (numbers >= self.edges[0]) & (numbers <= self.edges[-1])
-            return np.where(inside, np.searchsorted(self.edges[1:-1], numbers, side="right"), -1)
+            edges = np.array(self.edges, float)
+            slack = 1e-7 * abs(edges) * (edges % 1 != 0)
+            inside = (numbers >= edges[0] - slack[0]) & (numbers <= edges[-1] + slack[-1])
+            return np.where(inside, np.searchsorted((edges - slack)[1:-1], numbers, side="right"), -1)
         order = np.argsort(self.numbers)
         ordered = self.numbers[order]
         nearest = np.searchsorted((ordered[1:] + ordered[:-1]) / 2, numbers)

@@ -108,11 +108,21 @@ class Transition:
         """Increments: the value that a rise starts from."""
         return rows if self.origin is None else np.full(len(rows), self.origin)
 
-    def with_rises(self, rises: Floats) -> "Transition":
-        """The value rises by k with the chance `rises[k]`, and stops at the last. Entry (row, k) is that rise."""
-        base = self.bases(np.arange(self.outcomes if self.given else 1))
-        outcome = np.minimum(base[:, None] + np.arange(len(rises)), self.outcomes - 1).ravel()
-        return replace(self, table=Table(np.arange(len(base) + 1) * len(rises), outcome, np.tile(rises, len(base))))
+    def rises_of(self, keys: Ints) -> Ints:
+        """Increments: how far each of these moves rises."""
+        return keys % self.outcomes - self.bases(keys // self.outcomes)
+
+    def with_rises(self, chances: Floats, sizes: Ints | None = None) -> "Transition":
+        """The value rises by `sizes[k]`, or else by k, with the k-th chance, and stops at the last value.
+
+        Entry (row, k) is that rise.
+        """
+        base, sizes = (
+            self.bases(np.arange(self.outcomes if self.given else 1)),
+            np.arange(len(chances)) if sizes is None else sizes,
+        )
+        outcome = np.minimum(base[:, None] + sizes, self.outcomes - 1).ravel()
+        return replace(self, table=Table(np.arange(len(base) + 1) * len(sizes), outcome, np.tile(chances, len(base))))
 
     def with_coefficients(self, coefficients: Floats) -> "Transition":
         assert self.regressors is not None

@@ -70,7 +70,7 @@ class Visits(Sample):
         period, state = np.nonzero(choices.any(axis=1))
         found = cls(n=sample.n, shape=choices.shape, period=period, state=state, counts=choices[period, :, state])
         if sample.has_panel:
-            found.deal = lambda: sample.panel
+            found.deal, found.counted = lambda: sample.panel, sample.counted
         return found
 
     def statistics(self) -> list[np.ndarray]:

@@ -89,15 +89,28 @@ class Individuals:
         group, action, following, left, counts = map(np.concatenate, zip(*pieces, strict=True))
         return group, Steps(np.full(len(group), t), state[group], action, following, left), counts
 
-    def panel(self, n: int, rng: np.random.Generator) -> Panel:
-        split, ids, rows = partial(one_by_one, rng, self.ladders), np.arange(n), []
-        state, kind, _ = self._enter(np.ones(n), split)
+    def rows(self, first_period: Ints, first_state: Ints, kind: Ints, rng: np.random.Generator) -> list[Ints]:
+        """Each period's (individual, period, state, action, exit), for individuals who start so."""
+        split, ids, state, rows = (
+            partial(one_by_one, rng, self.ladders),
+            np.zeros(0, int),
+            np.zeros(0, int),
+            list[Ints](),
+        )
+        last_start = first_period.max(initial=0)
         for t in range(self.model.periods):
-            if not len(ids):
-                break
-            group, steps, _ = self._period(t, state, kind[ids], np.ones(len(ids)), split)
-            rows.append(np.array((ids[group], steps.period, steps.state, steps.action, steps.left), np.int32))
-            ids, state = ids[group][steps.following >= 0], steps.following[steps.following >= 0]
+            if t <= last_start:
+                joining = np.flatnonzero(first_period == t)
+                ids, state = np.append(ids, joining), np.append(state, first_state[joining])
+            if len(ids):
+                group, steps, _ = self._period(t, state, kind[ids], np.ones(len(ids)), split)
+                rows.append(np.array((ids[group], steps.period, steps.state, steps.action, steps.left), np.int32))
+                ids, state = ids[group][steps.following >= 0], steps.following[steps.following >= 0]
+        return rows
+
+    def panel(self, n: int, rng: np.random.Generator) -> Panel:
+        state, kind, _ = self._enter(np.ones(n), partial(one_by_one, rng, self.ladders))
+        rows = self.rows(np.zeros(n, np.int8), state, kind, rng)
         return panel_from(self.model, rows, kind if len(self.p) > 1 else None)
 
     def _in_groups(self, n: int, rng: np.random.Generator) -> Visits:

@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from hdmc.arrays import Floats, Ints, sums_at
 from hdmc.model.description import Description
 from hdmc.model.needs import Need
-from hdmc.samples.base import EXIT, KIND, WEIGHT, Counts, Panel
+from hdmc.samples.base import COUNT, EXIT, KIND, WEIGHT, Counts, Panel
 from hdmc.samples.visits import Histories, MoveCounts, Visits
 
 #: Transitions of several parts are written out for a sample's table of moves only up to so many entries an action.
 MOST_TABULATED = 50_000
+S = TypeVar("S", Counts, Visits)
 
 
 class Steps(NamedTuple):
@@ -27,8 +28,7 @@ class Steps(NamedTuple):
 
     @classmethod
     def of(cls, panel: Panel) -> "Steps":
-        following = np.append(np.where(panel.continues, panel.state[1:], -1), -1)[: len(panel)]
-        left = panel.extra.get(EXIT)
+        following, left = panel.following, panel.extra.get(EXIT)
         known = None if left is None else np.where(following >= 0, 0, left).astype(int)
         return cls(panel.period, panel.state, panel.action, following, known)
 
@@ -54,7 +54,15 @@ def shape_of(model: Description) -> tuple[int, int, int]:
 
 
 def weights_of(panel: Panel) -> Floats:
-    return panel.extra[WEIGHT] if WEIGHT in panel.extra else np.ones(len(panel))
+    """By row: its sampling weight, times the individuals that it stands for."""
+    weights = panel.extra[WEIGHT] if WEIGHT in panel.extra else np.ones(len(panel))
+    return weights * panel.extra[COUNT] if COUNT in panel.extra else weights
+
+
+def _with_panel(sample: S, panel: Panel) -> S:
+    sample.n, sample.deal = int(panel.counts.sum()), panel.expanded
+    sample.counted = panel if COUNT in panel.extra else None
+    return sample
 
 
 def periods_of(model: Description, panel: Panel) -> Ints:
@@ -81,14 +89,13 @@ def choices_in(model: Description, steps: Panel | Steps, rows: Ints, weights: Fl
 def visits_in(model: Description, panel: Panel) -> Visits:
     rows, weights = used_rows(model, panel), weights_of(panel)
     sample, cell = choices_in(model, panel, rows, weights)
-    sample.n, sample.deal = panel.individuals if len(panel) else 0, lambda: panel
     sample.move_counts = cache(lambda: Steps.of(panel).move_counts(model, weights))
     if len(model.types) > 1:
         begins = np.diff(panel.id[rows], prepend=-1) > 0
         kind = panel.extra[KIND][rows[begins]].astype(int) if KIND in panel.extra else None
         period = periods_of(model, panel)[rows]
         sample.histories = Histories(np.cumsum(begins) - 1, cell, period, weights[rows[begins]], kind)
-    return sample
+    return _with_panel(sample, panel)
 
 
 def visits_in_steps(model: Description, by_period: Sequence[tuple[Steps, Floats]]) -> Visits:
@@ -115,9 +122,10 @@ def has_tables(model: Description) -> bool:
 
 def entries_of_moves(model: Description, panel: Panel) -> tuple[Ints, Ints]:
     """The rows that a move leaves from, and its entry in the transitions written out; one past the last for none."""
-    rows = np.flatnonzero(panel.continues)
+    following = panel.following
+    rows = np.flatnonzero(following >= 0)
     origin = panel.action[rows].astype(np.int64) * model.states.size + panel.state[rows]
-    return rows, model.transitions.entries().entry_of(origin, panel.state[rows + 1])
+    return rows, model.transitions.entries().entry_of(origin, following[rows])
 
 
 def collect(model: Description, panel: Panel) -> Counts | Visits:
@@ -130,7 +138,7 @@ def collect(model: Description, panel: Panel) -> Counts | Visits:
         return visits_in(model, panel)
     rows = used_rows(model, panel)
     choices = sums_at(cells_of(model, panel, rows), weights[rows], int(np.prod(shape))).reshape(shape)
-    return Counts(n=panel.individuals, choices=choices, moves=moves[:-1], deal=lambda: panel)
+    return _with_panel(Counts(n=0, choices=choices, moves=moves[:-1]), panel)
 
 
 def panel_from(model: Description, rows: Sequence[Ints], kinds: Ints | None = None) -> Panel:

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from scipy.stats import binom
 
 import hdmc
-from hdmc.estimators.likelihood_fitter import Request
+from hdmc.estimators.requests import Request
 
 CUTOFF = 1.9207294
 

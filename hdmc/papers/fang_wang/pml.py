@@ -14,10 +14,12 @@ import numpy as np
 from hdmc.arrays import Floats
 from hdmc.discrete.model import DiscreteModel
 from hdmc.errors import EstimationError
-from hdmc.estimators.base import Fit, Fitter, register_estimator
+from hdmc.estimators.base import Covariance, Fit, Fitter, register_estimator
 from hdmc.estimators.likelihood_estimator import Test
-from hdmc.estimators.likelihood_fitter import LikelihoodFitter, Request
+from hdmc.estimators.likelihood_fitter import LikelihoodFitter
+from hdmc.estimators.requests import Request
 from hdmc.estimators.two_steps import TwoSteps
+from hdmc.estimators.variances import Variances
 from hdmc.inference.information import Inverse, invert
 from hdmc.inference.maxima import Maxima
 from hdmc.inference.overidentification import LEAST_VARIANCE, Adequacy
@@ -30,7 +32,7 @@ from hdmc.model.needs import Need
 from hdmc.papers.fang_wang.pseudo import groups_of, pseudo_likelihood
 from hdmc.papers.fang_wang.utilities import WithUtilities
 from hdmc.samples.base import Sample
-from hdmc.search.conditional import Coordinate
+from hdmc.search.conditional import reported
 from hdmc.search.space import LocalMaximum, Space, spread_points
 from hdmc.settings import Remark
 
@@ -78,8 +80,8 @@ class _PmlFitter(LikelihoodFitter):
         self.pseudo.take(step)
         return notes | step.notes
 
-    def maximise(self, sample: Sample, thorough: bool = False) -> None:
-        super().maximise(sample, thorough)
+    def take_top(self) -> None:
+        super().take_top()
         self._choose_root()
 
     def _choose_root(self) -> None:
@@ -109,24 +111,32 @@ class _PmlFitter(LikelihoodFitter):
             self._errors = _Errors(naive, utilities, noise, factors, slopes @ factors + noise)
         return self._errors
 
+    @property
+    def _names(self) -> list[str]:
+        return [*self.space.free, *self.model.utility.names]
+
+    def original(self, x: Floats) -> dict[str, float]:
+        """The utilities are not searched over, and so have no value here."""
+        return {name: value for name, value in self.space.values(x).items() if name not in self.model.utility.names}
+
     def estimates(self) -> dict[str, float]:
         values = np.append(self.estimate.x, self.errors.utilities)
-        return dict(zip([*self.space.free, *self.model.utility.names], values.tolist(), strict=True))
+        return self.coordinates.original(dict(zip(self._names, values.tolist(), strict=True)))
 
-    def variances(self) -> tuple[Inverse, Inverse]:
+    def variances(self, at: LocalMaximum | None = None) -> Variances:
         naive, factors = self.errors.naive, self.errors.in_factors
-        return naive, naive._replace(covariance=factors @ factors.T)
+        return Variances(naive, naive._replace(covariance=factors @ factors.T))
 
-    def standard_errors(self, fit: Fit) -> dict[str, float]:
-        errors = np.append(self.variances()[1].sd(), np.linalg.norm(self.errors.in_utilities, axis=1))
-        return dict(zip(fit.estimates, errors.tolist(), strict=True))
+    def add_errors(self, fit: Fit) -> None:
+        influence = self.coordinates.matrix(self._names) @ np.vstack((self.errors.in_factors, self.errors.in_utilities))
+        errors = np.append(self.variances().true.sd(), np.linalg.norm(influence[len(self.space.free) :], axis=1))
+        fit.se = dict(zip(self._names, errors.tolist(), strict=True))
+        fit.covariance = Covariance(self._names, influence @ influence.T)
 
     def profiles(self, request: Request) -> tuple[dict[str, Pieces], dict[str, Curve]]:
         assert self.maxima
-        factors = {name: Coordinate(self.space, self.likelihood, j) for j, name in enumerate(self.space.free)}
-        sets, curves = self.profile_sets(self.maxima, factors, self.variances(), request)
+        sets, curves = self.profile_sets(self.maxima, self.parameters(), self.variances(), request)
         self.take_top()
-        self._choose_root()
         errors, names = self.errors, self.model.utility.names
         extended = WithUtilities(self.pseudo, names, errors.at_fixed_factors @ errors.at_fixed_factors.T)
         space = self.options.space(self.model, extended.free)
@@ -139,8 +149,8 @@ class _PmlFitter(LikelihoodFitter):
         for other in self.maxima.others:
             maxima.add(with_utilities(other))
         both = np.vstack((errors.in_factors, errors.in_utilities))
-        variances = maxima.inverse, maxima.inverse._replace(covariance=both @ both.T)
-        utilities = {name: Coordinate(space, extended, space.free.index(name)) for name in names}
+        variances = Variances(maxima.inverse, maxima.inverse._replace(covariance=both @ both.T))
+        utilities = {name: reported(space, extended, self.coordinates.row(name)) for name in names}
         return sets | self.profile_sets(maxima, utilities, variances, request)[0], curves
 
     def adequacy(self) -> Adequacy:

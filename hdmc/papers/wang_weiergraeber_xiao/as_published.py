@@ -72,7 +72,7 @@ class _Fitter(SearchingFitter):
 
     def _terms(self) -> tuple[Ints, Ints, Floats]:
         sample = self.likelihood.sample
-        if sample.n > MOST_SUMMED or not sample.has_panel or self.model.weighted:
+        if sample.n > MOST_SUMMED or not sample.has_panel or self.model.weighted or sample.counted is not None:
             cells = np.flatnonzero(sample.choices)
             return cells[:, None].copy(), np.arange(len(cells), dtype=np.uint32), sample.choices.ravel()[cells]
         panel = sample.panel

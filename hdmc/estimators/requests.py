@@ -1,0 +1,22 @@
+"""What is wanted of a fit beyond the estimator's options."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdmc.estimators.likelihood_estimator import Test
+
+#: What a random stream is for. The draw of the sample itself is 0.
+BOOTSTRAP, CALIBRATION = 1, 2
+Streams = Callable[[int], np.random.Generator]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    profile: bool = False
+    curves: bool = False  # of the discount factors' profiles
+    thorough: bool = False  # test the fit, and look for other maxima along every parameter, as a profile always does
+    simulated_tests: Collection[Test] = ()  # besides those that the options ask for
+    simulated_between: tuple[float, float] = (0.0, 1.0)  # those, only if their large-sample p-value is in this range
+    streams: Streams = np.random.default_rng
