@@ -85,7 +85,7 @@ class Store:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """The system drops the lock when the process ends, however it ends."""
-        from filelock import FileLock, Timeout
+        from filelock import FileLock, SoftFileLock, Timeout
 
         lock = FileLock(self.folder / "lock", timeout=0)
         try:
@@ -93,9 +93,10 @@ class Store:
             lock.acquire()
         except Timeout:
             if _has_locks(self.folder):
-                raise HdmcError(
-                    f"{self.folder}: another run is writing here; wait for it, or use another --out"
-                ) from None
+                remedy = "wait for it, or use another --out"
+                if isinstance(lock, SoftFileLock):  # the file itself is the lock, and outlives a run that is killed
+                    remedy += f". This file system has no locks, so if no run is, remove {lock.lock_file}"
+                raise HdmcError(f"{self.folder}: another run is writing here; {remedy}") from None
             warn(f"{self.folder}: {_NO_LOCKS}")
         except (NotImplementedError, OSError) as error:
             if isinstance(error, OSError) and error.errno not in _NO_LOCK_ERRORS:

@@ -61,7 +61,7 @@ def test_thin_rows_of_transitions_are_warned_of():
     for action in config["design"]["actions"].values():
         del action["transition"]
     warnings = call("fit", write("m.yaml", config), RUST).stderr
-    assert "transitions of 'replace'" in warnings and "increments" in warnings
+    assert "under 'replace'" in warnings and "increments" in warnings
 
 
 def simulated(case, n):

@@ -47,3 +47,15 @@ def test_the_report_at_desktop_and_phone_widths_and_in_print():
         assert 0 < found.pop("firstPicture") < 250 and not any(found.values()), found
     browser("--print-to-pdf=report.pdf", Path("report.html").absolute().as_uri())
     assert len(re.findall(rb"/Type /Page\b", Path("report.pdf").read_bytes())) > 4
+
+
+def test_no_figure_overwrites_another(here):
+    from matplotlib.figure import Figure
+
+    from hdmc.display.markup import image, saving_figures
+
+    with saving_figures((here / "figures", "png")) as saved:
+        for name in ("a b", "a/b", "A_b", "plain"):
+            image(Figure((1, 1)), name, "", saved)
+    names = [path.name.casefold() for path in (here / "figures").iterdir()]
+    assert len(set(names)) == 4 and "plain.png" in names

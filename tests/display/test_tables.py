@@ -84,3 +84,10 @@ def test_the_report_is_self_contained_and_saves_figures():
         and "http" not in page.replace("base64", "").split("<img")[0]
     )
     assert [path.read_bytes()[:4] for path in Path("figures").iterdir()] == [b"%PDF"] * 8
+
+
+def test_a_letter_with_a_combining_accent_in_latex():
+    from hdmc.display.sheets import latex_text
+
+    assert latex_text("\u03b2\u0303 \u03b4\u0302 q\u0304") == r"$\tilde{\beta}$ $\hat{\delta}$ $\bar{q}$"
+    assert latex_text("e\u0301 \u03b1\u0303") == "\u00e9 $\\tilde{\\alpha}$"

@@ -1,9 +1,11 @@
 """Each fault happens for real. Finished work is never lost or counted twice."""
 
 import contextlib
+import errno
 import os
 import signal
 import subprocess
+import threading
 import time
 from pathlib import Path
 
@@ -125,3 +127,27 @@ def test_a_truncated_store_file_is_computed_again():
     assert "is damaged" in call("export").stderr
     assert "computed again" in call(*RUN, "-j1").stderr
     assert_as_unbroken()
+
+
+@pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS])
+def test_a_file_system_without_locks_is_no_obstacle(monkeypatch, number):
+    def flock(*_):
+        raise OSError(number, "no locks")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("fcntl.flock", flock)
+        call(*RUN, "-j1")
+    assert_as_unbroken()
+
+
+def test_a_task_that_ends_leaves_the_watchdog_to_the_others(monkeypatch):
+    from hdmc.engine import worker
+
+    timers, watchdog = [], worker._Watchdog()
+    monkeypatch.setattr(worker, "_end_process_after", timers.append)
+    watchdog.allow(10)
+    other = threading.Thread(target=lambda: (watchdog.allow(10), watchdog.allow(0)))
+    other.start()
+    other.join()
+    watchdog.allow(0)
+    assert timers == [10, 20, 10, 0]

@@ -81,10 +81,10 @@ def test_stata_value_labels_win_over_their_codes(clean):
 @pytest.mark.parametrize("missing", [".", "NA", ""])
 def test_rows_with_missing_values_are_counted_and_leave_a_gap(clean, missing):
     clean.drop([3, 14]).to_csv("gaps.csv", index=False)
-    clean.assign(action=clean.action.astype(str).mask(clean.index.isin([3, 14]), missing)).to_csv("na.csv", index=False)
+    clean.assign(state=clean.state.astype(str).mask(clean.index.isin([3, 14]), missing)).to_csv("na.csv", index=False)
     assert_same_fit("na.csv", other="gaps.csv")
     text = call("fit", "m.yaml", "na.csv").stdout
-    assert "dropped 2 row(s) with no 'action', the first in row 5" in text and "2 gap(s)" in text
+    assert "dropped 2 row(s) with no 'state', the first in row 5" in text and "2 gap(s)" in text
 
 
 @pytest.mark.parametrize(

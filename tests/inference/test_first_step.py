@@ -30,7 +30,7 @@ def test_the_noise_in_the_score_agrees_with_finite_differences(name, settings):
     write("m.yaml", config)
     design = hdmc.load_study(name, [*settings, "estimators.0.transitions=estimated"]).designs[0]
     found, exact = fitter(design), design.model.expected(design.values, 1000.0)
-    x, likelihood = np.array([design.truth[each] for each in found.space.free]), found.likelihood
+    x, likelihood = found.point(design.truth), found.likelihood
 
     tables = isinstance(exact, hdmc.Counts)
     parts = {} if tables else exact.move_counts()

@@ -33,7 +33,7 @@ def rejections(name, *settings, r=300):
 
 def test_calibration_mends_a_test_whose_nominal_law_is_wrong(monkeypatch):
     monkeypatch.setattr(
-        "hdmc.estimators.likelihood_fitter.ratio_p_value", lambda statistic, *_: math.exp(-3 * max(statistic, 0))
+        "hdmc.estimators.hypotheses.ratio_p_value", lambda statistic, *_: math.exp(-3 * max(statistic, 0))
     )
     options = {"name": "mle", "agent": "sophisticated", "fixed": ["delta"], "tests": "present-bias", "bootstrap": 39}
     write("m.yaml", machine(parameters={"beta": 1, "delta": 0.9, "wear": 0.8, "cost": 2}, estimators=[options]))
