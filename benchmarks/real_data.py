@@ -42,9 +42,9 @@ def whole(study: hdmc.Study, n: int, replication: int) -> pd.DataFrame:
 
 
 def with_gaps(study: hdmc.Study, n: int, replication: int) -> pd.DataFrame:
-    """A quarter of the rows after the first are lost."""
+    """Waves 3 and 6 are lost for everyone, and wave 4 for a third."""
     data = whole(study, n, replication)
-    return data[(data.period == 1) | (np.random.default_rng(replication).random(len(data)) > 0.25)]
+    return data[~data.period.isin([3, 6]) & ((data.period != 4) | (data.id % 3 > 0))]
 
 
 def in_households(study: hdmc.Study, n: int, replication: int) -> pd.DataFrame:
@@ -63,7 +63,7 @@ class Case(NamedTuple):
 
 CLUSTERED = machines(1) | {"data": {"cluster": "household"}}
 CASES = {
-    "mixture in large units": Case(machines(100_000, types=TYPES), 2000, whole),
+    "mixture in large units": Case(machines(100_000, types=TYPES), 1500, whole),
     "mixture in large units, small": Case(machines(100_000, types=TYPES), 300, whole),
     "mixture with gaps": Case(machines(1, types=TYPES), 1000, with_gaps),
     "clustered": Case(CLUSTERED, 1000, in_households),
@@ -103,4 +103,4 @@ def main(count: int, names: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 400, sys.argv[2:] or list(CASES))
+    main(int(sys.argv[1]) if sys.argv[1:] else 300, sys.argv[2:] or list(CASES))

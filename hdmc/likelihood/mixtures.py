@@ -116,22 +116,27 @@ class MixtureLikelihood(DiscreteLikelihood):
         histories = visits.histories._replace(cell=place[visit] * actions + action)
         self._visits = replace(visits, period=keys // states, state=keys % states, counts=counts, histories=histories)
 
-        def selection(own: Ints) -> sparse.csr_array:
-            action = np.arange(actions)[:, None]
-            rows, columns = action * states + own % states, np.searchsorted(keys, own) * actions + action
-            return sparse.csr_array(
-                (np.ones(rows.size), (rows.ravel(), columns.ravel())), (actions * states, counts.size)
-            )
+        def selection(own: Ints) -> Ints:
+            found = np.full((actions, states), counts.size)
+            found[:, own % states] = np.searchsorted(keys, own) * actions + np.arange(actions)[:, None]
+            return found.ravel()
 
-        #: By span and unseen period: takes a vector over the visits' cells to one over (action, state).
+        #: By span and unseen period: for each (action, state), its cell among the visits', or one past the last.
         self.selections = [{t: selection(own) for t, own in by_period.items()} for by_period in passed]
-        every_choice = np.ones(counts.size) / actions
+        blocks = [
+            [crossed * (bridges.from_population == before) for bridges, crossed in self.spans]
+            for before in (True, False)
+        ]
+        self._crossed = sparse.block_array(blocks, format="csr")  # (before the first row or in a gap, history; bridge)
+        self._crossed.eliminate_zeros()
+        every_choice = np.append(np.ones(counts.size) / actions, 0.0)
         self.possible = [self._cross(j, every_choice, model.initial[0]).chance > 0 for j in range(len(self.spans))]
         lost = sum(self.weights @ (span.crossed @ ~own) for span, own in zip(self.spans, self.possible, strict=True))
         return {IMPOSSIBLE_GAPS: round(lost)} if lost else {}
 
     def _cross(self, j: int, p: Floats, entering: Floats) -> Crossing:
-        return self.spans[j].bridges.cross({t: each @ p for t, each in self.selections[j].items()}, entering)
+        """`p` has the visits' cells, and then a 0."""
+        return self.spans[j].bridges.cross({t: p[each] for t, each in self.selections[j].items()}, entering)
 
     def _logit_shares(self, x: Floats, features: Floats) -> tuple[Floats, Floats]:
         """The log shares (type, row of features), and the derivatives of each type's index (type, row, parameter)."""
@@ -162,17 +167,19 @@ class MixtureLikelihood(DiscreteLikelihood):
             by_share[:, state] = slopes - np.einsum("ks,ksj->sj", np.exp(log_shares), slopes)
         self.crossings: list[list[tuple[Crossing, Floats]]] = [[] for _ in choices]  # each with 1 / its chance
         for k, (p, _, score) in enumerate(choices):
-            for j, (bridges, crossed) in enumerate(self.spans):
-                crossing = self._cross(j, p.ravel(), entering[k])
+            chances, slopes = np.append(p, 0.0), np.vstack((score.reshape(p.size, len(x)), np.zeros(len(x))))
+            by_bridge = []  # the log chance, and then its derivatives
+            for j, (bridges, _) in enumerate(self.spans):
+                crossing = self._cross(j, chances, entering[k])
                 chance = np.where(self.possible[j], np.maximum(crossing.chance, 1e-300), 1.0)
                 pairs = zip(crossing.choices, self.selections[j].values(), strict=True)
-                own = sum(posterior @ (selection @ score.reshape(p.size, len(x))) for posterior, selection in pairs)
+                own = sum(posterior @ slopes[selection] for posterior, selection in pairs)
                 if bridges.from_population:
                     own += crossing.choices[0] @ (bridges.to_state @ by_share[k])
-                term = 0 if bridges.from_population else 1
-                logs[term, k] += crossed @ np.log(chance)
-                scores[term, k] += crossed @ (own / chance[:, None])
+                by_bridge.append(np.column_stack((np.log(chance), own / chance[:, None])))
                 self.crossings[k].append((crossing, 1 / chance))
+            sums = (self._crossed @ np.vstack(by_bridge)).reshape(2, len(self.weights), -1)
+            logs[:, k], scores[:, k] = sums[..., 0], sums[..., 1:]
         return logs, scores
 
     def _combine(self, x: Floats, choices: Sequence[Choices]) -> tuple[float, Floats, Floats]:
@@ -233,7 +240,8 @@ class MixtureLikelihood(DiscreteLikelihood):
         for j in range(len(self.spans)):
             by_bridge, (crossing, _) = self._bridge_weights(k, j), self.crossings[k][j]
             for posterior, selection in zip(crossing.choices, self.selections[j].values(), strict=True):
-                weights += selection.T @ (posterior.T @ by_bridge)
+                visited = selection < len(weights)
+                weights[selection[visited]] += (posterior.T @ by_bridge)[visited]
         return weights.T.reshape(-1, *self.visits.counts.shape)
 
     def _add_direct_slopes(self, estimate: Estimate, slopes: Floats, sampled: bool) -> None:

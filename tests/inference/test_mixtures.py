@@ -83,7 +83,7 @@ def test_a_one_type_rejection_names_hidden_types():
 def test_samples_simulated_for_a_test_keep_the_first_states_and_the_gaps():
     study = hdmc.load_study(habits(initial={"last": [0.5, 0.5]}))
     design, panel = study.designs[0], study.simulate(20_000)
-    rows = np.flatnonzero((panel.period != 3) & (panel.period < 7 - panel.id % 2))
+    rows = np.flatnonzero((panel.period != 3) & (panel.period < 8 - panel.id % 2))
     sample, mle = design.model.collect(panel.take(rows, panel.id[rows])), fitter(design)
     mle.maximise(sample)
     drawn = mle.simulator()(np.random.default_rng(1))

@@ -93,7 +93,7 @@ def years(terms):
 def test_a_cubic_in_calendar_years_is_the_static_logit():
     config = years({"c": 1, "a": "year", "b": "year**2", "d": "year**3"})
     data = hdmc.simulate(config, 2000)
-    powers, sign = np.vander(data.state - 2017.5, 4), np.where(data.action == 1, -1, 1)
+    powers, sign = np.vander(data.state - 2.5, 4), np.where(data.action == 1, -1, 1)
     logit = minimize(lambda b: np.logaddexp(0, sign * (powers @ b)).sum(), np.zeros(4), tol=1e-8)
     fit = fitted(config, data)
     assert fit.objective == pytest.approx(-logit.fun, abs=1e-3)
