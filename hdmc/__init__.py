@@ -10,13 +10,12 @@ from hdmc.version import __version__
 
 _PUBLIC = {
     "hdmc.analysis.conditions": ("rank_condition",),
-    "hdmc.api.fits": ("fit_panel",),
+    "hdmc.api.fits": ("counterfactual", "fit_panel", "predict"),
     "hdmc.api.results": ("Results", "open_results"),
     "hdmc.api.runs": ("merge", "run", "run_shard"),
     "hdmc.api.studies": (
         "Study",
         "catalog",
-        "counterfactual",
         "explain",
         "identify",
         "init",
@@ -27,7 +26,10 @@ _PUBLIC = {
     "hdmc.api.verdicts": ("check", "compare", "report"),
     "hdmc.config.dgp": ("Dgp", "markov_model", "register_dgp"),
     "hdmc.config.paper": ("Condition", "Paper", "register_paper"),
-    "hdmc.errors": ("EstimationError", "HdmcError", "InputError"),
+    "hdmc.errors": (
+        *("EstimationError", "HdmcError", "InputError", "HdmcWarning", "ConvergenceWarning", "DataWarning"),
+        *("IdentificationWarning", "InferenceWarning", "SpecificationWarning"),
+    ),
     "hdmc.estimators.base": ("Estimator", "Fit", "register_estimator"),
     "hdmc.model.base": ("Model",),
     "hdmc.model.likelihood": ("Likelihood",),

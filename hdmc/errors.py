@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+import warnings
 from collections.abc import Iterable
 
 Key = tuple[str | int, ...]
@@ -64,6 +65,51 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     return "use one of: " + ", ".join(known[:30]) + (", ..." if len(known) > 30 else "")
 
 
-def warn(message: str) -> None:
-    """The command line prints these on standard error."""
-    logging.getLogger("hdmc").warning(message)
+class HdmcWarning(UserWarning):
+    """A doubt about a result. In Python, `warnings.filterwarnings` takes this class and those below."""
+
+
+class DataWarning(HdmcWarning):
+    """A data file may not have been read as it was meant."""
+
+
+class IdentificationWarning(HdmcWarning):
+    """The data say little or nothing about a parameter or an effect."""
+
+
+class ConvergenceWarning(HdmcWarning):
+    """A search failed, stopped short, or found another maximum."""
+
+
+class SpecificationWarning(HdmcWarning):
+    """The model, or a first step, may not suit the data."""
+
+
+class InferenceWarning(HdmcWarning):
+    """Standard errors, confidence sets or tests may be unreliable."""
+
+
+class Doubt(str):
+    """The text of a warning, which knows its class."""
+
+    category: type[HdmcWarning] = HdmcWarning
+
+    @classmethod
+    def of(cls, category: type[HdmcWarning], text: str) -> "Doubt":
+        found = cls(text)
+        found.category = category
+        return found
+
+
+#: The name of the handler by which the command line prints warnings.
+COMMAND_LINE = "command line"
+
+
+def warn(message: str, category: type[HdmcWarning] | None = None) -> None:
+    """It goes to the logger `hdmc`. Outside the command line, one with a class is a Python warning too."""
+    logger = logging.getLogger("hdmc")
+    as_python = category is not None and all(handler.name != COMMAND_LINE for handler in logger.handlers)
+    if not as_python or logger.hasHandlers():  # with no handler, logging would print it a second time
+        logger.warning(message)
+    if category and as_python and logger.isEnabledFor(logging.WARNING):
+        warnings.warn(message, category, stacklevel=3)

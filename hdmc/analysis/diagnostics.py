@@ -6,9 +6,16 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 
 from hdmc.discrete.model import DiscreteModel
-from hdmc.errors import EstimationError
+from hdmc.errors import (
+    ConvergenceWarning,
+    Doubt,
+    EstimationError,
+    IdentificationWarning,
+    InferenceWarning,
+    SpecificationWarning,
+)
 from hdmc.estimators.base import Fit
-from hdmc.estimators.likelihood_fitter import NO_FINITE_ESTIMATE, SINGULAR
+from hdmc.estimators.likelihood_fitter import MISSED_MAXIMUM, NO_FINITE_ESTIMATE, SINGULAR
 from hdmc.estimators.maximiser import LikelihoodMaximiser
 from hdmc.estimators.two_steps import TwoSteps
 from hdmc.inference.information import invert
@@ -31,7 +38,7 @@ BIASED = 0.75
 FAR_LARGER, FEW_CLUSTERS = 1.5, 50
 
 
-def _precision(fit: Fit, parameter: Parameter, rejected: bool) -> Iterator[str]:
+def _precision(fit: Fit, parameter: Parameter, rejected: bool) -> Iterator[Doubt]:
     name, width = parameter.name, parameter.upper - parameter.lower
     estimate, se = fit.estimates.get(name, math.nan), fit.se.get(name)
     unit = fit.units.get(name, 1.0)
@@ -40,63 +47,82 @@ def _precision(fit: Fit, parameter: Parameter, rejected: bool) -> Iterator[str]:
     if not math.isnan(se):
         if max(3.92 * se, length(fit.sets.get(name, ()))) > WEAK * width or se > 10 * max(abs(estimate), unit):
             within = f", in a range of {width:.3g}" if math.isfinite(width) else ""
-            yield f"{name} is weakly identified: its standard error is {se:.3g}{within}"
+            yield Doubt.of(
+                IdentificationWarning, f"{name} is weakly identified: its standard error is {se:.3g}{within}"
+            )
     elif rejected:
         return
     elif SINGULAR in fit.notes:
-        yield f"{name} has no standard error: the information is singular at the estimate; use the profile's set"
+        yield Doubt.of(
+            IdentificationWarning,
+            f"{name} has no standard error: the information is singular at the estimate; use the profile's set",
+        )
     else:
-        yield f"{name} is not identified at the estimate: the likelihood is flat in it"
+        yield Doubt.of(IdentificationWarning, f"{name} is not identified at the estimate: the likelihood is flat in it")
 
 
-def fit_warnings(fit: Fit, model: Model, outputs: Collection[str], misfit: float) -> Iterator[str]:
+def fit_warnings(fit: Fit, model: Model, outputs: Collection[str], misfit: float) -> Iterator[Doubt]:
     """`misfit` is the p-value of the hypothesis that some parameter value gives the data's choice probabilities."""
     rejected = misfit < REJECTED
     if rejected:
-        yield (
+        yield Doubt.of(
+            SpecificationWarning,
             f"the model is rejected: no parameter value fits these choices (p = {misfit:.2g}). The estimates are only "
-            "the nearest that it comes, and their intervals assume that it is true; revise the model"
+            "the nearest that it comes, and their intervals assume that it is true; revise the model",
         )
-    yield from fit.remarks.values()
+    for note, text in fit.remarks.items():
+        yield Doubt.of(ConvergenceWarning if note == MISSED_MAXIMUM else IdentificationWarning, text)
+    if lost := [name for name in fit.unidentified if "[" not in name]:
+        yield Doubt.of(
+            IdentificationWarning,
+            f"the effect on {', '.join(lost)} is not identified: it changes along a direction in which the likelihood "
+            "is flat. Its estimate is one of many that fit equally well; report its profile set",
+        )
     for parameter in (each for each in model.parameters if each.name in outputs):
         name = parameter.name
         if parameter.inert:
-            yield f"{name} is not identified: it cancels from every choice probability"
+            yield Doubt.of(IdentificationWarning, f"{name} is not identified: it cancels from every choice probability")
         if name in fit.at_bound:
-            yield f"{name} is at a bound, {fit.estimates[name]:.4g}, where its standard error is only a rough guide"
+            yield Doubt.of(
+                InferenceWarning,
+                f"{name} is at a bound, {fit.estimates[name]:.4g}, where its standard error is only a rough guide",
+            )
         yield from _precision(fit, parameter, rejected)
     if not fit.converged and not any(note.startswith(NO_FINITE_ESTIMATE) for note in fit.notes):
-        yield "the search did not converge; raise 'starts' or 'max_evaluations'"
+        yield Doubt.of(ConvergenceWarning, "the search did not converge; raise 'starts' or 'max_evaluations'")
 
 
-def cluster_warnings(panel: Panel, clustered: bool, factors: Mapping[str, float]) -> Iterator[str]:
+def cluster_warnings(panel: Panel, clustered: bool, factors: Mapping[str, float]) -> Iterator[Doubt]:
     """`factors` are the ratios of the errors clustered by individual to the plain ones."""
     rows, counts = panel.cluster_sizes
     effective = (counts @ rows) ** 2 / (counts @ rows**2)
     if clustered and effective < FEW_CLUSTERS:
         worth = f", of such unequal sizes that they are worth {effective:.0f}" if effective < 0.9 * counts.sum() else ""
-        yield (
+        yield Doubt.of(
+            InferenceWarning,
             f"there are only {counts.sum():,.0f} clusters{worth}. With so few clusters the errors tend to be too "
-            "small, the sets too short and the tests too ready to reject; use smaller clusters if you can"
+            "small, the sets too short and the tests too ready to reject; use smaller clusters if you can",
         )
     beyond_chance = max(FAR_LARGER, 1 + 3 / math.sqrt(2 * effective))
     if larger := {name: factor for name, factor in factors.items() if factor > beyond_chance}:
         name = max(larger, key=lambda each: larger[each])
-        yield (
+        yield Doubt.of(
+            InferenceWarning,
             f"clustered by individual, the standard error of {name} is {larger[name]:.1f} times as large. So an "
             "individual's choices are more alike than the model allows, and these errors, sets and tests claim too "
-            "much; use --se sandwich, or add hidden types"
+            "much; use --se sandwich, or add hidden types",
         )
 
 
-def type_warnings(model: Model, sample: Sample, p_present_bias: float, level: float) -> Iterator[str]:
+def type_warnings(model: Model, sample: Sample, p_present_bias: float, level: float) -> Iterator[Doubt]:
     if not isinstance(model, DiscreteModel):
         return
     if len(model.types) == 1:
         if p_present_bias < level:
-            yield (
+            yield Doubt.of(
+                SpecificationWarning,
                 "beta = 1 is rejected in a model with one type. Hidden types can cause that, even if each is "
-                "time-consistent; add design.types and test again before concluding that there is present bias"
+                "time-consistent; add design.types and test again before concluding that there is present bias",
             )
         return
     if model.share_logit or model.types_observed or not isinstance(sample, Visits) or not sample.histories:
@@ -104,19 +130,21 @@ def type_warnings(model: Model, sample: Sample, p_present_bias: float, level: fl
     late = sample.histories.period[sample.histories.firsts].any() or (sample.has_panel and sample.rows.late_starts)
     if late:
         regressors = ", ".join(variable.name for variable in model.states.variables if not variable.named)
-        yield (
+        yield Doubt.of(
+            SpecificationWarning,
             "the panel starts after period 1, so the first state may depend on the type, which this fit rules out. "
             "That can bias every estimate; let the types' shares depend on the first state, with the estimator's "
-            f"option 'shares: [{regressors or '...'}]'"
+            f"option 'shares: [{regressors or '...'}]'",
         )
 
 
-def two_step_warnings(estimator: TwoSteps, model: Model, sample: Sample, fit: Fit) -> Iterator[str]:
+def two_step_warnings(estimator: TwoSteps, model: Model, sample: Sample, fit: Fit) -> Iterator[Doubt]:
     """Is the full likelihood's nearest maximum further off than a loss of efficiency explains (Hausman 1978)?"""
     if not estimator.smooths(model) and fit.notes.get("empty cells"):
-        yield (
+        yield Doubt.of(
+            SpecificationWarning,
             f"the first step has to guess {fit.notes['empty cells']:,} probabilities of actions that were never chosen "
-            "in a state. That can bias every estimate beyond what the intervals allow; use mle, or 'first_step: logit'"
+            "in a state. That can bias every estimate beyond what the intervals allow; use mle, or 'first_step: logit'",
         )
     maximiser = LikelihoodMaximiser(estimator.changed(se="none"), model)
     space, likelihood = maximiser.space, maximiser.likelihood
@@ -134,14 +162,15 @@ def two_step_warnings(estimator: TwoSteps, model: Model, sample: Sample, fit: Fi
     lost = np.sqrt((se**2 - efficient.sd() ** 2).clip(min=0))
     excess = np.nan_to_num((abs(best - x) - 3 * lost) / se)
     if excess[j := excess.argmax()] > BIASED and full.objective > before + 0.5:
-        yield (
+        yield Doubt.of(
+            SpecificationWarning,
             f"the full likelihood puts {space.free[j]} at {best[j]:.4g}, {abs(best - x)[j] / se[j]:.1f} standard "
             "errors away. So the first step's choice probabilities are too rough, or the model is wrong, and the "
-            "intervals allow for neither. Use mle, or a closer first step, such as a logit of a higher 'degree'"
+            "intervals allow for neither. Use mle, or a closer first step, such as a logit of a higher 'degree'",
         )
 
 
-def first_step_warnings(model: Model, sample: Sample) -> Iterator[str]:
+def first_step_warnings(model: Model, sample: Sample) -> Iterator[Doubt]:
     """On transitions estimated row by row. The rows that count are those of the states that the sample reaches."""
     if not isinstance(model, DiscreteModel) or not model.estimated:
         return
@@ -157,9 +186,10 @@ def first_step_warnings(model: Model, sample: Sample) -> Iterator[str]:
         uncertain = reached[(part.known.widths[reached] > 1) | (not part.stated)]
         moves = np.bincount(part.known.row, all_moves[span])[uncertain]
         if (thin := int(np.sum(moves < FEW_MOVES))) > MANY_ROWS * len(reached):
-            yield (
+            yield Doubt.of(
+                SpecificationWarning,
                 f"the moves of {part.name} are estimated by frequencies, but {thin:,} of their {len(reached):,} rows "
                 f"rest on fewer than {FEW_MOVES} moves and {np.sum(moves == 0):,} on none. That can bias every "
                 "estimate, by more than the intervals allow. Use a form whose few probabilities all states share, "
-                "such as {increments: [...], origin: 0} or 'logit'; or list fewer variables under 'given'"
+                "such as {increments: [...], origin: 0} or 'logit'; or list fewer variables under 'given'",
             )

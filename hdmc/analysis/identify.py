@@ -2,18 +2,24 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hdmc.analysis.conditions import conditions_of
+from hdmc.analysis.counterfactual import LIMIT_N
 from hdmc.analysis.rows import IdentifyRow, columns_of
 from hdmc.config.paper import Condition
-from hdmc.config.study import Design, Study
+from hdmc.config.study import Design, Method, Study
+from hdmc.discrete.samples import expected_for
+from hdmc.effects.outputs import true_effects
 from hdmc.engine.precision import Precision, precision, precision_of
-from hdmc.errors import ConvergenceError, InputError, suggest
-from hdmc.estimators.base import Estimator
+from hdmc.engine.prepared import Prepared
+from hdmc.errors import ConvergenceError, EstimationError, InputError, suggest
+from hdmc.estimators.base import Estimator, Fit, Intervals
+from hdmc.estimators.likelihood_estimator import LikelihoodEstimator
 from hdmc.estimators.likelihood_fitter import LikelihoodFitter
 from hdmc.estimators.mle import Mle
 from hdmc.estimators.options import Structural
@@ -21,9 +27,15 @@ from hdmc.inference.equivalence import WEIGHT, Elsewhere, other_points
 from hdmc.inference.sets import critical_z
 from hdmc.model.base import Model
 from hdmc.model.variant import Variant
+from hdmc.samples.base import Sample
 from hdmc.wording import size
 
-IDENTIFY_COLUMNS = columns_of(IdentifyRow)
+
+def identify_columns(study: Study) -> tuple[str, ...]:
+    """A grid's keys stand before `limit`."""
+    *first, last = columns_of(IdentifyRow)
+    return (*first, *study.designs[0].levels, last)
+
 
 #: The fall in the log-likelihood that a 5% test of one parameter rejects.
 CUTOFF = critical_z(0.05) ** 2 / 2
@@ -41,6 +53,9 @@ class Identification:
     targets: Mapping[str, float]  # the sd wanted, by parameter or '*'
     starts: int  # of the search for other points
     elsewhere: list[Elsewhere] | None  # None if there was no search
+    limits: Mapping[str, float] = field(default_factory=dict)  # where the estimator goes as N grows, if one was named
+    bounded: bool = True  # does the estimator's model contain the design, so that the bound applies?
+    truth: Mapping[str, float] = field(default_factory=dict)  # of the effects among its outputs
 
     @property
     def equivalents(self) -> list[Elsewhere]:
@@ -53,7 +68,9 @@ class Identification:
 
     def needed(self, name: str) -> int | None:
         unit, target = self.precision.unit_sd[name], self.targets.get(name, self.targets.get("*"))
-        return math.ceil(min((unit / target), 1e150) ** 2) if target and self.identified(name) else None
+        return (
+            math.ceil(min((unit / target), 1e150) ** 2) if target and self.bounded and self.identified(name) else None
+        )
 
     def identified(self, name: str) -> bool:
         twin = any(name in point.differing for point in self.equivalents)
@@ -66,16 +83,21 @@ class Identification:
                 n=n,
                 parameter=name,
                 identified=self.identified(name),
-                sd_bound=unit / math.sqrt(n),
+                sd_bound=unit / math.sqrt(n) if self.bounded else math.nan,
                 n_needed=self.needed(name),
                 estimator=self.label,
                 equivalent=self.equivalent(name),
+                limit=self.limits.get(name, math.nan),
             )
             for n in self.sizes
             for name, unit in self.precision.unit_sd.items()
         ]
 
     def findings(self) -> list[str]:
+        if not self.bounded:
+            return [
+                "Its model does not contain the design, so no bound applies. 'identified' is of its limit, and local."
+            ]
         found = [
             "Flat direction: " + " ".join(f"{w:+.3g} {name}" for name, w in each.items()) + "."
             for each in self.precision.flat
@@ -118,15 +140,59 @@ class _Basis(NamedTuple):
     estimator: Estimator | None
 
 
-def _basis(design: Design, label: str | None, all_free: bool) -> _Basis:
+def _limit(study: Study, design: Design, method: Method) -> Fit:
+    """The estimator on exact probabilities."""
+    estimator = method.estimator
+    plain = (
+        estimator.changed(se="auto", tests=[])
+        if isinstance(estimator, LikelihoodEstimator)
+        else estimator.changed(se="none")
+    )
+    each = Prepared(design, replace(method, estimator=plain, intervals=Intervals()))
+    try:
+        with np.errstate(all="ignore"):
+            return each.fit(
+                expected_for(design.model, design.values, LIMIT_N, each.model), partial(study.stream, design, 0, 0)
+            )
+    except (EstimationError, ValueError):  # such as one that needs individuals
+        return Fit({})
+
+
+def _of_estimator(
+    study: Study, design: Design, label: str, sizes: list[int], targets: Mapping[str, float], starts: int | None
+) -> Identification:
+    method, exact = design.method(label), design.model.expected(design.values, 1.0)
+    limit, found = _limit(study, design, method), _method_basis(design, method, exact)
+    if found:
+        return replace(
+            _identification(design, found, sizes, targets, starts),
+            limits=limit.estimates,
+            truth=true_effects(design, method),
+        )
+    if not limit.estimates:
+        raise InputError(
+            f"'{label}' has no limit on exact probabilities, and no bound applies to its model; choose another"
+        )
+    errors = Precision({name: limit.se.get(name, 0.0) for name in limit.estimates}, [])
+    notes = method.notes(design.model_of(method))
+    return Identification(
+        design, label, notes, errors, [], sizes, targets, 0, None, limit.estimates, False, true_effects(design, method)
+    )
+
+
+def _method_basis(design: Design, method: Method, exact: Sample) -> _Basis | None:
+    if not (found := precision_of(design, method, exact)):
+        return None
+    model = design.model_of(method)
+    return _Basis(method.label, method.fixed_note() + model.assumptions(), found, model, method.estimator)
+
+
+def _basis(design: Design, all_free: bool) -> _Basis:
     """The first estimator whose model contains the design, or else the design's own model."""
     exact = design.model.expected(design.values, 1.0)
-    for method in [design.method(label)] if label else [] if all_free else design.methods:
-        if found := precision_of(design, method.estimator, exact):
-            model = method.model(design.form)
-            return _Basis(method.label, method.fixed_note() + model.assumptions(), found, model, method.estimator)
-        if label:
-            raise InputError(f"the model of '{label}' does not contain the design, so no bound applies; choose another")
+    for method in [] if all_free else design.methods:
+        if basis := _method_basis(design, method, exact):
+            return basis
     for candidate in (design.form.variant(Variant()), design.model):
         if found := precision(design, candidate, {}, exact):
             return _Basis("", candidate.assumptions(), found, candidate, None)
@@ -143,7 +209,7 @@ def _elsewhere(design: Design, basis: _Basis, starts: int, least_n: int) -> list
     if not options.free(model):
         return []
     fitter = LikelihoodFitter(options, model)
-    fitter.sample = design.model.expected(design.values, WEIGHT)
+    fitter.sample = expected_for(design.model, design.values, WEIGHT, model)
     fitter.load(fitter.sample)
     space, given = fitter.space, fitter.point(truth)
     with np.errstate(all="ignore"):
@@ -194,9 +260,9 @@ def identify(
 ) -> list[Identification]:
     study.require_truth(sizes=not sizes)
     found = [
-        _identification(
-            design, _basis(design, estimator, all_free), sizes or design.sample_sizes, targets or {}, starts
-        )
+        _of_estimator(study, design, estimator, sizes or design.sample_sizes, targets or {}, starts)
+        if estimator
+        else _identification(design, _basis(design, all_free), sizes or design.sample_sizes, targets or {}, starts)
         for design in study.designs
     ]
     names = dict.fromkeys(name for each in found for name in each.precision.unit_sd)

@@ -6,6 +6,7 @@ import numpy as np
 
 from hdmc.arrays import Values
 from hdmc.config.loader import load_study
+from hdmc.discrete.samples import converted
 from hdmc.engine.plan import Plan
 from hdmc.estimators.base import Fit
 from hdmc.estimators.requests import Request
@@ -32,10 +33,13 @@ def example_profiles(plan: Plan, every: bool) -> list[Example]:
     for design in study.designs:
         n, fits = max(design.sample_sizes), []
         for method in (each for each in design.methods if (design.label, each.label) in wanted):
-            fitter = method.estimator.changed(se="none", tests=[]).prepare(method.model(design.form))
+            model, sample = design.model_of(method), study.sample(n, 0, design)
+            fitter = method.estimator.changed(se="none", tests=[]).prepare(model)
             if any(parameter.factor for parameter in fitter.space.parameters):
                 with np.errstate(all="ignore"):
-                    fit = fitter.fit(study.sample(n, 0, design), Request(curves=True))
+                    fit = fitter.fit(
+                        converted(sample, design.model, model) if method.assumed else sample, Request(curves=True)
+                    )
                 fits.append((method.label, fit, method.intervals.level))
         if fits:
             found.append(Example(design.label, n, design.truth, fits))

@@ -135,6 +135,7 @@ class IdentifyRow(TypedDict):
     n_needed: int | None
     estimator: str
     equivalent: float
+    limit: float
 
 
 class SolutionRow(TypedDict):
@@ -159,6 +160,10 @@ class CounterfactualRow(TypedDict):
     counterfactual: float
     change: float
     percent: float
+    se: float  # these four are of `change`
+    lower: float
+    upper: float
+    interval: str
 
 
 class CheckRow(TypedDict):

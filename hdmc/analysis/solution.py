@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hdmc.analysis.rows import SolutionRow, columns_of
-from hdmc.arrays import Floats, Values
+from hdmc.arrays import Floats
 from hdmc.config.study import Design, Study
 from hdmc.model.base import Model
 
@@ -40,7 +40,3 @@ def _on_offer(model: Model, p: Floats) -> Iterator[tuple[Choice, float]]:
             for action, chance in zip(model.actions, row, strict=True):
                 if not math.isnan(chance):
                     yield (kind, period, s, action), chance
-
-
-def choices(model: Model, values: Values) -> dict[Choice, float]:
-    return dict(_on_offer(model, model.probabilities(values)))

@@ -1,14 +1,21 @@
-"""Fits to a real panel, which display as tables and plot themselves."""
+"""Fits to a user's panel, and what follows from them. They display as tables and plot themselves."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hdmc.analysis import fitting
+from hdmc.analysis import counterfactual as exercises
+from hdmc.analysis import fitting, panel_fits, prediction
+from hdmc.analysis.data import Data
+from hdmc.analysis.saving import save_fit
 from hdmc.api.frames import frame
-from hdmc.api.studies import Named, Settings, loaded
+from hdmc.api.studies import Named, Settings, as_texts, loaded, whole_number
+from hdmc.display.effects import fit_notes, prediction_notes
 from hdmc.display.fits import fit_sheet, fit_sheets
 from hdmc.display.sheets import render
+from hdmc.errors import InputError
+from hdmc.files.output import csv_text, write_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,8 +42,64 @@ class Fitted(fitting.Fitted):
     def plot(self) -> "Figure":
         return _figure([self])
 
+    @property
+    def params(self) -> "pd.Series":
+        """The estimates, by name."""
+        import pandas as pd
 
-class PanelFit(fitting.PanelFit):
+        return pd.Series({row["parameter"]: row["estimate"] for row in self.rows()}, name="estimate", dtype=float)
+
+    @property
+    def std_errors(self) -> "pd.Series":
+        import pandas as pd
+
+        return pd.Series({row["parameter"]: row["se"] for row in self.rows()}, name="se", dtype=float)
+
+    @property
+    def cov(self) -> "pd.DataFrame":
+        """The covariance of `params`. It is NaN where it is not known, or a parameter is not identified."""
+        import pandas as pd
+
+        names, matrix = self.fit.covariance or ((), None)
+        errors = self.std_errors
+        found = pd.DataFrame(matrix, list(names), list(names), float).reindex(index=errors.index, columns=errors.index)
+        for name, se in errors.items():
+            if not math.isfinite(se):
+                found.loc[name, :] = found.loc[:, name] = math.nan
+            found.loc[name, name] = se**2
+        return found
+
+    def conf_int(self) -> "pd.DataFrame":
+        """The ends of each confidence set, in the columns `lower` and `upper`. `fit.sets` has a set's pieces."""
+        return frame(("parameter", "lower", "upper"), self.rows()).set_index("parameter")
+
+
+class PanelFit(panel_fits.PanelFit):
+    """Every estimator's fit. `found["mle"]` is one of them. With one estimator, this has its `params` and the rest."""
+
+    def _only(self, label: str | None = None) -> Fitted:
+        if label is None and len(self.fits) > 1:
+            raise InputError(f"there are several fits; choose one, as in found['{self.fits[0].label}']")
+        found = self.fits[0] if label is None else self[label]
+        assert isinstance(found, Fitted)
+        return found
+
+    @property
+    def params(self) -> "pd.Series":
+        return self._only().params
+
+    @property
+    def cov(self) -> "pd.DataFrame":
+        return self._only().cov
+
+    def conf_int(self) -> "pd.DataFrame":
+        return self._only().conf_int()
+
+    def save(self, path: str | Path, estimator: str | None = None) -> Path:
+        """Write one fit as a study, as `hdmc fit --save` does."""
+        save_fit(Path(path), self, self._only(estimator))
+        return Path(path)
+
     def table(self, form: str = "text") -> str:
         """As text, markdown, latex or html."""
         return render(fit_sheets(self), form)
@@ -49,7 +112,7 @@ class PanelFit(fitting.PanelFit):
 
     def to_frame(self) -> "pd.DataFrame":
         """With the columns of `hdmc fit`."""
-        return frame(fitting.FIT_COLUMNS, self.rows(), self.all_notes())
+        return frame(panel_fits.FIT_COLUMNS, self.rows(), self.all_notes())
 
     def plot(self) -> "Figure":
         """The estimates with their sets, or, after a fit with `curves`, the discount factors' profiles."""
@@ -58,7 +121,7 @@ class PanelFit(fitting.PanelFit):
 
 def fit_panel(
     study: Named,
-    data: "str | Path | pd.DataFrame",
+    data: Data,
     *,
     panel: str | None = None,
     se: str | None = None,
@@ -67,6 +130,7 @@ def fit_panel(
     interval: str | None = None,
     calibration: str | None = None,
     curves: bool = False,
+    estimator: str | None = None,
     set: Settings = (),
 ) -> PanelFit:
     """Fit every estimator of the study to a data file or a DataFrame.
@@ -74,7 +138,7 @@ def fit_panel(
     `se`, `bootstrap`, `interval` and `calibration` override the estimators' options. With `curves`, each fit also has
     the profiles of its discount factors, for plotting.
     """
-    found = fitting.fit_panel(
+    found = panel_fits.fit_panel(
         loaded(study, set),
         data,
         panel=panel,
@@ -84,5 +148,88 @@ def fit_panel(
         interval=interval,
         calibration=calibration,
         curves=curves,
+        estimator=estimator,
     )
-    return PanelFit(found.panel, found.sample, found.notes, [Fitted(**vars(each)) for each in found.fits])
+    for each in found.fits:
+        each.issue_warnings()
+    found.fits = [Fitted(**vars(each)) for each in found.fits]
+    return PanelFit(**vars(found))
+
+
+def predict(
+    study: Named,
+    data: Data,
+    *,
+    by: str | Sequence[str] | None = None,
+    estimator: str | None = None,
+    rows: bool | str | Path = False,
+    plot: str | Path | None = None,
+    panel: str | None = None,
+    set: Settings = (),
+) -> "pd.DataFrame":
+    """Predicted beside observed choices. `attrs["log_likelihood"]` has the log-likelihood.
+
+    With `rows=True` the result has each row's probabilities instead, and a path writes those to a file.
+    """
+    found = prediction.predict(loaded(study, set), data, estimator, panel)
+    if found.fitted:
+        found.fitted.issue_warnings()
+    keys = found.keys(by)
+    groups = found.grouped(keys)
+    if isinstance(rows, str | Path):
+        write_text(Path(rows), csv_text(found.row_columns, found.each_row()))
+    if plot:
+        from hdmc.display.paths import prediction_figure, write_figure
+
+        write_figure(Path(plot), prediction_figure(groups, keys))
+    columns, table = (
+        (found.row_columns, found.each_row()) if rows is True else ([*keys, *prediction.PREDICT_COLUMNS], iter(groups))
+    )
+    result = frame(columns, table, prediction_notes(found))
+    result.attrs["log_likelihood"] = found.log_likelihood
+    return result
+
+
+def counterfactual(
+    study: Named,
+    *,
+    change: Settings = (),
+    add: Mapping[str, float] | None = None,
+    scenario: str | None = None,
+    estimator: str | None = None,
+    data: "Data | None" = None,
+    n: float | None = None,
+    by_state: bool = False,
+    mean: str | Sequence[str] = (),
+    welfare: bool = False,
+    money: str | None = None,
+    interval: str | None = None,
+    bootstrap: int | None = None,
+    plot: str | Path | None = None,
+    jobs: int | None = None,
+    panel: str | None = None,
+    set: Settings = (),
+) -> "pd.DataFrame":
+    """Choices under changed parameters, beliefs or prices."""
+    size = None if n is None else whole_number("n", n)
+    options = exercises.Options(estimator, data, size, by_state, interval, bootstrap, jobs)
+    found = exercises.comparisons(
+        loaded(study, set),
+        options,
+        changes=as_texts(change),
+        add=add or {},
+        scenario=scenario,
+        means=[mean] if isinstance(mean, str) else mean,
+        welfare=welfare,
+        money=money,
+        panel=panel,
+    )
+    rows, notes = [row for each in found for row in each.rows], [note for each in found for note in each.notes]
+    for fitted in exercises.distinct_fits(found):
+        notes += fit_notes(fitted)
+        fitted.issue_warnings()
+    if plot:
+        from hdmc.display.paths import counterfactual_figure, write_figure
+
+        write_figure(Path(plot), counterfactual_figure(rows))
+    return frame(exercises.COUNTERFACTUAL_COLUMNS, rows, dict.fromkeys(notes))

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hdmc.analysis.measures import SUMMARY_COLUMNS
+from hdmc.analysis.ratios import rmse_ratios
 from hdmc.analysis.results import StoredResults, row_digest, row_name
 from hdmc.api.frames import frame
-from hdmc.display.sheets import render
+from hdmc.display.sheets import Sheet, render
 from hdmc.display.tables import table_sheets
 from hdmc.engine.folders import FILES, manifest_of, store_of
 from hdmc.engine.json_files import FORMAT, json_text
@@ -36,7 +37,10 @@ class Results(StoredResults):
 
     def table(self, form: str = "text", measures: bool = False) -> str:
         """The paper's table, as text, markdown, latex or html."""
-        return render(table_sheets(self.plan, self.summary, measures), form)
+        return render(self.sheets(measures), form)
+
+    def sheets(self, measures: bool = False) -> list[Sheet]:
+        return table_sheets(self.plan, self.summary, measures, ratios=rmse_ratios(self) if measures else None)
 
     def __repr__(self) -> str:
         return self.table()

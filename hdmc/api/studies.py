@@ -99,11 +99,11 @@ def simulate(
     from hdmc.files.panel_writer import panel_frame
 
     found = loaded(study, set)
-    rows = found.simulate(_count("n", n), _count("replication", replication, 0), panel)
+    rows = found.simulate(whole_number("n", n), whole_number("replication", replication, 0), panel)
     return panel_frame(rows, found.design(panel).data_model, found.config.data)
 
 
-def _count(name: str, value: Any, least: int = 1) -> int:
+def whole_number(name: str, value: Any, least: int = 1) -> int:
     try:
         if least <= value <= 1e15 and value == int(value):
             return int(value)
@@ -132,39 +132,10 @@ def identify(
     whole, targets = loaded(study, set), {} if sd is None else sd if isinstance(sd, Mapping) else {"*": sd}
     if not all(isinstance(target, int | float) and target > 0 for target in targets.values()):
         raise InputError("sd: give a number above 0, or one for each parameter, as in {'beta': 0.05}")
-    sizes = [_count("n", each) for each in np.ravel(n).tolist()]
+    sizes = [whole_number("n", each) for each in np.ravel(n).tolist()]
     found = analysis.identify(whole, sizes, targets, estimator, all_free, starts)
     rows = ({**row, **level_columns(each.design.levels)} for each in found for row in each.rows())
-    return frame((*analysis.IDENTIFY_COLUMNS, *whole.designs[0].levels), rows, identification_notes(found))
-
-
-def counterfactual(
-    study: Named,
-    *,
-    change: Settings = (),
-    add: Mapping[str, float] | None = None,
-    scenario: str | None = None,
-    estimator: str | None = None,
-    data: "str | Path | pd.DataFrame | None" = None,
-    n: float | None = None,
-    by_state: bool = False,
-    panel: str | None = None,
-    set: Settings = (),
-) -> "pd.DataFrame":
-    """Choices under changed parameters, beliefs or prices."""
-    from hdmc.analysis import counterfactual as exercises
-
-    rows = exercises.counterfactuals(
-        loaded(study, set),
-        exercises.from_flags(as_texts(change), add or {}, scenario),
-        only=scenario,
-        estimator=estimator,
-        data=data,
-        n=None if n is None else _count("n", n),
-        by_state=by_state,
-        panel=panel,
-    )
-    return frame(exercises.COUNTERFACTUAL_COLUMNS, rows)
+    return frame(analysis.identify_columns(whole), rows, identification_notes(found))
 
 
 def explain(

@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from hdmc.cli import models, results, runs
-from hdmc.errors import HdmcError
+from hdmc.cli import fits, models, results, runs
+from hdmc.errors import COMMAND_LINE, HdmcError
 from hdmc.interrupts import never_lost
 from hdmc.version import __version__
 
@@ -26,6 +26,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         logger, handler = logging.getLogger("hdmc"), _Warnings()
+        handler.name = COMMAND_LINE
         logger.addHandler(handler)
         try:
             with never_lost():
@@ -65,7 +66,8 @@ def cli(plugin: tuple[str, ...]) -> None:
 
 for _command in (
     *(models.list_, models.init, runs.run, results.table, results.compare, runs.explain, results.check, results.export),
-    *(results.report, runs.merge, models.solve, models.identify, models.simulate, models.fit, models.counterfactual),
+    *(results.report, runs.merge, models.solve, models.identify, models.simulate),
+    *(fits.fit, fits.predict, fits.counterfactual),
 ):
     cli.add_command(_command)
 

@@ -2,7 +2,6 @@
 
 import sys
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -10,7 +9,6 @@ from hdmc.cli.options import (
     Count,
     aside,
     format_option,
-    jobs_option,
     load,
     panel_option,
     plugin_option,
@@ -18,7 +16,6 @@ from hdmc.cli.options import (
     study_options,
     use_plugins,
 )
-from hdmc.errors import HdmcError, InputError
 
 
 @click.command("list")
@@ -70,7 +67,7 @@ def solve(study: str, settings: tuple[str, ...], plugins: tuple[str, ...], panel
     show(form, SOLVE_COLUMNS, rows, lambda: solution_sheets(found, rows))
 
 
-def _numbers_by_name(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> dict[str, float]:
+def numbers_by_name(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> dict[str, float]:
     try:
         found = {name or "*": float(value) for name, _, value in (text.rpartition("=") for text in texts)}
         if all(abs(value) < float("inf") and (value > 0 or param.name != "targets") for value in found.values()):
@@ -88,7 +85,7 @@ def _numbers_by_name(ctx: click.Context, param: click.Parameter, texts: tuple[st
     "targets",
     multiple=True,
     metavar="[NAME=]SD",
-    callback=_numbers_by_name,
+    callback=numbers_by_name,
     help="Find the N that this sd needs.",
 )
 @click.option(
@@ -123,7 +120,7 @@ def identify(
     rows = ({**row, **level_columns(each.design.levels)} for each in found for row in each.rows())
     show(
         form,
-        (*analysis.IDENTIFY_COLUMNS, *loaded.designs[0].levels),
+        analysis.identify_columns(loaded),
         rows,
         lambda: [sheet for each in found for sheet in identification_sheets(each, loaded.name)],
     )
@@ -153,144 +150,18 @@ def simulate(
     panel: str | None,
 ) -> None:
     """Write the panel of one replication."""
-    from hdmc.files.panel_writer import check_suffix, panel_frame, write_panel
+    from hdmc.files.panel_writer import check_suffix, for_spreadsheets, panel_frame, write_panel
 
     found = load(study, settings, plugins)
     if output != "-":
         check_suffix(Path(output))
     rows, model = found.simulate(n, replication, panel), found.design(panel).data_model
     if output == "-":
-        panel_frame(rows, model, found.config.data).to_csv(sys.stdout, index=False, lineterminator="\n")
+        for_spreadsheets(panel_frame(rows, model, found.config.data)).to_csv(
+            sys.stdout, index=False, lineterminator="\n"
+        )
         return
     write_panel(Path(output), rows, model, found.config.data)
     label = found.design(panel).label
     whose = f"{n:,} individuals of panel {label}" if label else f"{n:,} individuals"
     click.echo(f"wrote {len(rows):,} rows of {whose} to {output}", err=True)
-
-
-@click.command()
-@click.argument("study")
-@click.argument("data", type=click.Path(path_type=Path))
-@click.option(
-    "--se",
-    type=click.Choice(["information", "opg", "joint-opg", "sandwich", "delta", "bootstrap", "none"]),
-    help="[default: each estimator's own]",
-)
-@click.option(
-    "--bootstrap",
-    type=Count(2, 100_000),
-    metavar="DRAWS",
-    help="Use a bootstrap over individuals, with this many draws.",
-)
-@click.option(
-    "--interval",
-    type=click.Choice(["wald", "profile", "bootstrap", "none"]),
-    help="[default: profile where there is a likelihood, or else bootstrap]",
-)
-@click.option(
-    "--calibration",
-    type=click.Choice(["asymptotic", "bootstrap"]),
-    help="Of the tests.  [default: bootstrap for present bias and naivety]",
-)
-@click.option(
-    "--plot",
-    type=click.Path(dir_okay=False, path_type=Path),
-    metavar="FILE",
-    help="Draw the discount factors' profiles: .png, .pdf or .svg.",
-)
-@study_options
-@panel_option
-@jobs_option
-@format_option
-def fit(
-    study: str,
-    data: Path,
-    se: str | None,
-    bootstrap: int | None,
-    interval: str | None,
-    calibration: str | None,
-    plot: Path | None,
-    settings: tuple[str, ...],
-    plugins: tuple[str, ...],
-    panel: str | None,
-    jobs: int | None,
-    form: str,
-) -> None:
-    """The study's estimators on a panel file."""
-    from hdmc.analysis.fitting import FIT_COLUMNS, fit_panel
-    from hdmc.display.fits import fit_sheets
-
-    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"--plot {plot}: the format goes by the name; end it in .png, .pdf or .svg")
-    se = se or ("bootstrap" if bootstrap else None)
-    found = fit_panel(
-        load(study, settings, plugins),
-        data,
-        panel=panel,
-        se=se,
-        bootstrap=bootstrap,
-        jobs=jobs,
-        interval=interval,
-        calibration=calibration,
-        curves=bool(plot),
-    )
-    show(form, FIT_COLUMNS, found.rows(), lambda: fit_sheets(found, data.name))
-    aside(form, found.all_notes())
-    if all(each.status == "failed" for each in found.fits):
-        raise HdmcError("no estimator had an answer")
-    if plot:
-        from hdmc.display.figures import encoded
-        from hdmc.display.profiles import profile_figure
-        from hdmc.files.output import replacing
-
-        if not (fits := [(each.label, each.fit, each.intervals.level) for each in found.fits if each.fit.curves]):
-            raise InputError(f"--plot {plot}: no likelihood has a free discount factor to draw; free one")
-        with replacing(plot) as path:
-            path.write_bytes(encoded(profile_figure(fits), plot.suffix[1:].lower()))
-        click.echo(f"wrote {plot}", err=True)
-
-
-@click.command()
-@click.argument("study")
-@click.option(
-    "--change",
-    "changes",
-    multiple=True,
-    metavar="KEY=VALUE",
-    help="A parameter, design.KEY, agent, or beliefs=rational. Repeatable.",
-)
-@click.option(
-    "--add", multiple=True, metavar="NAME=AMOUNT", callback=_numbers_by_name, help="Add to a parameter. Repeatable."
-)
-@click.option("--scenario", metavar="NAME", help="One of the config's or the paper's exercises.  [default: all]")
-@click.option("--estimator", metavar="LABEL", help="Start from this estimator's fit, not the true values.")
-@click.option("--data", type=click.Path(path_type=Path), help="Fit to this panel file.")
-@click.option("--n", type=Count(), help="Fit to a simulated sample.  [default: exact probabilities]")
-@click.option("--by-state", is_flag=True, help="Probabilities in each state, not the population's rates.")
-@study_options
-@panel_option
-@format_option
-def counterfactual(
-    study: str,
-    changes: tuple[str, ...],
-    add: dict[str, float],
-    scenario: str | None,
-    settings: tuple[str, ...],
-    plugins: tuple[str, ...],
-    form: str,
-    **options: Any,
-) -> None:
-    """Choices under changed parameters, beliefs or prices."""
-    from hdmc.analysis import counterfactual as exercises
-    from hdmc.display.choices import counterfactual_sheets
-
-    found = load(study, settings, plugins)
-    rows = list(
-        exercises.counterfactuals(found, exercises.from_flags(changes, add, scenario), only=scenario, **options)
-    )
-    show(
-        form,
-        exercises.COUNTERFACTUAL_COLUMNS,
-        rows,
-        lambda: counterfactual_sheets(found, rows, bool(options["data"])),
-    )

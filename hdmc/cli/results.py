@@ -41,14 +41,17 @@ def _factors(every: Sequence["Results"]) -> list[str]:
 def show_tables(every: Sequence["Results"], form: str, measures: bool) -> None:
     from hdmc.analysis.cautions import cautions_on
     from hdmc.analysis.measures import INTERVAL_COLUMNS, MEASURE_COLUMNS, TABLE_COLUMNS
-    from hdmc.display.tables import heading, table_sheets
+    from hdmc.analysis.ratios import RATIO_COLUMNS, rmse_ratios
+    from hdmc.display.tables import heading
 
     def rows(results: "Results") -> list[dict[str, object]]:
         assumed = {
             (cell.panel, each.label): "; ".join(each.notes) for cell in results.plan.cells for each in cell.estimators
         }
+        ratios = rmse_ratios(results) if measures else {}
         return [
             {**row, **results.levels(row["panel"]), "assumptions": assumed.get((row["panel"], row["estimator"]), "")}
+            | {**ratios.get((row["panel"], row["n"], row["estimator"], row["parameter"]), {})}
             for row in results.summary
         ]
 
@@ -59,12 +62,13 @@ def show_tables(every: Sequence["Results"], form: str, measures: bool) -> None:
         "notes",
         *INTERVAL_COLUMNS,
         *_factors(every),
+        *(RATIO_COLUMNS if measures else ()),
     )
     show(
         form,
         columns,
         (row for each in every for row in rows(each)),
-        lambda: [sheet for each in every for sheet in table_sheets(each.plan, each.summary, measures)],
+        lambda: [sheet for each in every for sheet in each.sheets(measures)],
     )
     aside(
         form,

@@ -280,7 +280,7 @@ class Custom(Dgp):
             periods=self.periods or self._finite or 10,
             first_observed=self.first_observed - 1,
             first_choice=max(self.first_choice, self.first_observed) - 1,
-            estimated=tuple(k for k, part in enumerate(found.parts) if not part.stated),
+            estimated=tuple(k for k, part in enumerate(found.parts) if part.is_estimated),
         )
         if Need.MARKOV in model.facts and any(part.omitted for part in found.parts):
             model = replace(model, estimated=model.estimable)

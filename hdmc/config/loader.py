@@ -9,24 +9,22 @@ from typing import Any, get_args
 from hdmc.config.catalog import find_config
 from hdmc.config.dgp import DGPS, Dgp
 from hdmc.config.document import Document, read_document
+from hdmc.config.included import with_files
+from hdmc.config.methods import method_of, read_entry
 from hdmc.config.plugins import Plugin, load_plugins, plugins_behind
 from hdmc.config.schema import Config, PanelConfig
-from hdmc.config.study import Design, Method, Study
+from hdmc.config.study import Design, Study
 from hdmc.config.validation import validate
 from hdmc.config.variations import PARTS, grid_panels, merged, with_settings
 from hdmc.discrete.model import DiscreteModel
 from hdmc.errors import InputError, Key, SettingsError, dotted, suggest
-from hdmc.estimators.base import ESTIMATORS, Estimator, Intervals
-from hdmc.estimators.likelihood_estimator import LikelihoodEstimator
-from hdmc.estimators.two_steps import TwoSteps
 from hdmc.files.digests import reading_digest
 from hdmc.model.base import Model
 from hdmc.model.description import Sampling
-from hdmc.model.needs import NEEDS, unmet
 from hdmc.model.parameters import FACTORS, factor_fault
 from hdmc.settings import MOST_CELLS, MOST_MOVES, MOST_PROBABILITIES, Remark
 
-MOST_FILE_BYTES, MOST_MESSAGES = 64 * 2**20, 40
+MOST_MESSAGES = 40
 
 
 def load_study(
@@ -111,12 +109,6 @@ def reading_of(study: Study, without: str | None = None) -> Study | None:
     )
 
 
-def _text_of(path: Path) -> str:
-    from hdmc.files.tables import table_text  # Arrow is slow to import, and few configs name a file
-
-    return table_text(path, MOST_FILE_BYTES)
-
-
 def _has(data: Any, key: Key) -> bool:
     for part in key:
         if not isinstance(data, dict):
@@ -159,6 +151,7 @@ class _Reader:
         complete = [design for design in designs if design]
         used = [cls, *(type(method.estimator) for design in complete for method in design.methods)]
         notices, settings = list(map(self.document.describe, ordered)), tuple(self.document.overrides.values())
+        notices += [f"{self.document.source} comes from a fit that warned: {each}" for each in config.warnings]
         return Study(
             self.document.source,
             config,
@@ -203,23 +196,7 @@ class _Reader:
         return remark._replace(key=("panels", label, *remark.key)) if remark.key and _has(own, remark.key) else remark
 
     def _with_files(self, data: Any, key: Key) -> Any:
-        """Put the text of each file that the config names beside its name, so that a study needs no disk."""
-        if isinstance(data, list) and key[-1:] == ("types",):
-            return [self._with_files(each, (*key, k)) for k, each in enumerate(data)]
-        if not isinstance(data, dict):
-            return data
-        data = {name: self._with_files(value, (*key, name)) for name, value in data.items()}
-        holds_file = key[-1:] in (("transition",), ("beliefs",), ("published",)) or key[-2:-1] in (
-            ("each",),
-            ("beliefs",),
-        )
-        if holds_file and isinstance(data.get("file"), str):
-            try:
-                data["text"] = data.get("text") or _text_of(self.folder / data["file"])
-            except (InputError, ValueError) as error:
-                self.remarks.append(Remark((*key, "file"), str(error)))
-                return None
-        return data
+        return with_files(data, key, self.folder, self.remarks)
 
     def _add(self, place: Key, remarks: Iterable[Remark]) -> bool:
         """True if none of them is a fault."""
@@ -235,7 +212,7 @@ class _Reader:
         sound = len(self.remarks) == before or all("unknown key" in each.message for each in self.remarks[before:])
         place: Key = ("estimators",)
         entries = [
-            self._estimator((*place, k), each)
+            read_entry((*place, k), each, self.remarks)
             for k, each in enumerate(panel.estimators or config.estimators or ["mle"])
         ]
         if dgp is None or not self._add(("design",), dgp.review()) or not sound:
@@ -252,8 +229,9 @@ class _Reader:
         usable = self._add(("parameters",), _review_values(design, given)) & self._add(
             (), _review_size(model, design.sample_sizes)
         )
+        scenarios = design.usual_scenarios() | config.counterfactuals
         for k, entry in enumerate(entries):
-            if entry and (method := self._method((*place, k), *entry, design, usable)):
+            if entry and (method := method_of((*place, k), entry, design, scenarios, usable, self.remarks)):
                 if method.label in (other.label for other in design.methods):
                     self.remarks.append(
                         Remark((*place, k), f"the label '{method.label}' is used twice; add 'label: ...'")
@@ -273,72 +251,6 @@ class _Reader:
         else:
             return replace(model, sampling=sampling)
         return model
-
-    def _estimator(self, place: Key, entry: Any) -> tuple[Estimator, Intervals] | None:
-        options = dict(entry) if isinstance(entry, dict) else {"name": entry}
-        name = options.pop("name", None)
-        if not isinstance(name, str) or name not in ESTIMATORS:
-            message = (
-                ESTIMATORS.unknown(name) if isinstance(name, str) else "write a name, or {name: mle, ...} with options"
-            )
-            self.remarks.append(Remark((*place, "name") if isinstance(entry, dict) and name else place, message))
-            return None
-        cls = ESTIMATORS[name]
-        general = {
-            key: options.pop(key) for key in Intervals.model_fields if key in options and key not in cls.model_fields
-        }
-        stated = validate(cls, options, place, self.remarks, also=list(Intervals.model_fields))
-        if isinstance(stated, LikelihoodEstimator):
-            general["level"] = stated.level
-        intervals = validate(Intervals, general, place, self.remarks)
-        if intervals and intervals.interval == "profile" and not issubclass(cls, LikelihoodEstimator):
-            self.remarks.append(Remark((*place, "interval"), f"{name} has no likelihood to profile; use 'bootstrap'"))
-        return (stated, intervals) if stated and intervals else None
-
-    def _method(
-        self, place: Key, stated: Estimator, intervals: Intervals, design: Design, usable: bool
-    ) -> Method | None:
-        if (
-            isinstance(stated, TwoSteps)
-            and stated.first_step == "frequency"
-            and not stated.changed(first_step=None).smooths(design.model)
-        ):
-            stated = stated.changed(first_step=None)  # so that a stored config is the same with and without the default
-        asked = stated.asks()
-        simple = not usable or all(name in design.values for _, name in asked)
-        known = {"beta": 1.0, "beta_tilde": 1.0} | design.values if simple else design.truth
-        absent = [(option, name) for option, name in asked if name not in known and name != "*"]
-        for option, name in absent:
-            fault = (
-                "give it a value under 'parameters'"
-                if name in design.model.names
-                else suggest(name, design.model.names)
-            )
-            self.remarks.append(Remark((*place, option), f"'{name}' has no value to take; {fault}"))
-        if absent or not usable:
-            return None
-        method = Method(stated.label or stated.name, stated, stated.told(known), intervals)
-        try:
-            model = method.model(design.model.form(None))
-        except SettingsError as error:
-            self._add(place, (Remark(*problem) for problem in error.problems))
-            return None
-        wanted = {*model.names, *(name for _, name in asked)}
-        method = replace(method, estimator=stated.told({name: known[name] for name in known if name in wanted}))
-        lacking = [{**NEEDS, **stated.own_needs}.get(need, need) for need in unmet(stated.needs, model.features)]
-        if lacking:
-            fitting = [name for name, cls in ESTIMATORS.items() if model.features.issuperset(cls.needs)]
-            message = (
-                f"{stated.name} needs {' and '.join(lacking)}, unlike this design; use one of: {', '.join(fitting)}"
-            )
-            self.remarks.append(Remark(place, message))
-            return None
-        self._add(place, method.estimator.review(model))
-        if stated.se not in (kinds := method.estimator.error_kinds(model)):
-            self.remarks.append(
-                Remark((*place, "se"), f"{stated.name} has no such errors here; use one of: {', '.join(kinds)}")
-            )
-        return method
 
 
 def _review_values(design: Design, given: Mapping[str, float]) -> Iterable[Remark]:

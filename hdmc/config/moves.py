@@ -1,6 +1,7 @@
 """Each action's transition and beliefs, put together from what the action and the whole design write."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -95,8 +96,9 @@ class MoveBuilder:
             return None
         if part is None or keeps_value(part):
             return None
-        for k, other in enumerate(self.parts):
-            if are_alike(part, other) or (k in self._beliefs and part.is_as(other)):  # so that equal beliefs are equal
+        part = replace(part, source=statement.key, estimate=bool(getattr(written, "estimate", False)))
+        for k, other in enumerate(self.parts):  # equal beliefs have to be the same part
+            if are_alike(part, other) or (k in self._beliefs and part.name == other.name and part.is_as(other)):
                 return k
         self.parts.append(part)
         return len(self.parts) - 1

@@ -100,6 +100,11 @@ class Published(Settings):
     earlier: list[dict[str, Any]] = []  # settings that give the study as earlier versions of hdmc bundled it
 
 
+def _named_by_themselves(value: Any) -> Any:
+    texts = [value] if isinstance(value, str) else value
+    return {str(text): text for text in texts} if isinstance(texts, list | tuple) else value
+
+
 class Scenario(Settings):
     set: dict[str, Number] = {}
     add: dict[str, Number] = {}
@@ -108,6 +113,10 @@ class Scenario(Settings):
     beliefs: Literal["rational"] | None = None
     both: dict[str, Any] = {}  # changes to the design of the baseline too
     fits: Annotated[list[Text], OneOrMore] = []  # estimators whose predictions stand beside the true ones
+    #: Expressions of the state and action whose means are reported, each under its own text unless it has a name.
+    means: Annotated[dict[Text, Text], BeforeValidator(_named_by_themselves)] = {}
+    welfare: bool = False
+    money: Text | None = None  # the parameter that is the marginal utility of money; it implies `welfare`
 
 
 class Config(Overrides):
@@ -123,3 +132,4 @@ class Config(Overrides):
     data: Annotated[Columns, Blank] = Columns()
     published: Annotated[Published, BeforeValidator(lambda v: {"file": v} if isinstance(v, str) else v)] = Published()
     counterfactuals: dict[str, Scenario] = {}
+    warnings: Annotated[list[str], OneOrMore] = []  # of the fit that `fit --save` wrote this study from

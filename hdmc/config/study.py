@@ -1,23 +1,33 @@
 """A study, ready to run: its designs, their true values and their estimators."""
 
 import json
+import math
+import textwrap
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import yaml
 
 from hdmc.config.dgp import Dgp
 from hdmc.config.document import Document
 from hdmc.config.plugins import Plugin
-from hdmc.config.schema import Config
+from hdmc.config.schema import Config, Scenario
 from hdmc.discrete.model import DiscreteModel
 from hdmc.errors import InputError, suggest
 from hdmc.estimators.base import Estimator, Intervals
 from hdmc.model.base import Model, Sampler
 from hdmc.samples.base import Panel, Sample
 from hdmc.settings import MOST_ROWS
+
+
+def flow_text(keys: Mapping[str, Any]) -> str:
+    """On one line, as a config might write them."""
+    text = yaml.safe_dump(json.loads(json.dumps(keys)), default_flow_style=True, sort_keys=False, width=math.inf)
+    return textwrap.shorten(text.strip()[1:-1], 200, placeholder=" ...")
 
 
 @dataclass(frozen=True)
@@ -28,6 +38,9 @@ class Method:
     stated: Estimator
     estimator: Estimator
     intervals: Intervals = field(default_factory=Intervals)
+    assume: Mapping[str, Any] = field(default_factory=dict)  # as written
+    assumed: "Design | None" = None  # the design with those keys, if there are any
+    scenarios: Mapping[str, Scenario] = field(default_factory=dict)  # whose effects are outputs too
 
     def model(self, form: Model) -> Model:
         return form.variant(self.estimator.variant(form))
@@ -46,7 +59,8 @@ class Method:
 
     def notes(self, model: Model) -> list[str]:
         """What the estimator assumes, and every true value that it was given."""
-        notes = self.fixed_note()
+        notes = [f"assumes {flow_text(self.assume)}"] if self.assume else []
+        notes += self.fixed_note()
         if names := self.started_at_truth:
             notes.append("started at the truth" + (f" in {', '.join(names)}" if names != ["*"] else ""))
         return notes + self.estimator.assumptions(model)
@@ -91,8 +105,23 @@ class Design:
     @property
     def data_model(self) -> Model:
         """The one whose columns a panel file has. It has the type if an estimator observes that."""
-        models = (method.model(self.model) for method in self.methods)
+        models = (method.model(self.seen_by(method).model) for method in self.methods)
         return next((each for each in models if "observed-types" in each.features - self.model.features), self.model)
+
+    def seen_by(self, method: Method) -> "Design":
+        return method.assumed or self
+
+    def model_of(self, method: Method) -> Model:
+        """The one that this estimator fits."""
+        return method.model(self.seen_by(method).form)
+
+    def true_value(self, name: str) -> float | None:
+        """Of an output. A parameter that is each type's own has one only if the types agree."""
+        by_type = {self.truth.get(f"{name}_{kind}") for kind in self.model.type_names}
+        return self.truth.get(name, by_type.pop() if len(by_type) == 1 else None)
+
+    def usual_scenarios(self) -> dict[str, Scenario]:
+        return {name: Scenario(**each) for name, each in self.dgp.counterfactuals().items()}
 
     @cached_property
     def sampler(self) -> Sampler:
@@ -109,6 +138,8 @@ class Design:
             {"name": m.stated.name}
             | m.stated.model_dump(exclude_defaults=True)
             | m.intervals.model_dump(exclude_defaults=True)
+            | ({"assume": m.assume} if m.assume else {})
+            | ({"counterfactuals": list(m.scenarios)} if m.scenarios else {})
             | {"label": m.label}
             for m in self.methods
         ]
@@ -178,6 +209,8 @@ class Study:
     def resolved(self) -> dict[str, Any]:
         """A config with every setting spelled out, which loads as the same study."""
         found = self.config.model_dump(include={"name", "title", "dgp", "replications", "seed", "time_limit", "layout"})
-        found |= self.config.model_dump(include={"data", "published", "counterfactuals"}, exclude_defaults=True)
+        found |= self.config.model_dump(
+            include={"data", "published", "counterfactuals", "warnings"}, exclude_defaults=True
+        )
         panels = {design.label: design.resolved() for design in self.designs}
         return json.loads(json.dumps(found | ({"panels": panels} if self.config.panels else panels[""])))

@@ -16,7 +16,6 @@ from hdmc.settings import (
     Number,
     OneOrMore,
     Remark,
-    Settings,
     Text,
     Whole,
     review_distribution,
@@ -33,9 +32,13 @@ Formula = Annotated[Number | str, Field(union_mode="left_to_right"), BeforeValid
 LogitTerms = Annotated[dict[Text, Number] | list[Text], Field(max_length=100)]
 
 
-class Chance(Settings):
+class Chance(Growing):
     """Of exit: a logit, or frequencies `given` some variables."""
 
+    optional_keys = ("table", "estimate")
+
+    table: Matrix | None = None  # with `given`: each row has the chances of staying and of leaving
+    estimate: bool = False
     logit: LogitTerms | None = None
     given: Annotated[list[Text], OneOrMore] | None = None
 
@@ -46,7 +49,7 @@ WrittenExit = Annotated[Chance | Formula, Field(union_mode="left_to_right")]
 class Compact(Growing):
     """One of FORMS. The config reader fills in a file's `text`."""
 
-    optional_keys = ("to", "weights", "given", "logit", "each", "exit", "pooled")
+    optional_keys = ("to", "weights", "given", "logit", "each", "exit", "pooled", "table", "estimate")
 
     file: str | None = None
     text: str | None = None
@@ -57,6 +60,8 @@ class Compact(Growing):
     to: Number | str | None = None
     weights: Formula | None = None
     given: Annotated[list[Text], OneOrMore] | None = None
+    table: Matrix | None = None  # with `given`: a row of probabilities for each combination of those variables
+    estimate: bool | None = None  # by a first step, though the probabilities are stated
     logit: LogitTerms | None = None
     each: "dict[str, WrittenMatrix] | None" = None
     exit: WrittenExit | None = None
@@ -103,6 +108,8 @@ def review_transition(key: Key, written: WrittenMatrix, variable: Variable) -> I
     forms = {form for form in FORMS if getattr(written, form) is not None}
     if len(forms) != 1 and forms != {"weights", "given"}:
         yield Remark(key, f"give a matrix, 'same', or one of the keys file, {', '.join(FORMS[1:])}")
+    elif written.table is not None and forms != {"given"}:
+        yield Remark((*key, "table"), "this key goes with 'given' alone; add that, or write a plain matrix")
     elif written.increments is not None:
         if written.increments != "estimated" and not _counted(written.increments):
             yield from review_distribution((*key, "increments"), written.increments, what="list")
@@ -110,6 +117,8 @@ def review_transition(key: Key, written: WrittenMatrix, variable: Variable) -> I
             yield Remark((*key, "origin"), f"use a state from 0 to {size - 1}")
     elif written.pooled is not None:
         yield Remark((*key, "pooled"), "this key goes with 'increments'; write the others under each action")
+    elif written.estimate and written.each is not None:
+        yield Remark((*key, "estimate"), "write this key under the variable whose moves are to be estimated")
     elif written.text is not None:
         yield from _review_file((*key, "file"), written, variable)
     elif written.origin is not None:

@@ -14,9 +14,10 @@ from hdmc.errors import Key, SettingsError, suggest
 from hdmc.model.expressions import Expression, ExpressionError, Named, Scope
 from hdmc.model.grid import ACTION, MOST_IN_FIELD, PERIOD, Grid, column_of, undefined_at
 from hdmc.model.logits import by_outcome
-from hdmc.model.standardising import well_scaled
+from hdmc.model.standardising import Standard, standardised
 from hdmc.model.states import Variable
 from hdmc.model.transition import Table, Transition
+from hdmc.settings import review_distribution
 
 WORDS = ("period", "action")
 #: `weights` are computed for at most so many pairs of a row and a next value, so many at a time.
@@ -148,7 +149,30 @@ class TransitionBuilder:
                 raise ExpressionError("with more than two values each regressor needs 'next', as in age * (next == 2)")
             part = part.with_coefficients(np.array(list(terms.values())))
         against_first = list(np.moveaxis(regressors - regressors[:, :1], 2, 0))  # only these differences matter
-        return replace(part, regressors=np.stack(well_scaled(against_first), axis=2))
+        standard = standardised(against_first)
+        if not standard.awkward:
+            standard = Standard(against_first, np.eye(width), False)
+        texts = tuple(text for expression in expressions for text in self._logit_texts(expression))
+        return replace(
+            part, regressors=np.stack(standard.regressors, axis=2), logit_terms=texts, logit_weights=standard.weights
+        )
+
+    def _logit_texts(self, expression: Expression) -> list[str]:
+        """A regressor without `next` stands for one regressor for each outcome but the first."""
+        if "next" in expression.names or self.outcomes == 2:
+            return [expression.text]
+        values = [repr(name) if self.variable.named else name for name in self.variable.names[1:]]
+        return [f"({expression.text}) * (next == {value})" for value in values]
+
+    def _listed_table(self, listed: Sequence[int], rows: Sequence[Sequence[float]]) -> Transition:
+        """A row of probabilities for each combination of the variables, in the order of the states."""
+        given = self._given([], listed)[0]
+        if len(rows) != (count := self.grid.size(given)):
+            raise SettingsError(((*self.key, "table"), f"give {count} rows: one for each combination of 'given'"))
+        remarks = (remark for k, row in enumerate(rows) for remark in review_distribution((k,), row, self.outcomes))
+        for key, message, _ in (remark for remark in remarks if not remark.notice):
+            raise SettingsError(((*self.key, "table", *key), message))
+        return self.part(given=given, table=Table.of_matrix(normalised(rows)))
 
     def _unknown(self, listed: Sequence[int]) -> Transition:
         return self.part(given=self._given([], listed)[0], table=None, stated=False)
@@ -186,6 +210,8 @@ class TransitionBuilder:
             raise SettingsError(((*self.key, form), f"this form is for one variable of the state; {remedy}"))
         listed = None if written.given is None else self._listed(written.given)
         with at_key(*self.key, form):
+            if written.table is not None:
+                return self._listed_table(listed or (), written.table)
             if written.to is not None:
                 return self._to(written.to)
             if written.weights is not None:
@@ -199,6 +225,8 @@ class TransitionBuilder:
             if (written.logit is None) == (written.given is None):
                 raise SettingsError((self.key, "give a chance, or one of the keys logit and given"))
             with at_key(*self.key, "given" if written.logit is None else "logit"):
+                if written.table is not None:
+                    return self._listed_table(self._listed(written.given or ()), written.table)
                 return (
                     self._unknown(self._listed(written.given or ()))
                     if written.logit is None

@@ -36,7 +36,9 @@ if TYPE_CHECKING:
 else:  # `from` cannot be written as a field
     Cut = create_model("Cut", __base__=_Cut, __module__=__name__, **_RANGE)
 Written = Any
-Initial = list[Number] | dict[str, Number | str | list[Number]]
+_Independent = dict[str, Number | str | list[Number]]
+#: A probability for each state; or independent variables; or groups of individuals, each with its `share`.
+Initial = list[Number] | _Independent | list[_Independent]
 
 
 def _steps(cut: Any) -> float:
@@ -91,9 +93,24 @@ def _position(variable: Variable, value: float | str) -> int:
     return -1 if variable.named or isinstance(value, str) else int(variable.positions_of(np.array(value)))
 
 
+def _groups(initial: Initial | None) -> list[tuple[float, _Independent]]:
+    """Each one's share, or -1 if it has none, and its variables."""
+    found = []
+    for group in initial if isinstance(initial, list) else ():
+        if isinstance(group, dict):
+            share, own = group.get("share"), {name: value for name, value in group.items() if name != "share"}
+            found.append((share if isinstance(share, float) else -1.0, own))
+    return found
+
+
 def review_initial(initial: Initial | None, space: StateSpace) -> Iterator[Remark]:
-    if isinstance(initial, list):
-        yield from review_distribution(("initial",), initial, space.size, "list")
+    if groups := _groups(initial):
+        if not all(share >= 0 for share, _ in groups) or not any(share for share, _ in groups):
+            yield Remark(("initial",), "give each group a 'share' of 0 or more, such as a number of individuals")
+        for k, (_, own) in enumerate(groups):
+            yield from (each._replace(key=("initial", k, *each.key[1:])) for each in review_initial(own, space))
+    elif isinstance(initial, list):
+        yield from review_distribution(("initial",), np.array(initial).tolist(), space.size, "list")
     variables = {variable.name: variable for variable in space.variables}
     for name, value in initial.items() if isinstance(initial, dict) else ():
         if name not in variables:
@@ -109,8 +126,10 @@ def review_initial(initial: Initial | None, space: StateSpace) -> Iterator[Remar
 
 def first_states(initial: Initial | None, space: StateSpace) -> Floats:
     """The variables are independent, and those that are not named are uniform."""
+    if groups := _groups(initial):
+        return normalised(sum(share * first_states(own, space) for share, own in groups))
     if not isinstance(initial, dict):
-        return normalised(initial or np.ones(space.size))
+        return normalised(np.array(initial) if initial else np.ones(space.size))
 
     def chances(variable: Variable) -> Floats:
         value = initial.get(variable.name, [1.0] * len(variable.values))

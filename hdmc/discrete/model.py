@@ -77,11 +77,11 @@ class DiscreteModel(Description, Model):
     # Solving and simulating
 
     @cached_property
-    def _probabilities(self) -> ChoiceProbabilities:
+    def choice_probabilities(self) -> ChoiceProbabilities:
         return ChoiceProbabilities(self, [each.name for each in self.parameters if not each.name.startswith("share_")])
 
     def probabilities(self, values: Values, periods: int | None = None) -> Floats:
-        return self._probabilities(values, (periods or self.horizon) if self.horizon else 1)
+        return self.choice_probabilities(values, (periods or self.horizon) if self.horizon else 1)
 
     def population(self, values: Values) -> Population:
         return Population(self, values, self.probabilities(values, self.periods))

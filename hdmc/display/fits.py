@@ -1,38 +1,73 @@
-"""The fits to a real panel."""
+"""The fits to a user's panel: one estimator's in a column, or several side by side as a paper has them."""
 
 import math
+from collections.abc import Sequence
 
-from hdmc.analysis.fitting import Fitted, PanelFit
+from hdmc.analysis.fitting import Fitted
+from hdmc.analysis.panel_fits import PanelFit
 from hdmc.display.sheets import Sheet
 from hdmc.inference.sets import Pieces
-from hdmc.wording import number
+from hdmc.wording import precise
 
 
-def _set_text(pieces: Pieces) -> str:
-    return " and ".join(f"[{number(low)}, {number(high)}]" for low, high in pieces)
+def set_text(pieces: Pieces) -> str:
+    return " and ".join(f"[{precise(low)}, {precise(high)}]" for low, high in pieces)
 
 
-def fit_sheet(found: Fitted, title: str) -> Sheet:
-    interval, rows = found.intervals.interval or "none", found.rows()
+def _set_name(found: Fitted) -> str:
+    return f"{100 * (1 - found.intervals.level):g}% set ({found.intervals.interval})"
+
+
+def _statistics(found: Fitted) -> dict[str, str]:
+    objective, (aic, bic) = found.fit.objective, found.criteria
+    numbers = {"log-likelihood" if found.has_likelihood else "objective": objective, "AIC": aic, "BIC": bic}
+    return {name: f"{value:.3f}" for name, value in numbers.items() if not math.isnan(value)}
+
+
+def fit_sheet(found: Fitted, title: str, warnings: bool = True) -> Sheet:
+    rows = found.rows()
     columns = {
         "parameter": [row["parameter"] for row in rows],
-        "estimate": [number(row["estimate"]) for row in rows],
-        "se": [number(row["se"]) for row in rows],
+        "estimate": [precise(row["estimate"]) for row in rows],
+        "se": [precise(row["se"]) for row in rows],
     }
-    if interval != "none":
-        name = f"{100 * (1 - found.intervals.level):g}% set ({interval})"
-        columns[name] = [_set_text(found.fit.sets.get(row["parameter"], ())) for row in rows]
+    if (found.intervals.interval or "none") != "none":
+        columns[_set_name(found)] = [set_text(found.fit.sets.get(row["parameter"], ())) for row in rows]
     columns[""] = ["at a bound" if row["at_bound"] else "" for row in rows]
-    facts = [found.status.replace("_", " "), f"standard errors: {found.se_kind}"]
-    if not math.isnan(found.fit.objective):
-        facts.insert(1, f"objective {found.fit.objective:.10g}")
+    statistics = [f"{name} {value}" for name, value in _statistics(found).items()]
+    facts = [found.status.replace("_", " "), *statistics, f"standard errors: {found.se_kind}"]
     body = [list(row) for row in zip(*columns.values(), strict=True)]
-    notes = ["; ".join(facts), *found.notes, *found.warnings]
+    notes = ["; ".join(facts), *found.notes, *(found.warnings if warnings else ())]
     return Sheet(title, [list(columns)], body, notes, left=(0, 3, 4))
 
 
-def fit_sheets(found: PanelFit, data: str = "") -> list[Sheet]:
-    sheets = [fit_sheet(each, f"{each.label} on {data}" if data else each.label) for each in found.fits]
-    sheets[-1].notes.append(f"Data: {len(found.panel):,} rows of {found.panel.counts.sum():,.0f} individuals")
-    sheets[-1].notes += [f"Data: {note}" for note in found.notes]
-    return sheets
+def _side_by_side(fits: Sequence[Fitted], title: str, warnings: bool) -> Sheet:
+    body = []
+    for name in dict.fromkeys(name for each in fits for name in each.outputs):
+        errors = [precise(each.fit.se.get(name)) for each in fits]
+        sets = [set_text(each.fit.sets.get(name, ())) for each in fits]
+        body.append([name, *(precise(each.fit.estimates.get(name)) for each in fits)])
+        body += [["", *cells] for cells in ([f"({se})" if se else "" for se in errors], sets) if any(cells)]
+    body.append(["N", *(f"{each.sample.n:,.0f}" if each.sample else "" for each in fits)])
+    statistics = list(map(_statistics, fits))
+    for name in ("log-likelihood", "objective", "AIC", "BIC"):
+        if any(name in each for each in statistics):
+            body.append([name, *(each.get(name, "") for each in statistics)])
+    notes = ["Standard errors are in parentheses, and confidence sets in brackets. N, as in BIC, counts individuals."]
+    for each in fits:
+        facts = [each.status.replace("_", " "), f"standard errors: {each.se_kind}"]
+        facts += [_set_name(each)] if each.fit.sets else []
+        notes.append(f"{each.label}: {'; '.join([*facts, *each.notes])}")
+        notes += [f"{each.label}: {warning}" for warning in each.warnings if warnings]
+    return Sheet(title, [["", *(each.label for each in fits)]], body, notes)
+
+
+def fit_sheets(found: PanelFit, data: str = "", warnings: bool = True) -> list[Sheet]:
+    on = f" on {data}" if data else ""
+    if len(found.fits) == 1:
+        sheet = fit_sheet(found.fits[0], found.fits[0].label + on, warnings)
+    else:
+        sheet = _side_by_side(found.fits, f"Estimates{on}", warnings)
+    sheet.notes.append(f"Data: {len(found.panel):,} rows of {found.panel.counts.sum():,.0f} individuals")
+    sheet.notes += [f"Data: {note}" for note in found.notes]
+    return [sheet]

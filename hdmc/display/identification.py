@@ -29,12 +29,14 @@ def identification_sheets(found: Identification, study: str) -> list[Sheet]:
     unit_sd = found.precision.unit_sd
     columns = {
         "parameter": list(unit_sd),
-        "true": [number(found.design.truth.get(name)) for name in unit_sd],
+        "true": [number(found.truth.get(name, found.design.true_value(name))) for name in unit_sd],
         "identified": ["yes" if found.identified(name) else "no" for name in unit_sd],
     }
     if found.equivalents:
         columns["equivalent"] = [number(found.equivalent(name)) for name in unit_sd]
-    for n in found.sizes:
+    if found.limits:
+        columns["limit"] = [number(found.limits.get(name)) for name in unit_sd]
+    for n in found.sizes if found.bounded else ():
         columns[f"N = {size(n)}"] = [number(unit / math.sqrt(n)) for unit in unit_sd.values()]
     if found.targets:
         columns["N needed"] = [_needed(found.needed(name)) for name in unit_sd]
@@ -42,9 +44,11 @@ def identification_sheets(found: Identification, study: str) -> list[Sheet]:
     notes = [
         f"{basis}: {'; '.join(found.assumed)}.",
         *found.findings(),
-        "A bounded or biased estimator can fall below the bound.",
+        *(["A bounded or biased estimator can fall below the bound."] if found.bounded else []),
+        *(["The limit is where the estimator goes as N grows."] if found.limits else []),
     ]
-    title = heading(study, "the information bound on each standard deviation", found.design.label)
+    subject = "the information bound on each standard deviation" if found.bounded else "an estimator's limit"
+    title = heading(study, subject, found.design.label)
     sheet = Sheet(title, [list(columns)], [list(row) for row in zip(*columns.values(), strict=True)], notes)
     return [sheet, condition_sheet(found)] if found.conditions else [sheet]
 

@@ -1,9 +1,10 @@
 """A summary laid out as the papers do: means, with standard deviations beneath."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from hdmc.analysis.cautions import cautions_on
+from hdmc.analysis.ratios import Place, Ratio
 from hdmc.analysis.rows import Row, SummaryRow, grouped
 from hdmc.display.sheets import Sheet
 from hdmc.engine.plan import PanelPlan, Plan
@@ -122,8 +123,33 @@ def _measures(panel: PanelPlan, rows: Sequence[Row]) -> Sheet:
     return Sheet("Measures", [header], body, [note], left=(0, 1, len(header) - 2))
 
 
+def _ratios(panel: str, ratios: Mapping[Place, Ratio]) -> Iterator[Sheet]:
+    body = []
+    for (own, n, label, name), found in ratios.items():
+        if own == panel:
+            error = number(found["mcse_rmse_ratio"], 3)
+            body.append(
+                [
+                    name,
+                    size(n),
+                    label,
+                    found["rmse_against"],
+                    number(found["rmse_ratio"], 3) + (f" ({error})" if error else ""),
+                ]
+            )
+    note = "Paired Monte Carlo standard errors in parentheses, where the folder holds the replications."
+    if body:
+        yield Sheet(
+            "Ratios of RMSEs", [["parameter", "N", "estimator", "against", "ratio"]], body, [note], left=(0, 2, 3)
+        )
+
+
 def table_sheets(
-    plan: Plan, summary: Sequence[SummaryRow], measures: bool = False, cautions: bool = True
+    plan: Plan,
+    summary: Sequence[SummaryRow],
+    measures: bool = False,
+    cautions: bool = True,
+    ratios: Mapping[Place, Ratio] | None = None,
 ) -> list[Sheet]:
     sheets, layout = [], {"by-size": _by_size, "stacked": _stacked}.get(plan.config["layout"], _by_parameter)
     plain = layout is _by_parameter
@@ -134,10 +160,11 @@ def table_sheets(
         header, body = layout(rows)
         notes = ["Means, with standard deviations in parentheses."] if plain else []
         notes += _notes(panel, rows, plan.replications)
+        notes += [f"Warning, from the fit behind this study: {each}" for each in plan.config.get("warnings", ())]
         if cautions:
             notes += [f"Warning: {caution}" for caution in cautions_on(panel, rows)]
         title = heading(plan.name, plan.config["title"], panel.label)
         sheets.append(Sheet(title, header, body, notes, left=(0,) if plain else (0, 1)))
         if measures:
-            sheets.append(_measures(panel, rows))
+            sheets += [_measures(panel, rows), *_ratios(panel.label, ratios or {})]
     return sheets

@@ -163,6 +163,14 @@ class Plan:
             for n, draws in zip(panel.sample_sizes, panel.draws, strict=True)
         ]
 
+    @property
+    def scenarios(self) -> dict[str, Any]:
+        """The config's own, of those whose effects an estimator reports."""
+        panels = self.config.get("panels", {"": self.config}).values()
+        named = [each.get("counterfactuals") for panel in panels for each in panel["estimators"]]
+        used = {name for names in named if isinstance(names, list) for name in names}
+        return {name: each for name, each in self.config.get("counterfactuals", {}).items() if name in used}
+
     def changes(self, new: "Plan") -> list[str]:
         """How the other design differs from this one. More levels of a grid are no difference."""
         old_config, new_config = ({k: v for k, v in plan.config.items() if k not in COSMETIC} for plan in (self, new))
@@ -172,6 +180,7 @@ class Plan:
                 return [f"grid: {label} is no longer among its panels" for label in gone]
             new_config["panels"] = {label: new_config["panels"][label] for label in old_config["panels"]}
         found = list(differences(old_config, new_config))
+        found += differences(self.scenarios, new.scenarios, ("counterfactuals",))
         found += [
             f"the code of the plug-in {name}"
             for name in self.plugins | new.plugins

@@ -9,6 +9,8 @@ from threadpoolctl import threadpool_limits
 from hdmc.config.plugins import plugins_behind
 from hdmc.config.study import Design, Method, Study
 from hdmc.discrete.model import DiscreteModel
+from hdmc.discrete.samples import expected_for
+from hdmc.effects.outputs import TOTALS, EffectOutputs, true_effects
 from hdmc.engine.plan import REFERENCE_REPLICATIONS, EstimatorPlan, PanelPlan, ParameterPlan, Plan
 from hdmc.engine.pools import Pool
 from hdmc.engine.precision import precision_of
@@ -53,16 +55,20 @@ def _true_nulls(estimator: Estimator, model: Model, design: Design) -> list[str]
 
 
 def _estimator(design: Design, method: Method, exact: Sample) -> EstimatorPlan:
-    model, found = method.model(design.form), precision_of(design, method.estimator, exact)
+    model, found, effects = design.model_of(method), precision_of(design, method, exact), true_effects(design, method)
+    if effects and not found:
+        EffectOutputs(design, method, model, False, TOTALS).try_out(
+            expected_for(design.model, design.values, 1.0, model)
+        )
     unit_sd = found.unit_sd if found else {p.name: math.nan for p in model.parameters if p.inert}
     parameters = [
         ParameterPlan(
             name=name,
-            true=design.truth.get(name),
+            true=effects.get(name, design.true_value(name) if method.assumed else design.truth.get(name)),
             identified=not math.isnan(unit_sd.get(name, 0.0)),
             unit_sd=float(f"{unit_sd[name]:.6g}") if unit_sd.get(name, 0.0) > 0 else None,
         )
-        for name in method.estimator.outputs(model)
+        for name in [*method.estimator.outputs(model), *effects]
     ]
     return EstimatorPlan(
         label=method.label,

@@ -4,10 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdmc.config.study import Design
+from hdmc.arrays import Floats
+from hdmc.config.study import Design, Method
+from hdmc.discrete.samples import expected_for
+from hdmc.effects.outputs import TOTALS, EffectOutputs
+from hdmc.effects.uncertainty import gradient_of
 from hdmc.errors import EstimationError
-from hdmc.estimators.base import Estimator
-from hdmc.inference.information import derived_sd, invert
+from hdmc.estimators.base import Fit
+from hdmc.estimators.mle import Mle
+from hdmc.inference.information import derived_gradients, invert
 from hdmc.model.base import Model
 from hdmc.model.variant import Variant
 from hdmc.samples.base import Sample
@@ -19,11 +24,18 @@ class Precision:
     flat: list[dict[str, float]]  # directions in which the likelihood does not change
 
 
-def precision(design: Design, model: Model, held: dict[str, float], exact: Sample) -> Precision | None:
-    """None if the model, with these values held, does not contain the design: then no bound applies."""
+def precision(
+    design: Design, model: Model, held: dict[str, float], exact: Sample, method: Method | None = None
+) -> Precision | None:
+    """None if the model, with these values held, does not contain the design: then no bound applies.
+
+    With a method, the effects of its scenarios have bounds too.
+    """
+    stated = model
     truth, free = design.truth, [name for name in model.names if name not in held]
     if any(name not in truth for name in model.names):
         return None
+    seen = expected_for(design.model, design.values, 1.0, model) if method and method.assumed else exact
     model = model.for_search(held)
     coordinates = model.standard_coordinates
     values = coordinates.standard({name: truth[name] for name in model.names} | held)
@@ -31,7 +43,7 @@ def precision(design: Design, model: Model, held: dict[str, float], exact: Sampl
     true_model = design.model.variant(Variant(types="observed")) if shows else design.model
     likelihood, reference = model.likelihood(free, values), true_model.likelihood((), design.values)
     try:
-        likelihood.load(exact)
+        likelihood.load(seen)
     except EstimationError:  # even exact probabilities do not give its first step
         return None
     reference.load(exact)
@@ -47,10 +59,19 @@ def precision(design: Design, model: Model, held: dict[str, float], exact: Sampl
     original = inverse.in_terms_of(coordinates.matrix(free))
     unit_sd = dict(zip(free, original.sd().tolist(), strict=True))
     if derived := model.derived(values):
-        unit_sd |= zip(derived, derived_sd(model.derived, values, free, inverse).tolist(), strict=True)
+        unit_sd |= zip(derived, inverse.sd_of(derived_gradients(model.derived, values, free)).tolist(), strict=True)
+    if method and method.scenarios:
+        fit, outputs = Fit(coordinates.original(values)), EffectOutputs(design, method, stated, False, TOTALS)
+        effects, space = outputs.functions(seen, fit), Mle().space(model, free)
+
+        def at(points: Floats) -> Floats:
+            return effects([coordinates.original(values | dict(zip(free, point, strict=True))) for point in points])
+
+        gradient = gradient_of(at, space, x, central=True)[1]
+        unit_sd |= zip(effects.names, inverse.sd_of(gradient).tolist(), strict=True)
     flat = [{name: w for name, w in zip(free, row.tolist(), strict=True) if w} for row in original.flat]
     return Precision(unit_sd, flat)
 
 
-def precision_of(design: Design, estimator: Estimator, exact: Sample) -> Precision | None:
-    return precision(design, design.form.variant(estimator.variant(design.form)), estimator.held(), exact)
+def precision_of(design: Design, method: Method, exact: Sample) -> Precision | None:
+    return precision(design, design.model_of(method), method.estimator.held(), exact, method)

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdmc.config.study import Method
+from hdmc.config.study import Design, Method
+from hdmc.discrete.samples import converted
+from hdmc.effects.outputs import TOTALS, EffectOutputs, Shown, true_effects
 from hdmc.engine.plan import STATUSES
 from hdmc.errors import HdmcError, InstallationError
 from hdmc.estimators.base import Fit, Fitter
@@ -47,24 +49,51 @@ def machine_fault(label: str, error: BaseException) -> HdmcError:
 class Prepared:
     """An estimator with its working space."""
 
-    def __init__(self, method: Method, model: Model, request: Request | None = None) -> None:
-        self.label = method.label
-        self.estimator, self.model, self.outputs = method.estimator, model, method.estimator.outputs(model)
+    def __init__(
+        self,
+        design: Design,
+        method: Method,
+        data: Model | None = None,
+        request: Request | None = None,
+        shown: Shown = TOTALS,
+    ) -> None:
+        """`data` is the form of the estimator's design, widened for a user's panel, if that is what is fitted."""
+        self.design, self.method, self.label, self.estimator = design, method, method.label, method.estimator
+        self.model = model = method.model(data) if data else design.model_of(method)
+        self.converts = method.assumed is not None and data is None
+        self.effects = EffectOutputs(design, method, model, data is not None, shown) if method.scenarios else None
         self.interval, self.level = method.intervals.interval or "wald", method.intervals.level
         self.request = replace(request or Request(), profile=self.interval == "profile")
         self.inert = {parameter.name for parameter in model.parameters if parameter.inert}
         self.se_kind: str = self.estimator.se  # of the last fit
 
     @cached_property
+    def outputs(self) -> list[str]:
+        """Of a replication."""
+        return [*self.estimator.outputs(self.model), *true_effects(self.design, self.method)]
+
+    @cached_property
     def fitter(self) -> Fitter:
         return self.estimator.prepare(self.model)
+
+    def _with_effects(self, fitter: Fitter, sample: Sample) -> Fit:
+        fit = fitter(sample)
+        if not isinstance(fit, Fit):
+            raise TypeError(f"fit returned {type(fit).__name__}; return hdmc.Fit({{name: estimate}})")
+        if self.effects:
+            fit.estimates |= self.effects.functions(sample, fit).by_name()
+        return fit
 
     @cached_property
     def plain(self) -> Fitter:
         """For the estimates alone."""
         if not isinstance(self.estimator, LikelihoodEstimator):
-            return self.fitter
-        return self.estimator.changed(se="none", tests=[]).prepare(self.model)
+            return partial(self._with_effects, self.fitter)
+        return partial(self._with_effects, self.estimator.changed(se="none", tests=[]).prepare(self.model))
+
+    def seen(self, sample: Sample) -> Sample:
+        """A sample of the design, as the estimator's model counts it."""
+        return converted(sample, self.design.model, self.model) if self.converts else sample
 
     def panel_draw(self, panel: Panel, rng: np.random.Generator) -> Draw:
         """On a resample of whole individuals, first step included."""
@@ -78,15 +107,16 @@ class Prepared:
 
     def fit(self, sample: Sample, streams: Streams, draws: Callable[[], list[Draw]] | None = None) -> Fit:
         """`draws` makes the bootstrap's draws, if they are not to be made here."""
-        if isinstance(self.fitter, LikelihoodFitter):
-            fit = self.fitter.fit(sample, replace(self.request, streams=streams))
+        sample, fitter, request = self.seen(sample), self.fitter, replace(self.request, streams=streams)
+        if not isinstance(fitter, LikelihoodFitter):
+            fit = self.plain(sample)
+        elif fitter.options.searches_every_parameter:
+            fit = fitter.fit(sample, replace(request, extras=self.effects))
         else:
-            fit = self.fitter(sample)
-        if not isinstance(fit, Fit):
-            raise TypeError(f"fit returned {type(fit).__name__}; return hdmc.Fit({{name: estimate}})")
+            fit = self._with_effects(partial(fitter.fit, request=request), sample)
         self.se_kind = self.estimator.se
         if self.se_kind == "delta" and "delta" not in self.estimator.own_errors:
-            if errors := delta_method(self.fitter, sample, fit):
+            if errors := delta_method(self.plain, sample, fit):
                 fit.se = errors
             else:
                 self.se_kind = "bootstrap"

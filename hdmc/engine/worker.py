@@ -59,7 +59,7 @@ def pool_for(studies: Sequence[Study], pool: Pool) -> Pool:
 
 
 def _prepare(design: Design) -> list[Prepared]:
-    return [Prepared(method, method.model(design.form)) for method in design.methods]
+    return [Prepared(design, method) for method in design.methods]
 
 
 def _end_process_after(seconds: float) -> None:

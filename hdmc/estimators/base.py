@@ -40,6 +40,8 @@ class Fit:
     sets: dict[str, Pieces] = field(default_factory=dict, kw_only=True)
     curves: dict[str, Curve] = field(default_factory=dict, kw_only=True)
     remarks: dict[str, str] = field(default_factory=dict, kw_only=True)
+    interval_kinds: dict[str, str] = field(default_factory=dict, kw_only=True)  # where not the estimator's own
+    unidentified: list[str] = field(default_factory=list, kw_only=True)  # effects that move along a flat direction
     covariance: Covariance | None = field(default=None, kw_only=True)
     #: For a coefficient whose regressor is in awkward units: the change in it that moves utilities by about 1.
     units: dict[str, float] = field(default_factory=dict, kw_only=True)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -40,6 +40,9 @@ class Null(NamedTuple):
 
 class LikelihoodEstimator(Structural):
     """An estimator with a likelihood. It reports p_<test> and reject_<test>, whose mean is the rejection rate."""
+
+    #: Does its search move all the model's free parameters? Only then have functions of them errors and profiles.
+    searches_every_parameter: ClassVar[bool] = True
 
     tests: Annotated[list[Test], OneOrMore] = []
     level: Number = Field(0.05, gt=0, lt=1)

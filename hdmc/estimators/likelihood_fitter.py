@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from functools import cached_property, partial
 
+import numpy as np
+
 from hdmc.arrays import Floats
 from hdmc.estimators.base import Covariance, Fit
 from hdmc.estimators.hypotheses import Hypotheses
@@ -11,14 +13,15 @@ from hdmc.estimators.likelihood_estimator import p_value_name
 from hdmc.estimators.maximiser import LikelihoodMaximiser
 from hdmc.estimators.requests import Request
 from hdmc.estimators.variances import Variances, from_joint_outer_product, from_outer_product
-from hdmc.inference.information import Inverse, derived_sd, invert
+from hdmc.inference.information import Inverse, derived_gradients, invert
 from hdmc.inference.maxima import Maxima
 from hdmc.inference.profile import Curve, profile_sets
 from hdmc.inference.runaway import runaway_parameters
 from hdmc.inference.sets import Pieces
 from hdmc.likelihood.choices import ChoiceLikelihood
 from hdmc.samples.base import Sample
-from hdmc.search.conditional import Function, Reported, reported
+from hdmc.search.conditional import Reported, reported
+from hdmc.search.functions import Function
 from hdmc.search.space import LocalMaximum
 
 SECOND_MAXIMUM = "a second maximum that the data cannot reject"
@@ -46,6 +49,9 @@ class LikelihoodFitter(LikelihoodMaximiser):
         for test in self.hypotheses.nulls:
             self.hypotheses.maximise_under(test)
         sets, curves = self.profiles(request) if request.profile or request.curves else ({}, {})
+        if request.extras:
+            request.extras.profile(self)
+            self.take_top()
         x, objective, converged = self.estimate
         fit = Fit(self.estimates(), {}, objective, converged, self.space.at_bound(x), self.notes, curves=curves)
         fit.units = {name: self.coordinates.unit(name) for name in self.coordinates.rows}
@@ -53,6 +59,8 @@ class LikelihoodFitter(LikelihoodMaximiser):
             fit.sets = sets
         if self.options.se not in ("none", "bootstrap"):
             self.add_errors(fit)
+        if request.extras:
+            request.extras.add_inference(self, fit)
         if self.maxima:
             self._note_maxima(fit, self.maxima)
         if request.thorough:
@@ -86,15 +94,15 @@ class LikelihoodFitter(LikelihoodMaximiser):
     def add_errors(self, fit: Fit) -> None:
         space, x, inverse = self.space, self.estimate.x, self._covariance()
         original = inverse.in_terms_of(self.coordinates.matrix(space.free))
-        errors = original.sd().tolist()
+        errors, gradients = original.sd().tolist(), self.coordinates.matrix(space.free)
         if len(fit.estimates) > len(x):
-            derive = partial(self.model.derived, sample=self.sample)
-            errors += derived_sd(derive, space.values(x), space.free, inverse).tolist()
+            derived = derived_gradients(partial(self.model.derived, sample=self.sample), space.values(x), space.free)
+            errors, gradients = errors + inverse.sd_of(derived).tolist(), np.vstack((gradients, derived))
         if len(inverse.flat):
             curved = not len(invert(self.likelihood.curvature(x, space.lower, space.upper), 1e-5).flat)
             fit.notes[SINGULAR if curved else FLAT_DIRECTIONS] = len(inverse.flat)
         fit.se = dict(zip(fit.estimates, errors, strict=True))
-        fit.covariance = Covariance(space.free, original.covariance)
+        fit.covariance = Covariance(list(fit.estimates), gradients @ inverse.covariance @ gradients.T)
 
     def _clustering_factors(self) -> dict[str, float]:
         likelihood, x = self.likelihood, self.estimate.x
@@ -154,7 +162,7 @@ class LikelihoodFitter(LikelihoodMaximiser):
     def profile_sets(
         self, maxima: Maxima, outputs: Mapping[str, Reported], variances: Variances, request: Request
     ) -> tuple[dict[str, Pieces], dict[str, Curve]]:
-        def inflation(gradient: Floats) -> float:
+        def inflation(name: str, gradient: Floats) -> float:
             return variances.inflation(gradient[None], self.least_inflation)
 
         targets = {name: each.target for name, each in outputs.items()}

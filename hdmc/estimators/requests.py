@@ -2,14 +2,26 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
+from hdmc.estimators.base import Fit
 from hdmc.estimators.likelihood_estimator import Test
+from hdmc.estimators.maximiser import LikelihoodMaximiser
 
 #: What a random stream is for. The draw of the sample itself is 0.
 BOOTSTRAP, CALIBRATION = 1, 2
 Streams = Callable[[int], np.random.Generator]
+
+
+class Extras(Protocol):
+    """Further outputs that are functions of the parameters."""
+
+    def profile(self, maximiser: LikelihoodMaximiser) -> None:
+        """Called before the estimate is settled, as a profile may find a higher maximum."""
+
+    def add_inference(self, maximiser: LikelihoodMaximiser, fit: Fit) -> None: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,3 +32,4 @@ class Request:
     simulated_tests: Collection[Test] = ()  # besides those that the options ask for
     simulated_between: tuple[float, float] = (0.0, 1.0)  # those, only if their large-sample p-value is in this range
     streams: Streams = np.random.default_rng
+    extras: Extras | None = None

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 #: Keys of a config that change no estimate.
-COSMETIC = ("name", "title", "replications", "time_limit", "layout", "data", "published", "counterfactuals")
+COSMETIC = ("name", "title", "replications", "time_limit", "layout", "data", "published", "counterfactuals", "warnings")
 
 
 def digest(data: Any) -> str:

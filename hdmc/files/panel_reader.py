@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hdmc.arrays import Bools, Floats, Ints
-from hdmc.errors import InputError, warn
+from hdmc.errors import DataWarning, InputError, warn
 from hdmc.files.cells import Column, Table
 from hdmc.files.columns import Columns
 from hdmc.files.layout import Layout
@@ -22,7 +22,7 @@ from hdmc.files.rows import Rows
 from hdmc.files.tables import Wanted, read_table
 from hdmc.files.values import IF_MISSING, Decoder
 from hdmc.model.base import Model
-from hdmc.samples.base import CLUSTER, COUNT, EXIT, WEIGHT, Panel
+from hdmc.samples.base import CLUSTER, COUNT, EXIT, ID_LABEL, PERIOD_LABEL, WEIGHT, Panel
 from hdmc.settings import MOST_INDIVIDUALS
 
 if TYPE_CHECKING:
@@ -185,8 +185,13 @@ def _without_uncounted(panel: Panel, rows: Rows) -> Panel:
     return panel if panel.counts.all() else panel.of_individuals(np.flatnonzero(panel.counts))
 
 
-def read_panel(data: "Path | pd.DataFrame", model: Model, columns: Columns) -> tuple[Panel, list[str]]:
-    """The panel, and notes on how its values were read and on what was dropped or assumed."""
+def read_panel(
+    data: "Path | pd.DataFrame", model: Model, columns: Columns, labels: bool = False
+) -> tuple[Panel, list[str]]:
+    """The panel, and notes on how its values were read and on what was dropped or assumed.
+
+    With `labels`, it has the file's own ids and periods as further columns.
+    """
     layout, warnings = Layout(model, columns), list[str]()
     table, numbers = _long_table(data, layout)
     absent = {name: missing_cells(name, column, layout, warnings) for name, column in table.columns.items()}
@@ -219,6 +224,12 @@ def read_panel(data: "Path | pd.DataFrame", model: Model, columns: Columns) -> t
     extra = {role: decoded[name][complete] for name, role in roles.items()} | _amount_columns(
         found, layout, complete, rows
     )
+    if labels:
+        extra[ID_LABEL], extra[PERIOD_LABEL] = (
+            np.array(found[name].texts, object)[complete] for name in (columns.id, columns.period)
+        )
+        if since is not None:
+            extra[PERIOD_LABEL] = (extra[PERIOD_LABEL].astype(float) + since[kept][complete]).astype(int).astype(str)
     found.clear()
 
     state, action = _state(decoded, layout), decoded[columns.action]
@@ -233,5 +244,5 @@ def read_panel(data: "Path | pd.DataFrame", model: Model, columns: Columns) -> t
     check_panel(panel, model, columns, replace(rows, number=rows.number[complete][order]))
     panel = _without_uncounted(panel, rows)
     for warning in rows.warnings:
-        warn(f"{table.name}: {warning}")
+        warn(f"{table.name}: {warning}", DataWarning)
     return panel, [*table.notes, *_notes_on_dropping(reasons, used, numbers, bool(layout.wide)), *rows.notes]

@@ -50,7 +50,7 @@ def panel_frame(panel: Panel, model: Model, columns: Columns, labelled: bool = F
     return pd.DataFrame(data)
 
 
-def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
+def for_spreadsheets(frame: pd.DataFrame) -> pd.DataFrame:
     """So that a spreadsheet takes no name for a formula. The reader ignores the apostrophe that this adds."""
 
     def safe(name: str) -> str:
@@ -82,4 +82,6 @@ def write_panel(path: Path, panel: Panel, model: Model, columns: Columns) -> Non
                     cell.data_type = "s"  # a name that begins with = is not a formula
         else:
             compression = {"method": "gzip", "compresslevel": 4} if name.endswith(".gz") else None
-            _as_text(frame).to_csv(temporary, index=False, sep="\t" if ".tsv" in name else ",", compression=compression)
+            for_spreadsheets(frame).to_csv(
+                temporary, index=False, sep="\t" if ".tsv" in name else ",", compression=compression
+            )

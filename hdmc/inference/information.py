@@ -60,12 +60,11 @@ def invert(information: Floats, flat_below: float = FLAT) -> Inverse:
     return Inverse((kept / values[steep]) @ kept.T, _directions(flat), np.count_nonzero(null, axis=1) == 0)
 
 
-def derived_sd(
-    derive: Callable[[Values], dict[str, float]], values: Values, free: Sequence[str], inverse: Inverse
-) -> Floats:
+def derived_gradients(derive: Callable[[Values], dict[str, float]], values: Values, free: Sequence[str]) -> Floats:
+    """(function, parameter)."""
     centre = np.array(list(derive(values).values()))
     moved = np.array([list(derive({**values, name: values[name] - 1e-7}).values()) for name in free])
-    return inverse.sd_of((centre - moved).T / 1e-7)
+    return (centre - moved).T / 1e-7
 
 
 def variance_ratio(true: Floats, naive: Floats, gradients: Floats) -> float:

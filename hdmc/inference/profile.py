@@ -15,7 +15,8 @@ import numpy as np
 from hdmc.arrays import Floats
 from hdmc.inference.maxima import Maxima
 from hdmc.inference.sets import Pieces, critical_z, holds, union
-from hdmc.search.conditional import Function, Point, Target, along
+from hdmc.search.conditional import Point, Target, along
+from hdmc.search.functions import Function
 
 #: A crossing is found when the log-likelihood is this close to the cutoff.
 TOLERANCE = 0.002
@@ -188,20 +189,20 @@ def _grown(maxima: Maxima, profiles: dict[str, _Profile]) -> dict[str, _Profile]
 def profile_sets(
     maxima: Maxima,
     targets: Mapping[str, Target],
-    inflation: Callable[[Floats], float],
+    inflation: Callable[[str, Floats], float],
     level: float,
     plotted: Collection[str] = (),
 ) -> tuple[dict[str, Pieces], dict[str, Curve]]:
     """Each target's set. `maxima` learns of any higher maximum that turns up, and the sets are then measured from it.
 
-    `inflation` takes a target's gradient and gives its variance over the one that the likelihood's curvature implies,
+    `inflation` takes a target's name and gradient, and gives its variance over the one that the curvature implies,
     which is 1 without a first step. The likelihood ratio is chi-squared after division by that.
     """
     z = critical_z(level)
     with maxima.space.limited():
         for margin in (TOLERANCE, TOLERANCE, TOLERANCE, TOLERANCE, math.inf):
             profiles = {
-                name: _Profile(target, maxima, z, inflation(target.gradient(maxima.top.x)), margin)
+                name: _Profile(target, maxima, z, inflation(name, target.gradient(maxima.top.x)), margin)
                 for name, target in targets.items()
             }
             try:

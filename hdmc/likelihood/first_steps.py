@@ -230,4 +230,4 @@ def first_steps_for(model: Description, sample: Sample, which: Sequence[int], la
 def fitted_parts(model: Description, sample: Sample) -> Parts:
     steps = first_steps_for(model, sample, model.estimated, None)
     parts = steps.estimate(steps.moves_in(model, sample))[0].parts
-    return tuple(part if part.stated else replace(part, stated=True, omitted=False) for part in parts)
+    return tuple(part.as_stated() for part in parts)

@@ -27,11 +27,13 @@ class ShareLogit:
     regressors: Mapping[str, Floats]  # fields, by the term's name
     #: A design's logit is in the state of period 1, where types are drawn. An estimator's is in the first one it uses.
     from_period_one: bool = False
+    texts: tuple[str, ...] = ()  # the regressors as they were written
 
     @classmethod
     def of(cls, grid: Grid, texts: Iterable[str], suffix: str = "", from_period_one: bool = False) -> "ShareLogit":
-        fields = {term_name(text) + suffix: grid.finite_field(Expression(text), ["period"]) for text in texts}
-        return cls(grid, fields, from_period_one)
+        written = {term_name(text) + suffix: text for text in texts}
+        fields = {name: grid.finite_field(Expression(text), ["period"]) for name, text in written.items()}
+        return cls(grid, fields, from_period_one, tuple(written.values()))
 
     def names(self, kind: AgentType) -> list[str]:
         return [f"{share_name(kind)}_{term}" for term in self.regressors]

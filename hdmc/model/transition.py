@@ -65,7 +65,16 @@ class Transition:
     origin: int | None = None  # increments: where a rise starts from, if not from the present value
     tie: object = None  # increments: parts with equal ties share their chances
     regressors: Floats | None = None  # logit: (row, outcome, regressor)
+    logit_terms: tuple[str, ...] = ()  # logit: an expression for each regressor as the config wrote it
+    logit_weights: Floats | None = None  # logit: these turn the coefficients of `regressors` into those of the terms
+    source: tuple[str | int, ...] = ()  # the key under `design` that states it
+    estimate: bool = False  # a first step estimates it, though the design states it
     formula: Primitive | None = None  # the entries' probabilities, if they depend on parameters
+
+    @property
+    def is_estimated(self) -> bool:
+        """Unless an estimator says otherwise."""
+        return not self.stated or (self.estimate and self.method != "never")
 
     @property
     def known(self) -> Table:
@@ -80,13 +89,26 @@ class Transition:
         possible = self.table.probability > 0
         return self.table.outcome[possible] if possible.sum() == len(self.table.start) - 1 else None
 
-    def is_as(self, other: "Transition") -> bool:
-        """Do two designs state the same of it?"""
-        if (self.name, self.moved, self.given, self.method) != (other.name, other.moved, other.given, other.method):
+    def has_entries_of(self, other: "Transition") -> bool:
+        """Is it estimated as the other is, with the same possible moves?"""
+        if (self.moved, self.given, self.method, self.outcomes) != (
+            other.moved,
+            other.given,
+            other.method,
+            other.outcomes,
+        ):
             return False
         if self.table is None or other.table is None:
             return self.table is other.table
-        return all(map(np.array_equal, self.table, other.table))
+        return all(map(np.array_equal, self.table[:2], other.table[:2]))
+
+    def is_as(self, other: "Transition") -> bool:
+        """Do two designs state the same of it?"""
+        if not self.has_entries_of(other):
+            return False
+        if self.table is None or other.table is None:
+            return self.origin == other.origin and self.logit_terms == other.logit_terms
+        return np.array_equal(self.table.probability, other.table.probability)
 
     @cached_property
     def keys(self) -> Ints:
@@ -103,6 +125,10 @@ class Transition:
 
     def with_probabilities(self, probability: Floats) -> "Transition":
         return replace(self, table=Table(self.known.start, self.known.outcome, probability))
+
+    def as_stated(self) -> "Transition":
+        """After a first step."""
+        return self if self.stated else replace(self, stated=True, omitted=False)
 
     def bases(self, rows: Ints) -> Ints:
         """Increments: the value that a rise starts from."""

@@ -18,6 +18,8 @@ EXIT, KIND = "exit", "type"
 COUNT, CLUSTER = "count of individuals", "cluster number"
 #: A further column: the next period's state, where a row showed it and no choice. -1 elsewhere.
 FOLLOWING = "following state"
+#: Further columns of text, kept on request: the id and the period as the file writes them.
+ID_LABEL, PERIOD_LABEL = "id as written", "period as written"
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
-"""The highest likelihood at a given value of one parameter, or of a function of the parameters."""
+"""The highest likelihood at a given value of one parameter, or of a linear combination of them."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -142,60 +142,6 @@ def reported(space: Space, likelihood: Likelihood, row: Mapping[str, float]) -> 
     if np.count_nonzero(weights) == 1:
         return Reported(Coordinate(space, likelihood, int(weights.argmax())), offset, unit)
     return Reported(Combination(space, likelihood, weights / unit), offset, unit)
-
-
-class _Penalised(Likelihood):
-    """log L(x) - ((g(x) - value) / slack)^2 / 2. Its maximum is also the highest log L at its own value of g."""
-
-    def __init__(self, function: "Function", value: float) -> None:
-        super().__init__(function.likelihood.free, function.likelihood.fixed)
-        self.function, self.value = function, value
-
-    def load(self, sample: Sample) -> Notes:
-        return self.function.likelihood.load(sample)
-
-    def evaluate(self, x: Floats, gradient: Floats, information: Floats) -> float:
-        function = self.function
-        objective = function.likelihood.evaluate(x, gradient, information)
-        gap, slopes = (function.at(x) - self.value) / function.slack, function.gradient(x) / function.slack
-        gradient -= gap * slopes
-        information += slopes * slopes[:, None]
-        return objective - gap * gap / 2
-
-
-class Function(Target):
-    """It is held by a penalty. `slack` should be small beside the function's standard error."""
-
-    def __init__(self, space: Space, likelihood: Likelihood, function: Callable[[Floats], float]) -> None:
-        super().__init__(space, likelihood)
-        self.function, self.slack = function, 1.0
-        self._arguments = list(range(len(space.free)))
-        shifted = [space.inside(start + 0.0123) for start in space.starts[:3]]
-        self._arguments = np.flatnonzero(np.any([self.gradient(x) for x in shifted], axis=0)).tolist()
-
-    def at(self, x: Floats) -> float:
-        return self.function(x)
-
-    def gradient(self, x: Floats) -> Floats:
-        centre, slopes = self.function(x), np.zeros(len(x))
-        for j in self._arguments:
-            moved = x.copy()
-            moved[j] += 1e-7 if x[j] - 1e-7 < self.space.lower[j] else -1e-7
-            slopes[j] = (self.function(moved) - centre) / (moved[j] - x[j])
-        return slopes
-
-    def maximum(self, value: float, starts: Sequence[Floats]) -> Point:
-        x, objective, _ = self._climb(_Penalised(self, value).fisher_scoring, starts)
-        return Point(value, objective, x)
-
-    def starts(self) -> Sequence[Floats]:
-        """The penalty makes a search from afar slow, so these are the distinct ends of the usual starts."""
-        ends = [] if self.space.settings.costly else self.space.ends
-        return list({round(end.objective, 3): end.x for end in ends}.values()) or super().starts()
-
-    def is_at_limit(self, point: Point, floor: float) -> bool:
-        gap = abs(self.at(point.x) - point.value) / self.slack
-        return gap > 10 and point.objective + gap * gap / 2 > floor
 
 
 def along(first: Point, second: Point, value: float) -> Floats:

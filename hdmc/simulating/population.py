@@ -15,13 +15,13 @@ import numpy as np
 from hdmc.arrays import Floats, Values, sums_at
 from hdmc.model.base import Outcomes, Sampler
 from hdmc.model.description import Description
-from hdmc.samples.base import Counts, no_panel
+from hdmc.samples.base import WEIGHT, Counts, no_panel
 from hdmc.samples.visits import MoveCounts, Visits
 from hdmc.settings import MOST_INDIVIDUALS
 from hdmc.simulating.counts import Flows, TypeHistories
 from hdmc.simulating.histories import MOST_PATHS
 from hdmc.simulating.individuals import MOST_DRAWN_ROWS, Individuals
-from hdmc.simulating.summaries import has_tables, shape_of, visits_in
+from hdmc.simulating.summaries import Steps, has_tables, shape_of, visits_in, visits_in_steps
 from hdmc.solving.backends.factors import chains_of
 
 #: Individuals can be moved together, and every history listed, up to so many entries in an action's transitions.
@@ -116,13 +116,38 @@ class Population:
             histories = TypeHistories(model, self.values, self.p)
             if histories.chain.histories() <= MOST_PATHS:
                 return histories.expected(n)
+        moves = cache(partial(self._expected_moves, n))
+        return replace(self._large_sample(model, n), move_counts=moves)
+
+    def _large_sample(self, fitting: Description, n: float) -> Visits:
+        """One fixed draw, weighted as n individuals."""
+        model = self.model
         rows = FEWER_ROWS if model.states.size > MANY_STATES else ROWS_FOR_EXPECTATION
         size = max(rows // (model.periods - model.first_observed), 100)
-        drawn = visits_in(model, Individuals(model, self.values, self.p).panel(size, np.random.default_rng(0)))
-        assert drawn.histories
-        scaled = drawn.histories._replace(weights=drawn.weights * (n / size))
-        moves = cache(partial(self._expected_moves, n))
-        return replace(drawn, n=n, counts=drawn.counts * (n / size), histories=scaled, move_counts=moves, deal=no_panel)
+        panel = Individuals(model, self.values, self.p).panel(size, np.random.default_rng(0))
+        panel.extra[WEIGHT] = np.full(len(panel), n / size)
+        return replace(visits_in(fitting, panel), n=n, deal=no_panel)
+
+    def _expected_steps(self, n: float) -> Iterator[tuple[Steps, Floats]]:
+        """By period: every choice with each move that may follow it, then with an exit, and their expected counts."""
+        model, states = self.model, self.model.states.size
+        for t, by_type in enumerate(self.flows()):
+            flow, entries = n * by_type.sum(axis=0).ravel(), model.transitions.entries(t)
+            moving = flow[entries.row] * entries.chances(entries.pool(model.transitions.parts, self.values))
+            ending = (flow - sums_at(entries.row, moving, len(flow))).clip(min=0)
+            cell = np.append(entries.row, np.arange(len(flow)))
+            following = np.append(
+                entries.target if t < model.periods - 1 else 0 * entries.row - 1, np.full(len(flow), -1)
+            )
+            left = np.arange(len(cell)) >= len(entries.row)
+            steps = Steps(np.full(len(cell), t), cell % states, cell // states, following, left.astype(int))
+            yield steps, np.append(moving, np.where(ending > 1e-12 * flow, ending, 0.0))
+
+    def expected_for(self, fitting: Description, n: float) -> Visits:
+        """As another model counts it. A large sample stands in for histories, and for too many moves."""
+        if len(fitting.types) > 1 or self.model.transitions.size * self.model.periods > MOST_COUNTED_ENTRIES:
+            return self._large_sample(fitting, n)
+        return replace(visits_in_steps(fitting, list(self._expected_steps(n))), n=n)
 
     def expected(self, n: float) -> Counts | Visits:
         if has_tables(self.model):

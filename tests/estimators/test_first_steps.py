@@ -36,7 +36,7 @@ def fleet(estimator, parameters=(), **design):
 
 def fitted(config, samples):
     design = hdmc.load_study(config).designs[0]
-    each = Prepared(design.methods[0], design.methods[0].model(design.form))
+    each = Prepared(design, design.methods[0])
     with np.errstate(all="ignore"):
         return design, [each.fit(sample, np.random.default_rng) for sample in samples(design)]
 

@@ -197,6 +197,7 @@ class Pml(TwoSteps):
     name = "pml"
     needs = (Need.DISCRETE, Need.STATIONARY, Need.ONE_TYPE, Need.NORMALISED)
     own_errors = ("delta",)
+    searches_every_parameter = False
 
     restriction: Literal["linear", "average"] = "linear"
 

@@ -268,6 +268,8 @@ class FactorChain(Chain):
         return out
 
     def advance(self, mass: Floats) -> Floats:
+        if self.size <= WRITTEN_OUT and self.blocks == 1:
+            return np.matmul(mass, self.block_matrices).sum(axis=0)
         moved = (operator.advance(each) for operator, each in zip(self.operators, mass, strict=True) if operator)
         return sum(moved, np.zeros(mass.shape[1:]))
 

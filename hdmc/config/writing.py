@@ -1,0 +1,62 @@
+"""Parts of a model, written as a config would state them."""
+
+from typing import Any
+
+import numpy as np
+
+from hdmc.arrays import Floats, Ints
+from hdmc.model.grid import Grid
+from hdmc.model.states import StateSpace
+from hdmc.model.transition import Transition
+
+#: Past so many values or states, only the entries that are not 0 are written.
+MOST_IN_FULL = 40
+
+
+def _logit(part: Transition) -> dict[str, float]:
+    assert part.regressors is not None and part.logit_weights is not None
+    log_p = np.log(np.maximum(part.known.probability, 1e-300)).reshape(-1, part.outcomes)
+    odds, regressors = (log_p - log_p[:, :1]).ravel(), part.regressors.reshape(log_p.size, -1)
+    coefficients = part.logit_weights @ np.linalg.lstsq(regressors, odds, rcond=1e-10)[0]
+    found = dict.fromkeys(part.logit_terms, 0.0)
+    for term, coefficient in zip(part.logit_terms, coefficients.tolist(), strict=True):
+        found[term] += coefficient
+    return found
+
+
+def _increments(part: Transition) -> dict[str, Any]:
+    count = int(part.known.start[1])
+    sizes = np.maximum(part.rises_of(part.keys[:count]), np.arange(count))
+    found: dict[str, Any] = {"increments": np.bincount(sizes, part.known.probability[:count]).tolist()}
+    found |= {} if part.origin is None else {"origin": part.origin}
+    return found | ({"pooled": False} if part.tie is None else {})
+
+
+def written_part(part: Transition, grid: Grid, estimate: bool) -> Any:
+    """With `estimate`, a first step is to estimate it all the same."""
+    table, flag = part.known, {"estimate": True} if estimate else {}
+    if part.method == "logit":
+        return {"logit": _logit(part)} | flag
+    if part.method == "increments":
+        return _increments(part) | flag
+    if part.given == part.moved and part.moved and (part.outcomes > MOST_IN_FULL or (estimate and len(part.moved) > 1)):
+        names = grid.variables[part.moved[0]].names if len(part.moved) == 1 else grid.states.whole.names
+        entries = zip(table.row.tolist(), table.outcome.tolist(), table.probability.tolist(), strict=True)
+        lines = [f'"{names[row]}","{names[outcome]}",{chance!r}' for row, outcome, chance in entries if chance]
+        return {"text": "\n".join(["from,to,probability", *lines])} | flag
+    rows = np.zeros((len(table.start) - 1, part.outcomes))
+    np.add.at(rows, (table.row, table.outcome), table.probability)
+    if part.given == part.moved and part.moved and not estimate:
+        return rows.tolist()
+    return {"given": [grid.variables[axis].name for axis in part.given], "table": rows.tolist()} | flag
+
+
+def written_initial(space: StateSpace, state: Ints, share: Floats) -> list[Any]:
+    if space.size <= MOST_IN_FULL or any(variable.name == "share" for variable in space.variables):
+        return np.bincount(state, share, space.size).tolist()
+    groups = zip(np.transpose(np.unravel_index(state, space.shape)).tolist(), share.tolist(), strict=True)
+    return [
+        {variable.name: variable.values[k] for variable, k in zip(space.variables, own, strict=True)}
+        | {"share": weight}
+        for own, weight in groups
+    ]

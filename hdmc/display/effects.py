@@ -1,0 +1,88 @@
+"""Tables of a model's choices under a counterfactual, and beside those of a panel."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hdmc.analysis.counterfactual import Comparison, distinct_fits
+from hdmc.analysis.fitting import Fitted
+from hdmc.analysis.prediction import PREDICT_COLUMNS, Prediction
+from hdmc.analysis.rows import Row
+from hdmc.config.study import Study
+from hdmc.display.choices import MOST_ROWS_SHOWN
+from hdmc.display.sheets import Sheet
+from hdmc.display.tables import heading
+from hdmc.effects.contrasts import Row as Effect
+from hdmc.samples.base import COUNT
+from hdmc.wording import number
+
+
+def _comparison_sheet(study: Study, found: Comparison) -> Sheet:
+    rows: Sequence[Row] = found.rows
+    states = study.design(rows[0]["panel"]).model.states
+    used = [key for key in ("type", "period", "state") if any(row[key] not in ("", None) for row in rows)]
+    columns = {
+        key: [
+            "all" if row[key] is None else states.label(row[key]) if key == "state" else str(row[key]) for row in rows
+        ]
+        for key in used
+    }
+    columns["outcome"] = [row["outcome"] for row in rows]
+    columns |= {key: [number(row[key]) for row in rows] for key in ("baseline", "counterfactual", "change")}
+    columns["% change"] = [number(row["percent"], 2) for row in rows]
+    notes, fitted = list(found.notes), found.fitted
+    if fitted and any(row["interval"] != "none" or not math.isnan(row["se"]) for row in rows):
+        names = (
+            Effect(row["type"], row["period"], row["state"], row["outcome"]).name_in(row["scenario"]) for row in rows
+        )
+        sets = [fitted.fit.sets.get(name, ()) for name in names]
+        columns["se"] = [number(row["se"]) for row in rows]
+        columns[f"{100 * (1 - fitted.intervals.level):g}% set of the change"] = [
+            " and ".join(f"[{number(low)}, {number(high)}]" for low, high in pieces) for pieces in sets
+        ]
+        columns["interval"] = [row["interval"] for row in rows]
+    if any(abs(row["change"] - row["counterfactual"] + row["baseline"]) > 1e-9 for row in rows):
+        notes.append(
+            "An outcome is a mean unless it is called a median. A median's change is the median of the changes."
+        )
+    title = heading(study.name, f"{rows[0]['scenario']}, from {rows[0]['source']}", rows[0]["panel"])
+    body = [list(row) for row in zip(*columns.values(), strict=True)]
+    return Sheet(title, [list(columns)], body, notes, left=tuple(range(len(used) + 1)))
+
+
+def fit_notes(fitted: Fitted) -> list[str]:
+    return [note if note.startswith("Data: ") else f"{fitted.label}: {note}" for note in fitted.notes]
+
+
+def counterfactual_sheets(study: Study, found: Sequence[Comparison], real: bool) -> list[Sheet]:
+    sheets = [_comparison_sheet(study, each) for each in found]
+    sheets[-1].notes += [note for fitted in distinct_fits(found) for note in fit_notes(fitted)]
+    if not real and study.config.dgp != "custom":
+        sheets[-1].notes.append("These figures are of the simulated design, and not of the paper's survey data.")
+    return sheets
+
+
+def prediction_notes(found: Prediction) -> list[str]:
+    choices, individuals = found.panel.extra.get(COUNT, np.ones(len(found.panel))).sum(), found.panel.counts.sum()
+    notes = [
+        f"At {found.source}, the log-likelihood is {found.log_likelihood:.4f}, "
+        f"over {choices:,.0f} choices of {individuals:,.0f} individuals."
+    ]
+    if len(found.model.types) > 1:
+        notes.append("Each prediction weighs the types by the individual's earlier choices.")
+    return [*notes, *(fit_notes(found.fitted) if found.fitted else ()), *(f"Data: {note}" for note in found.notes)]
+
+
+def prediction_sheet(found: Prediction, rows: Sequence[Row], keys: Sequence[str], title: str) -> Sheet:
+    body = [
+        [
+            *(str(row[key]) for key in keys),
+            row["action"],
+            f"{row['rows']:,}",
+            number(row["observed"]),
+            number(row["predicted"]),
+        ]
+        for row in rows[:MOST_ROWS_SHOWN]
+    ]
+    return Sheet(title, [[*keys, *PREDICT_COLUMNS]], body, prediction_notes(found), left=tuple(range(len(keys) + 1)))

@@ -1,0 +1,155 @@
+"""A scenario's baseline and counterfactual outcomes, as functions of a fit's parameters."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hdmc.arrays import Floats, Values
+from hdmc.discrete.model import DiscreteModel
+from hdmc.effects.fitted import FittedModel
+from hdmc.effects.scenarios import Exercise, Situation
+from hdmc.errors import InputError, suggest
+from hdmc.model.base import Model
+from hdmc.model.expressions import Expression, ExpressionError
+from hdmc.simulating.aggregates import WELFARE, Aggregates, Point, Wanted
+
+
+class Row(NamedTuple):
+    """What an effect is on. A period of None stands for all periods."""
+
+    type: str
+    period: int | None
+    state: int | None
+    outcome: str
+
+    @property
+    def is_total(self) -> bool:
+        return self.period is None and self.state is None
+
+    def name_in(self, scenario: str) -> str:
+        """As an output of a fit."""
+        return f"{scenario}.{self.outcome}" + ("" if self.is_total else f"[{self.type}, {self.period}, {self.state}]")
+
+
+class Levels(NamedTuple):
+    """Each is (point, row)."""
+
+    baseline: Floats
+    counterfactual: Floats
+    change: Floats
+
+
+def choices(model: Model, values: Values) -> dict[Row, float]:
+    """The probability of each action that is on offer."""
+    p, found = model.probabilities(values), {}
+    for k, t, s, a in np.argwhere(~np.isnan(p.swapaxes(2, 3))).tolist():
+        found[Row(model.type_names[k], t + 1 if model.horizon else None, s, model.actions[a])] = float(p[k, t, a, s])
+    return found
+
+
+def _wanted(exercise: Exercise, model: DiscreteModel) -> Wanted:
+    scenario, means = exercise.scenario, {}
+    for name, text in scenario.means.items():
+        if name in (*model.actions, WELFARE):
+            raise InputError(f"the mean '{name}' has the name of another row; name it, as in means: {{mean: {text}}}")
+        try:
+            offered = True if model.available is None else model.available
+            means[name] = model.grid.finite_field(Expression(text), ("period", "action", "type"), offered)
+        except ExpressionError as error:
+            raise InputError(f"the counterfactual's mean: {error}") from None
+    return Wanted(means, scenario.welfare or scenario.money is not None)
+
+
+class Contrasts:
+    def __init__(self, exercise: Exercise, fitted: FittedModel, by_state: bool = False) -> None:
+        self.exercise, self.fitted, self.by_state, scenario = exercise, fitted, by_state, exercise.scenario
+        self.situations = baseline, other = exercise.situations(fitted.model)
+        if baseline.model.states != other.model.states and (by_state or fitted.starts_as_the_data(other.design)):
+            raise InputError("the counterfactual changes the states; give it design.initial, and leave out --by-state")
+        self.aggregates = [
+            Aggregates(each.model, each.model.choice_probabilities, _wanted(exercise, each.model))
+            for each in self.situations
+            if isinstance(each.model, DiscreteModel) and not by_state
+        ]
+        if not self.aggregates and (scenario.means or scenario.welfare or scenario.money):
+            why = "--by-state has none" if by_state else "this model has unobserved states or households of its own"
+            raise InputError(f"means and welfare are of a population with finitely many observed states, and {why}")
+        self.rows: list[Row] = []
+        self.at_estimate = self([fitted.values])
+
+    def refuse_faulty_values(self) -> None:
+        """Such as a beta that the scenario raises above 1."""
+        model, values = self.situations[1].model, self.exercise.changed_values(*self.situations, self.fitted.values)
+        for parameter in model.parameters:
+            if fault := parameter.fault(values[parameter.name], model.horizon is not None):
+                raise InputError(f"the counterfactual's {parameter.name}: {fault}")
+        for group in model.simplexes:
+            if sum(values[name] for name in group) > 1 + 1e-9:
+                raise InputError(f"the counterfactual's {', '.join(group)} sum to more than 1; lower them")
+
+    def _utility_of_money(self, values: Values) -> Floats | float:
+        """By type, in the baseline. A price may enter with either sign."""
+        name, model = self.exercise.scenario.money, self.situations[0].model
+        if name is None:
+            return 1.0
+        assert isinstance(model, DiscreteModel)
+        if name not in model.utility.names:
+            raise InputError(f"money: '{name}' is no parameter of utility; {suggest(name, model.utility.names)}")
+        found = np.abs([values[kind.named(name)] for kind in model.types])
+        return found if name in model.types[0].own else float(found[0])
+
+    def _side(self, side: int, points: Sequence[Values], money: Sequence[Floats | float]) -> tuple[list[Row], Floats]:
+        situation: Situation = self.situations[side]
+        model = situation.model
+        if self.aggregates:
+            assert isinstance(model, DiscreteModel)
+            entrants = (self.fitted.entrants(situation.design, model, values) for values in points)
+            found = self.aggregates[side](list(map(Point, points, entrants, money)))
+            return [Row("", period, None, name) for period, name in self.aggregates[side].outcomes], found
+        if self.by_state:
+            tables = [choices(model, values) for values in points]
+        else:
+            outcomes = (model.outcomes(values).items() for values in points)
+            tables = [{Row("", period, None, name): rate for (period, name), rate in each} for each in outcomes]
+        return list(tables[0]), np.array([[table.get(row, np.nan) for row in tables[0]] for table in tables])
+
+    def _arrange(self, rows: Sequence[list[Row]], levels: Sequence[Floats]) -> None:
+        """An action that one side lacks has the rate 0 there. Any other row that it lacks is unknown."""
+        known = [
+            {row for row, level in zip(own, at[0], strict=True) if not np.isnan(level)}
+            for own, at in zip(rows, levels, strict=True)
+        ]
+        self.rows = [row for row in dict.fromkeys([*rows[0], *rows[1]]) if row in known[0] or row in known[1]]
+        if rows[0] != rows[1]:
+            types = list(dict.fromkeys(row.type for row in self.rows))
+            self.rows.sort(key=lambda row: (types.index(row.type), row.period or np.inf, row.state or 0))
+        actions, self._places = {a for each in self.situations for a in each.model.actions}, []
+        for own, present in zip(rows, known, strict=True):
+            place, cells = {row: k for k, row in enumerate(own)}, {row[:3] for row in present}
+            absent = (len(own) + (row.outcome in actions and row[:3] in cells) for row in self.rows)
+            self._places.append([place.get(row, other) for row, other in zip(self.rows, absent, strict=True)])
+
+    def __call__(self, points: Sequence[Values]) -> Levels:
+        baseline, other = self.situations
+        before = [baseline.values(values) for values in points]
+        after = [self.exercise.changed_values(baseline, other, values) for values in points]
+        money = list(map(self._utility_of_money, before))
+        sides = self._side(0, before, money), self._side(1, after, money)
+        rows, levels = [own for own, _ in sides], [own for _, own in sides]
+        is_first = not self.rows
+        if is_first:
+            self._arrange(rows, levels)
+        padding = np.tile([np.nan, 0.0], (len(points), 1))
+        old, new = (np.hstack((own, padding))[:, places] for own, places in zip(levels, self._places, strict=True))
+        found = Levels(old, new, new - old)
+        if self.by_state:
+            return found
+        data = self.fitted.sample if self.fitted.real else None
+        further = [
+            baseline.model.contrasts(one, other.model, two, data) for one, two in zip(before, after, strict=True)
+        ]
+        if is_first:
+            self.rows += [Row("", period, None, name) for period, name in further[0]]
+        table = np.array([list(each.values()) for each in further]).reshape(len(points), -1, 3)
+        return Levels(*(np.hstack((own, table[..., j])) for j, own in enumerate(found)))

@@ -1,0 +1,124 @@
+"""A fit as one object, so that nothing that uses it can lose a part."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hdmc.arrays import Floats, Ints, Values, sums_at
+from hdmc.config.study import Design, Method
+from hdmc.discrete.model import DiscreteModel
+from hdmc.errors import EstimationError
+from hdmc.estimators.base import Covariance, Fit
+from hdmc.likelihood.mixtures import draws_types_unseen
+from hdmc.model.agents import share_name, type_shares
+from hdmc.model.base import Model
+from hdmc.samples.base import Sample
+from hdmc.samples.visits import Visits
+from hdmc.simulating.aggregates import Entrants
+from hdmc.simulating.summaries import used_rows, weights_of
+
+
+class FirstRows(NamedTuple):
+    """The distinct periods and states in which a panel's individuals start."""
+
+    period: Ints
+    state: Ints
+    share: Floats
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    """A model with values for all its parameters and transitions, and the population that lives in it."""
+
+    design: Design  # as the estimator assumes it
+    model: Model  # as the estimator sees it, with the first steps' estimates in place
+    values: Values
+    sample: Sample | None = None  # None for the true values
+    real: bool = False  # is the sample a user's data?
+    covariance: Covariance | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of_truth(cls, design: Design) -> Self:
+        return cls(design, design.model, design.values)
+
+    @classmethod
+    def of_fit(cls, design: Design, method: Method, model: Model, sample: Sample, fit: Fit, real: bool) -> Self:
+        """`model` is the one that was fitted."""
+        inert = {parameter.name: parameter.start for parameter in model.parameters if parameter.inert}
+        values = inert | method.estimator.held()
+        values |= {name: value for name, value in fit.estimates.items() if name in model.names and name not in inert}
+        if lacking := [name for name in model.names if not np.isfinite(values.get(name, np.nan))]:
+            raise EstimationError(f"{method.label} has no estimate of {', '.join(lacking)}")
+        return cls(design.seen_by(method), model.fitted(sample), values, sample, real, fit.covariance)
+
+    def with_model(self, model: Model) -> Self:
+        return replace(self, model=model)
+
+    @cached_property
+    def first_rows(self) -> FirstRows:
+        """Of the sample. A logit of the types' shares is in the first state whose choice is used."""
+        assert self.sample and isinstance(self.model, DiscreteModel)
+        model, panel = self.model, self.sample.rows
+        rows = used_rows(model, panel) if model.share_logit else np.arange(len(panel))
+        rows = rows[np.diff(panel.id[rows], prepend=-1) > 0]
+        period = panel.period[rows].astype(np.int64) if model.horizon else 0
+        keys, which = np.unique(period * model.states.size + panel.state[rows], return_inverse=True)
+        weights = sums_at(which, weights_of(panel)[rows], len(keys))
+        return FirstRows(*np.divmod(keys, model.states.size), weights / weights.sum())
+
+    def starts_as_the_data(self, design: Design) -> bool:
+        """Is the population of this design the data's first rows? Otherwise it is the design's own."""
+        stated = "initial" in design.dgp.model_fields_set and getattr(design.dgp, "initial", None) is not None
+        return self.real and isinstance(self.model, DiscreteModel) and not stated and not draws_types_unseen(self.model)
+
+    @cached_property
+    def has_late_logit(self) -> bool:
+        """Are the types' shares a logit in a state that was seen after period 1?"""
+        model, sample = self.model, self.sample
+        if not isinstance(model, DiscreteModel) or not model.share_logit or draws_types_unseen(model):
+            return False
+        if not isinstance(sample, Visits) or not sample.histories:
+            return False
+        late = sample.histories.period[sample.histories.firsts].any()
+        return bool(late or (self.real and sample.rows.late_starts))
+
+    def entrants(self, design: Design, model: DiscreteModel, values: Values) -> Entrants:
+        """For this design, or a changed one, with its model and values."""
+        shape, found = (len(model.types), model.states.size), dict[int, Floats]()
+        if self.starts_as_the_data(design):
+            period, state, share = self.first_rows
+            mass: Floats
+            if model.share_logit:
+                mass = share * model.share_logit.shares(model.types, values, model.grid.cells(state, period)).T
+            else:
+                mass = share * type_shares(model.types, values)[:, None]
+            for t in np.unique(period).tolist():
+                found[t] = np.zeros(shape)
+                found[t][:, state[period == t]] = mass[:, period == t]
+        elif self.has_late_logit and model.share_logit:  # it does not hold in the states of period 1
+            shares = model.derived(values, self.sample)
+            found[0] = np.array([[shares[share_name(kind)]] for kind in model.types]) * model.initial
+        else:
+            state, mass = model.entering(values)
+            found[0] = np.zeros(shape)
+            found[0][:, state] = mass
+        return found
+
+    def population_note(self, design: Design) -> str:
+        if not isinstance(self.model, DiscreteModel):
+            return "The population is the design's own."
+        if self.starts_as_the_data(design):
+            late = " Each joins in the period of their first row." if self.first_rows.period.any() else ""
+            return f"The population is the data's first rows, taken as given.{late}"
+        if getattr(design.dgp, "initial", "its own") is None:
+            text = "The population starts uniform over the states, as the design has no 'initial'."
+        else:
+            text = "The population starts in the design's first states ('initial')."
+        if self.has_late_logit:
+            text += " Each type has its mean share in the sample, in every first state."
+            if any(self.model.terminating) or self.model.transitions.has_exit:
+                text += " Those shares are of the survivors, and may not be those of period 1."
+        return text
