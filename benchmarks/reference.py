@@ -13,7 +13,7 @@ from hdmc.solving.backends.forcing import Backend, forced
 
 def main(count: int) -> None:
     sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-    from agreement import check_frequencies, check_likelihood, check_solution
+    from agreement import check_effects, check_frequencies, check_likelihood, check_solution
 
     backends, failed = get_args(Backend), []
     for seed in range(1000, 1000 + count):
@@ -21,6 +21,7 @@ def main(count: int) -> None:
             with forced(backends[seed % len(backends)]):
                 check_solution(seed)
                 check_likelihood(seed)
+                check_effects(seed)
             for sampling in ("counts", "individuals"):
                 check_frequencies(seed, sampling=sampling)
         except AssertionError:

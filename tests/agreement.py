@@ -25,6 +25,18 @@ def check_solution(seed, **features):
         assert abs(rate - choices["abc".index(action)] / choices.sum()) < 1e-10
 
 
+def check_effects(seed):
+    """Rates, a mean and welfare, before and after a change."""
+    case = random_model(seed)
+    values = design_of(case.config).values
+    found = hdmc.counterfactual(case.config, add={"slope": 0.3}, mean="x * (action == 'b')", welfare=True)
+    found, x = found[found.period.isna()].set_index("outcome"), [state["x"] for state in case.reference.states]
+    for column, own in (("baseline", values), ("counterfactual", values | {"slope": values["slope"] + 0.3})):
+        flows = case.reference.flows(own).sum(axis=(0, 1))
+        wanted = [*(flows.sum(axis=1) / flows.sum()), flows[1] @ x / flows.sum(), case.reference.welfare(own)]
+        np.testing.assert_allclose(found[column], wanted, atol=1e-9)
+
+
 def check_frequencies(seed, n=20_000, **design_keys):
     """Every period's choices, by type where the panel records it, are within six standard errors."""
     case = random_model(seed)

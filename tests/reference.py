@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
@@ -169,6 +170,20 @@ class Reference:
             found.append(mass[:, None] * p[:, t])
             mass = np.einsum("kas,asn->kn", found[-1], true[t])
         return np.stack(found, axis=1)
+
+    def welfare(self, values):
+        """The mean over the first period's population of W, by following it forwards and adding up what it enjoys."""
+        p, true, total = self.probabilities(values), self.matrices(), 0.0
+        for k, (kind, mass) in enumerate(zip(self.kinds, self.shares(values) * self.initial, strict=True)):
+            value, enjoyed = partial(kind.value, values), np.zeros(p.shape[1:])
+            for t, a, s in np.argwhere(p[k] > 0):
+                u = self.utility(value, kind.name, self.states[s], t + 1, self.actions[a])
+                enjoyed[t, a, s] = u + self.shock_mean - math.log(p[k, t, a, s])
+            for age in range(self.horizon or 130):
+                t = age if self.horizon else 0
+                total += value("delta") ** age * (mass * p[k, t] * enjoyed[t]).sum()
+                mass = np.einsum("as,asn->n", mass * p[k, t], true[t])
+        return total
 
     def estimated(self, people):
         """With every law of the true transitions estimated from the moves of these individuals."""
