@@ -25,7 +25,7 @@ estimators:  # ours: the starts
   - {name: mle, label: rational, beliefs: rational, fixed: [delta], transitions: estimated}
 published:
   inferred: [the matrices of action 0, delta, the horizon, the first state, the periods used]
-  variants_tried: 138
+  variants_tried: 183
   reading:
     - name: one-simplex-search
       text: >-
@@ -44,9 +44,13 @@ published:
         coordinate never moves.
       set: {estimators.subjective.name: ahx-rounded-log-odds}
       chosen_on: all
+    - name: half-the-truth
+      text: The search starts at half the true vector of utilities and log odds.
+      set: {estimators.subjective.start_times: 0.5}
+      chosen_on: {n: [300, 1000]}  # the other sizes had been seen, in choosing the other steps
   causes:
     - estimator: rational
       text: The unstated first states and horizon may differ a little from those inferred.
     - text: >-
-        The published means of the second rows move away from the truth as N grows, as if this table's model were
-        misspecified. Other searches, discount factors, beliefs and known rows did not give them.
+        The end of a capped search along a nearly flat ridge depends on details of its arithmetic that the reading may
+        lack.

@@ -18,20 +18,10 @@ layout: by-size
 estimators:  # the transitions are known (footnote 28)
   - {name: pml, first_step: frequency, restriction: linear}  # ours: the first step, the starts, and factors in (0, 1]
 published:
-  variants_tried: 12
-  reading:
-    - name: simplex-from-truth
-      text: >-
-        All five parameters come from a Nelder-Mead search of the full likelihood that starts at the truth, with
-        MATLAB's first steps of 5%. The published means are about 1% above the truth, and the sds 2% to 4% of it.
-      set:
-        estimators.pml: {name: mle, label: pml, method: nelder-mead, transform: none, start: truth, se: none}
-      chosen_on: {n: [9600, 4800]}
-    - name: eight-evaluations
-      text: The search stops after eight evaluations, just past its first simplex.
-      set: {estimators.pml.max_evaluations: 8}
-      chosen_on: {n: [9600, 4800]}
+  withdrawn: >-
+    A Nelder-Mead search from the truth, stopped after eight evaluations, gives some of these figures. It does nearly
+    as well on a hundredth of the data, so it reproduces the search's first steps and explains nothing.
   causes:
     - text: >-
-        The reading gives the order of these figures and not their digits. The search may have stopped by another
-        rule, and the paper's random transitions are not printed.
+        The published sds are below the information bound for every draw of the transitions that we tried. The paper
+        does not print its draw, or its search.

@@ -35,9 +35,10 @@ COMPARE_COLUMNS = (
     "verdict_as_read",
     "held_out",
     "z_as_read",
+    "basis",
 )
 #: Every figure has one of these outcomes. The verdict as stated comes first, whatever the reading gives.
-OUTCOMES = ("match", "explained", "unexplained", "not identified")
+OUTCOMES = ("match", "match, inferred", "explained", "unexplained", "not identified")
 NO_CAUSE = "No cause has been found."
 #: A published sd is far below the information bound if it is below this share of it.
 FAR_BELOW = 0.5
@@ -48,7 +49,9 @@ FEW = 30
 def outcome(row: VerdictRow) -> str:
     if row["verdict"] == "differs":
         return "explained" if row["verdict_as_read"] == "matches" else "unexplained"
-    return "match" if row["verdict"] == "matches" else row["verdict"]
+    if row["verdict"] == "matches":
+        return "match" if row["basis"] == "stated" else "match, inferred"
+    return row["verdict"]
 
 
 @dataclass
@@ -77,6 +80,11 @@ class Comparison:
     def spoiled(self) -> int:
         """The figures that match as stated and differ as read."""
         return sum((row["verdict"], row["verdict_as_read"]) == ("matches", "differs") for row in self.rows)
+
+    @property
+    def kept_aside(self) -> list[VerdictRow]:
+        """The figures that no step of the reading was chosen on."""
+        return [row for row in self.rows if row["held_out"] and outcome(row) != "not identified"]
 
     def causes(self) -> dict[str, list[VerdictRow]]:
         return grouped((row for row in self.rows if outcome(row) == "unexplained"), "cause")
@@ -127,6 +135,7 @@ def _judge(ours: SummaryRow, theirs: PublishedRow, statistic: Literal["mean", "s
         verdict_as_read="",
         held_out=None,
         z_as_read=math.nan,
+        basis="stated",
     )
 
 
@@ -254,6 +263,7 @@ def compare(results: StoredResults, file: Path | None = None) -> Comparison | No
         (cell.panel, each.label) for cell in results.plan.cells for each in cell.estimators if each.started_at_truth
     }
     for key, row in stated.items():
+        row["basis"] = "inferred" if published.inferred else "stated"
         if key in read:
             row["as_read"], row["verdict_as_read"], row["z_as_read"] = (
                 read[key]["ours"],
@@ -270,7 +280,7 @@ def compare(results: StoredResults, file: Path | None = None) -> Comparison | No
         row["note"] = "; ".join(filter(None, [row["remark"], started, *caveats, row["cause"]]))
     notes = [note[0].upper() + note[1:] + "." for note in caveats]
     notes += [f"{label}: the fit started at the truth." for label in sorted({label for _, label in at_truth})]
-    notes += unmatched
+    notes += [*unmatched, *([f"Withdrawn: {published.withdrawn}"] if published.withdrawn else [])]
     if reading:
         notes += reading_notes(published)
         if (fewest := min(row["replications"] for row in reading.summary)) < results.plan.replications:

@@ -103,6 +103,7 @@ class VerdictRow(Subject):
     verdict_as_read: str
     held_out: bool | None
     z_as_read: float
+    basis: str  # "inferred" if a setting behind `ours` was chosen by looking at the published figures, or else "stated"
 
 
 class ExplainRow(TypedDict):

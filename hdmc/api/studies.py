@@ -144,6 +144,7 @@ def explain(
     replications: int | None = None,
     jobs: int | None = None,
     progress: bool = False,
+    placebo: bool = False,
     set: Settings = (),
 ) -> "pd.DataFrame":
     """Rerun a study's reading without each step in turn."""
@@ -152,5 +153,5 @@ def explain(
     from hdmc.engine.worker import pool_for
 
     whole = loaded(study, as_texts(set) + ([f"replications={replications}"] if replications else []))
-    (found,) = analysis.explain([whole], pool_for([whole], Pool(jobs)), progress)
+    (found,) = analysis.explain([whole], pool_for([whole], Pool(jobs)), progress, placebo)
     return frame(analysis.EXPLAIN_COLUMNS, found.rows, found.notes)

@@ -128,12 +128,14 @@ def merge(paths: tuple[str, ...], out: Path | None, overwrite: bool, form: str) 
 @click.command()
 @click.argument("studies", metavar="STUDY...", nargs=-1, required=True)
 @click.option("--replications", "-r", type=Count(2), help="[default: the study's]")
+@click.option("--placebo", is_flag=True, help="Also run the whole reading on a hundredth of each sample.")
 @jobs_option
 @study_options
 @format_option
 @quiet_option
 def explain(
     studies: tuple[str, ...],
+    placebo: bool,
     replications: int | None,
     jobs: int | None,
     settings: tuple[str, ...],
@@ -148,7 +150,7 @@ def explain(
 
     settings += (f"replications={replications}",) if replications else ()
     loaded = [load(name, settings, plugins) for name in dict.fromkeys(studies)]
-    found = analysis.explain(loaded, Pool(jobs), not quiet)
+    found = analysis.explain(loaded, Pool(jobs), not quiet, placebo)
     show(
         form,
         analysis.EXPLAIN_COLUMNS,

@@ -95,6 +95,7 @@ class Published(Settings):
     inferred: Annotated[list[str], OneOrMore] = []  # the settings that were inferred from these figures
     causes: list[Cause] = []
     reading: list[Step] = Field([], max_length=50)
+    withdrawn: str = ""  # a reading that was given up, and why
     variants_tried: Whole | None = Field(None, ge=1)  # on the way to the reading
     reading_of: str | None = None  # in a study that is a reading, filled in by the reader: a digest of what it reads
     earlier: list[dict[str, Any]] = []  # settings that give the study as earlier versions of hdmc bundled it

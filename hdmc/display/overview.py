@@ -15,13 +15,15 @@ from hdmc.display.figures import COLOURS, STYLE, Plot
 
 #: By outcome: its name in a legend, its fill, its hatching, and the colour of text on it.
 _BARS = {
-    "match": ("match as stated", "#14507a", "", "white"),
-    "explained": ("explained by the reading", "#a9d3ee", "", "black"),
+    "match": ("match, nothing inferred", "#0d3a5c", "", "white"),
+    "match, inferred": ("match, with inferred settings", "#4f93c4", "", "black"),
+    "explained": ("explained by a reading", "#d3e9f7", "", "black"),
     "unexplained": ("unexplained", "#e8843c", "////", "black"),
     "not identified": ("not identified", "white", "....", "black"),
 }
 _POINTS = {
     "match": ("o", COLOURS[0], True),
+    "match, inferred": ("s", COLOURS[5], True),
     "explained": ("^", COLOURS[2], False),
     "unexplained": ("x", COLOURS[1], True),
 }
@@ -81,7 +83,7 @@ def against_published(rows: Sequence[VerdictRow], statistic: Literal["mean", "sd
         axes.set(
             xlim=ends, ylim=ends, xlabel="published", ylabel="ours", title=f"{what}, as {'read' if read else 'stated'}"
         )
-        figure.legend(loc="outside lower center", ncols=3, handletextpad=0.1, columnspacing=0.8)
+        figure.legend(loc="outside lower center", ncols=2, handletextpad=0.1, columnspacing=0.8)
     return figure
 
 

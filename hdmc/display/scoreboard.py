@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from hdmc.analysis.compare import OUTCOMES, Comparison, comparisons_of, outcome
+from hdmc.analysis.compare import OUTCOMES, Comparison, comparisons_of
 from hdmc.analysis.results import StoredResults
 from hdmc.display.sheets import Sheet, markdown_text, render
 from hdmc.display.verdicts import outcome_counts
@@ -22,15 +22,17 @@ def headline(comparisons: Sequence[Comparison]) -> str:
     text += outcome_counts(outcomes, sum(each.spoiled for each in comparisons))
     if any(each.is_read for each in comparisons):
         text += " A reading is inferred: it is a fit to the published figures, not a fact about the authors."
+        aside, read = (
+            sum(map(len, rows))
+            for rows in zip(*((each.kept_aside, each.rows) for each in comparisons if each.is_read), strict=True)
+        )
+        text += f" Of the {read:,} figures in the tables that have one, {aside or 'none'} were kept aside when it was chosen."
     return text
 
 
 def scoreboard(comparisons: Sequence[Comparison]) -> Sheet:
     def cells(each: Comparison) -> list[str]:
-        outcomes, aside = (
-            each.outcomes(),
-            [row for row in each.rows if row["held_out"] and outcome(row) != "not identified"],
-        )
+        outcomes, aside = each.outcomes(), each.kept_aside
         read = ["", "", ""]
         if each.is_read:
             failing = sum(row["verdict_as_read"] == "differs" for row in aside)
@@ -48,8 +50,10 @@ def scoreboard(comparisons: Sequence[Comparison]) -> Sheet:
 
     header = [
         "study",
-        *OUTCOMES,
-        "match as stated, differ as read",
+        "match, nothing inferred",
+        "match, inferred settings",
+        *OUTCOMES[2:],
+        "match, but differ as read",
         "held out, differ as read",
         "variants tried",
         "replications",

@@ -19,9 +19,10 @@ def _cells(row: VerdictRow | None, read: bool) -> list[str]:
 
 def outcome_counts(outcomes: Counter[str], spoiled: int) -> str:
     return (
-        f"{outcomes['match']:,} match, {outcomes['explained']:,} are explained by the reading, "
+        f"{outcomes['match']:,} match with nothing inferred, {outcomes['match, inferred']:,} match with settings "
+        f"inferred from the published figures, {outcomes['explained']:,} are explained by a reading, "
         f"{outcomes['unexplained']:,} are unexplained and {outcomes['not identified']:,} are not identified. "
-        f"Of those that match as stated, {spoiled:,} differ as read."
+        f"Of those that match, {spoiled:,} no longer do under the reading."
     )
 
 

@@ -48,7 +48,10 @@ class FittedModel:
     def of_fit(cls, design: Design, method: Method, model: Model, sample: Sample, fit: Fit, real: bool) -> Self:
         """`model` is the one that was fitted."""
         inert = {parameter.name: parameter.start for parameter in model.parameters if parameter.inert}
-        values = inert | method.estimator.held()
+        # A paper's own model may have a population, such as the shares of observed types, that its fit takes as given.
+        population = {} if isinstance(model, DiscreteModel) else {**design.dgp.defaults, **design.values}
+        values = {name: value for name, value in population.items() if name not in model.names}
+        values |= inert | method.estimator.held()
         values |= {name: value for name, value in fit.estimates.items() if name in model.names and name not in inert}
         if lacking := [name for name in model.names if not np.isfinite(values.get(name, np.nan))]:
             raise EstimationError(f"{method.label} has no estimate of {', '.join(lacking)}")

@@ -36,7 +36,9 @@ class SearchingFitter(LikelihoodFitter):
     def _simplex_from(self, start: Floats) -> LocalMaximum:
         options = self.options
         tolerances = options.tolerance, options.step_tolerance or options.tolerance
-        simplex = nelder_mead.first_simplex(self.first_point(start), options.cap(len(start)), *tolerances)
+        simplex = nelder_mead.first_simplex(
+            options.start_times * self.first_point(start), options.cap(len(start)), *tolerances
+        )
         self.run_simplex(simplex)
         (vertex, loss, converged), x = simplex.best, np.zeros(len(start))
         nelder_mead.from_scale(vertex, self.scale, x)
@@ -63,6 +65,7 @@ class Searching(LikelihoodEstimator):
     tolerance: Number = Field(1e-10, gt=0)
     step_tolerance: Number | None = Field(None, gt=0)  # in the coordinates, if it is another
     transform: Transform = "logit"  # of a parameter with bounds
+    start_times: Number = 1.0  # multiplies each start, in those coordinates
 
     @property
     def chaotic(self) -> bool:
@@ -84,6 +87,8 @@ class Searching(LikelihoodEstimator):
     def review(self, model: Model) -> Iterator[Remark]:
         yield from super().review(model)
         if not self.chaotic:
+            if self.start_times != 1:
+                yield Remark(("start_times",), "this option is of 'method: nelder-mead'; add that, or remove it")
             return
         one_sided = any(np.isfinite(self.limits(model, name)).sum() == 1 for name in self.free(model))
         in_simplex = any(name in self.bounds for group in model.simplexes if len(group) > 1 for name in group)
@@ -92,4 +97,6 @@ class Searching(LikelihoodEstimator):
 
     def assumptions(self, model: Model) -> list[str]:
         notes = [f"Nelder-Mead, stopped at {self.cap(len(self.free(model)))} evaluations"] if self.chaotic else []
+        if self.start_times != 1:
+            notes.append(f"the start times {self.start_times:g}, in the search's coordinates")
         return notes + super().assumptions(model)

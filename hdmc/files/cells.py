@@ -32,8 +32,7 @@ class Column:
 
     @classmethod
     def of(cls, chunks: list[Any], **facts: Any) -> "Column":
-        chunks[:] = [chunk.fill_null("") if chunk.null_count else chunk for chunk in chunks]
-        encoded = pa.chunked_array(chunks, pa.string()).dictionary_encode()
+        encoded = pa.chunked_array(chunks, pa.string()).fill_null("").dictionary_encode()
         chunks.clear()
         codes = np.concatenate([np.zeros(0, np.int32), *(chunk.indices.to_numpy() for chunk in encoded.chunks)])
         return cls(codes, encoded.chunks[-1].dictionary if len(codes) else pa.array([], pa.string()), **facts)
@@ -47,7 +46,9 @@ class Column:
         """With no value that these rows lack."""
         codes = self.codes[rows]
         used = np.bincount(codes, minlength=len(self.values)) > 0
-        return replace(self, codes=(np.cumsum(used, dtype=np.int32) - 1)[codes], values=self.values.filter(used))
+        return replace(
+            self, codes=(np.cumsum(used, dtype=np.int32) - 1)[codes], values=self.values.filter(pa.array(used))
+        )
 
 
 @dataclass
