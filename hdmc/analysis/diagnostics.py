@@ -114,7 +114,7 @@ def cluster_warnings(panel: Panel, clustered: bool, factors: Mapping[str, float]
         )
 
 
-def type_warnings(model: Model, sample: Sample, p_present_bias: float, level: float) -> Iterator[Doubt]:
+def type_warnings(model: Model, sample: Sample, real: bool, p_present_bias: float, level: float) -> Iterator[Doubt]:
     if not isinstance(model, DiscreteModel):
         return
     if len(model.types) == 1:
@@ -127,7 +127,7 @@ def type_warnings(model: Model, sample: Sample, p_present_bias: float, level: fl
         return
     if model.share_logit or model.types_observed or not isinstance(sample, Visits) or not sample.histories:
         return
-    late = sample.histories.period[sample.histories.firsts].any() or (sample.has_panel and sample.rows.late_starts)
+    late = sample.histories.period[sample.histories.firsts].any() or (real and sample.rows.late_starts)
     if late:
         regressors = ", ".join(variable.name for variable in model.states.variables if not variable.named)
         yield Doubt.of(

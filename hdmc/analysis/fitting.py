@@ -201,8 +201,8 @@ def _doubts(each: Prepared, sample: Sample, fitted: Fitted, clustered: bool) -> 
     thorough = fitter if isinstance(fitter, LikelihoodFitter) else None
     yield from fit_warnings(fit, model, fitted.outputs, thorough.misfit if thorough else math.nan)
     yield from first_step_warnings(model, sample)
-    yield from type_warnings(model, sample, fitted.p_values.get("present-bias", 1.0), each.level)
-    if each.request.thorough:
+    yield from type_warnings(model, sample, each.request.of_data, fitted.p_values.get("present-bias", 1.0), each.level)
+    if each.request.of_data:
         yield from cluster_warnings(sample.rows, clustered, thorough.clustering_factors if thorough else {})
     if isinstance(estimator, TwoSteps) and estimator.rests_on_first_step and fit.se:
         yield from two_step_warnings(estimator, model, sample, fit)
@@ -243,10 +243,10 @@ def fit_sample(occasion: Occasion, method: Method) -> Fitted:
         method = _with_defaults(method, model, sample)
     else:
         method = replace(method, estimator=method.estimator.changed(se="none"), intervals=Intervals(interval="none"))
-    each = Prepared(design, method, form, request, occasion.shown)
+    each = Prepared(design, method, form, request and replace(request, of_data=form is not None), occasion.shown)
     sample = each.seen(sample)
     notes += pooling_notes(model) if isinstance(model, DiscreteModel) else []
-    if clustered := request is not None and _is_clustered(method, sample.rows):
+    if clustered := occasion.data is not None and request is not None and _is_clustered(method, sample.rows):
         notes.append(_clustering_note(study, method, sample.rows))
     if each.effects:
         each.effects.try_out(sample)

@@ -1,7 +1,7 @@
 """The effects of scenarios as further outputs of a fit."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Literal, NamedTuple
@@ -14,7 +14,7 @@ from hdmc.discrete.model import DiscreteModel
 from hdmc.effects.contrasts import Contrasts, Row
 from hdmc.effects.fitted import FittedModel
 from hdmc.effects.scenarios import Exercise
-from hdmc.effects.uncertainty import first_step_variance, gradient_of
+from hdmc.effects.uncertainty import Effects, first_step_variance, gradient_of
 from hdmc.errors import ConvergenceError, EstimationError
 from hdmc.estimators.base import Fit
 from hdmc.estimators.maximiser import LikelihoodMaximiser
@@ -26,10 +26,12 @@ from hdmc.model.transition import Transition
 from hdmc.model.variant import Variant
 from hdmc.samples.base import Sample
 from hdmc.search.functions import CostlyFunction, Function
+from hdmc.search.space import Space
 
 #: Where the first step alone gives an effect this many times the variance that the parameters do, a profile of the
 #: likelihood says little about it.
 MOSTLY_FIRST_STEP = 25.0
+MOST_REMEMBERED = 50  # points
 
 
 class Shown(NamedTuple):
@@ -80,21 +82,29 @@ def true_effects(design: Design, method: Method) -> dict[str, float]:
 
 
 class _Remembered:
-    """The effects and their gradients at the last point, which the profiles of all the effects share."""
+    """The effects and their gradients at the last few points, which the profiles of all the effects share."""
 
-    def __init__(self, compute: Callable[[Floats], tuple[Floats, Floats]], alone: Callable[[Floats], Floats]) -> None:
-        self.compute, self.alone, self._key = compute, alone, b""
+    def __init__(self, effects: Effects, space: Space) -> None:
+        self.effects, self.space = effects, space
+        self._values: dict[bytes, Floats] = {}
+        self._gradients: dict[bytes, Floats] = {}
 
-    def _at(self, x: Floats) -> tuple[Floats, Floats]:
-        if self._key != x.tobytes():
-            self._key, self._found = x.tobytes(), self.compute(x)
-        return self._found
+    def take(self, x: Floats, central: bool = False) -> Floats:
+        """(effect, parameter)."""
+        if (key := x.tobytes()) not in self._gradients:
+            if len(self._gradients) > MOST_REMEMBERED:
+                self._values.clear()
+                self._gradients.clear()
+            self._values[key], self._gradients[key] = gradient_of(self.effects, self.space, x, central)
+        return self._gradients[key]
 
     def value(self, j: int, x: Floats) -> float:
-        return float(self._found[0][j] if self._key == x.tobytes() else self.alone(x[None])[0, j])
+        if (key := x.tobytes()) not in self._values:
+            self._values[key] = self.effects(x[None])[0]
+        return float(self._values[key][j])
 
     def gradient(self, j: int, x: Floats) -> Floats:
-        return self._at(x)[1][j]
+        return self.take(x)[j]
 
 
 class EffectOutputs:
@@ -126,10 +136,10 @@ class EffectOutputs:
         def at(points: Floats) -> Floats:
             return self.effects([maximiser.original(point) for point in points])
 
-        self.remembered = _Remembered(partial(gradient_of, at, space, central=False), at)
+        self.remembered = _Remembered(at, space)
         if maximiser.options.se == "none" and self.profiled == "none":
             return
-        self.gradient = np.nan_to_num(gradient_of(at, space, x, central=True)[1])
+        self.gradient = np.nan_to_num(self.remembered.take(x, central=True))
         naive, true = maximiser.variances(maximiser.estimate if x is maximiser.estimate.x else maximiser.highest)
         self.identified = ~np.isnan(true.sd_of(self.gradient))
         self.naive, self.variance = (

@@ -34,7 +34,7 @@ SINGULAR = "singular information at the estimate, where the likelihood is not fl
 class LikelihoodFitter(LikelihoodMaximiser):
     #: After a thorough fit: the p-value of the test that some parameter value gives the data's choice probabilities.
     misfit = math.nan
-    #: After a thorough fit without clusters: by parameter, its error when clustered by individual over the plain one.
+    #: After a fit to data without clusters: by parameter, its error when clustered by individual over the plain one.
     clustering_factors: Mapping[str, float] = {}
 
     @cached_property
@@ -63,8 +63,10 @@ class LikelihoodFitter(LikelihoodMaximiser):
             request.extras.add_inference(self, fit)
         if self.maxima:
             self._note_maxima(fit, self.maxima)
+        if request.of_data:
+            self.clustering_factors = self._clustering_factors()
         if request.thorough:
-            self.clustering_factors, adequacy = self._clustering_factors(), self.adequacy()
+            adequacy = self.adequacy()
             self.misfit = adequacy.p_anywhere if math.isnan(adequacy.p) else adequacy.p
         self.hypotheses.add_verdicts(fit, request)
         if "overidentification" in self.hypotheses.calibrations and not math.isnan(self.misfit):

@@ -32,4 +32,5 @@ class Request:
     simulated_tests: Collection[Test] = ()  # besides those that the options ask for
     simulated_between: tuple[float, float] = (0.0, 1.0)  # those, only if their large-sample p-value is in this range
     streams: Streams = np.random.default_rng
+    of_data: bool = False  # is the sample a user's panel? Then its rows are at hand, and are checked for clustering
     extras: Extras | None = None

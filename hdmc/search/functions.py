@@ -11,7 +11,8 @@ from hdmc.samples.base import Sample
 from hdmc.search.conditional import Point, Target
 from hdmc.search.space import Space
 
-MOST_PLANES = 6
+#: A tangent plane is moved at most so often. It serves while it errs by less than this share of the change.
+MOST_PLANES, NEARLY_LINEAR = 6, 0.05
 
 
 class _Penalised(Likelihood):
@@ -85,7 +86,7 @@ class Function(Target):
 
 class CostlyFunction(Function):
     """One that needs a slow model solved for each derivative. The search holds its tangent plane instead, and moves
-    the plane until the function has the value. A gradient serves within one standard error of where it was taken."""
+    the plane until the function has the value. A gradient serves for as long as it forecasts the function well."""
 
     def __init__(
         self,
@@ -95,22 +96,24 @@ class CostlyFunction(Function):
         slopes: Callable[[Floats], Floats],
     ) -> None:
         super().__init__(space, likelihood, function, slopes)
-        self._known: list[tuple[Floats, Floats]] = []
+        self._known: list[tuple[Floats, float, Floats]] = []  # points, with the value and the gradient at each
+
+    def _gradient_near(self, x: Floats, level: float) -> Floats:
+        for point, value, gradient in self._known:
+            if abs(value + gradient @ (x - point) - level) <= NEARLY_LINEAR * abs(level - value):
+                return gradient
+        gradient = super().gradient(x)
+        self._known.append((x.copy(), level, gradient))
+        return gradient
 
     def gradient(self, x: Floats) -> Floats:
-        if not self._known:
-            self._information = self.likelihood.at(x)[2]
-        for point, gradient in self._known:
-            if (x - point) @ self._information @ (x - point) < 1.0:
-                return gradient
-        self._known.append((x.copy(), super().gradient(x)))
-        return self._known[-1][1]
+        return self._gradient_near(x, self.at(x))
 
     def maximum(self, value: float, starts: Sequence[Floats]) -> Point:
         x = self.space.inside(starts[0])
         level = self.at(x)
         for _ in range(MOST_PLANES):
-            plane = Function(self.space, self.likelihood, *_tangent(x, level, self.gradient(x)))
+            plane = Function(self.space, self.likelihood, *_tangent(x, level, self._gradient_near(x, level)))
             plane.slack = self.slack
             _, objective, x, _ = plane.maximum(value, [x])
             if not math.isfinite(objective):
