@@ -31,10 +31,10 @@ from hdmc.samples.base import Sample
 from hdmc.wording import size
 
 
-def identify_columns(study: Study) -> tuple[str, ...]:
-    """A grid's keys stand before `limit`."""
-    *first, last = columns_of(IdentifyRow)
-    return (*first, *study.designs[0].levels, last)
+def identify_columns(study: Study, estimator: str | None) -> tuple[str, ...]:
+    """A grid's keys follow the common columns. Only a named estimator has a `limit`, which comes last."""
+    *common, limit = columns_of(IdentifyRow)
+    return (*common, *study.designs[0].levels, *([limit] if estimator else []))
 
 
 #: The fall in the log-likelihood that a 5% test of one parameter rejects.

@@ -135,7 +135,7 @@ def identify(
     sizes = [whole_number("n", each) for each in np.ravel(n).tolist()]
     found = analysis.identify(whole, sizes, targets, estimator, all_free, starts)
     rows = ({**row, **level_columns(each.design.levels)} for each in found for row in each.rows())
-    return frame(analysis.identify_columns(whole), rows, identification_notes(found))
+    return frame(analysis.identify_columns(whole, estimator), rows, identification_notes(found))
 
 
 def explain(

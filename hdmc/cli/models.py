@@ -120,7 +120,7 @@ def identify(
     rows = ({**row, **level_columns(each.design.levels)} for each in found for row in each.rows())
     show(
         form,
-        analysis.identify_columns(loaded),
+        analysis.identify_columns(loaded, estimator),
         rows,
         lambda: [sheet for each in found for sheet in identification_sheets(each, loaded.name)],
     )

@@ -26,7 +26,7 @@ def headline(comparisons: Sequence[Comparison]) -> str:
             sum(map(len, rows))
             for rows in zip(*((each.kept_aside, each.rows) for each in comparisons if each.is_read), strict=True)
         )
-        text += f" Of the {read:,} figures in the tables that have one, {aside or 'none'} were kept aside when it was chosen."
+        text += f" Of the {read:,} figures that have one, {aside or 'none'} were kept aside in choosing it."
     return text
 
 

@@ -27,11 +27,12 @@ def test_a_counterfactual_agrees_with_plain_numpy(options, cost, factors, law):
 
 def test_a_counterfactual_from_data_uses_that_fit():
     call("simulate", write("m.yaml", MACHINE), "--n", 200, "-o", "panel.csv")
+    stated = ["--set", "design.initial=[0.5,0.3,0.2]"]
     fit = [
         f"--set=parameters.{row.parameter}={row.estimate}" for row in frame("fit", "m.yaml", "panel.csv").itertuples()
     ]
     ours, expected = (
-        frame("counterfactual", "m.yaml", "--add", "cost=1", *each) for each in (["--data", "panel.csv"], fit)
+        frame("counterfactual", "m.yaml", "--add", "cost=1", *stated, *each) for each in (["--data", "panel.csv"], fit)
     )
     np.testing.assert_allclose(ours.counterfactual, expected.counterfactual)
 
