@@ -1,6 +1,6 @@
-# A model shaped like Section 5 of Fang and Wang (2015), with 17,920 states. Their data are not public, so this is a
+# A model shaped like Section 5 of Fang and Wang (2015), with 17,920 states. We have not used their data, so this is a
 # simulation and has no published figures to compare with. "Table" marks their values, of specification (3) unless
-# said; "ours" marks the rest.
+# said. "Inferred" marks two numbers chosen to give column (3) of their Table 7, and "ours" marks the rest.
 title: Fang and Wang's mammography model, at the size of their sample
 dgp: custom
 parameters: {delta: 0.741, beta: 0.679, beta_tilde: 0.984, constant: -2.732, bad_health: -0.138, log_income: 1.346}  # Table 6
@@ -49,7 +49,10 @@ design:
           income: -0.15
           mother70: -0.3
           insured: -0.2
-      income: {weights: "exp(-abs(next - 0.8 * income - 0.6 - 0.6 * school - 0.3 * married + 0.6 * (health == 'bad')))"}
+      income:  # Inferred: the shift of 1.1 classes after a mammogram, so that present bias moves take-up by 3 points.
+        weights: >-
+          exp(-abs(next - 0.8 * income + 0.3 - 1.1 * (action == 'mammogram') - 0.6 * school - 0.3 * married
+          + 0.6 * (health == 'bad')))
       married: same
       white: same
       insured: same
@@ -59,8 +62,8 @@ design:
   actions:
     none:
     mammogram:
-      # (29). Ours: log income is divided by 3.55, for about their take-up of 76%. As it stands it would give 100%.
-      utility: {constant: 1, bad_health: "health == 'bad'", log_income: "(8.15 + 0.4 * income) / 3.55"}
+      # (29). Inferred: log income is measured from 7.42, for their take-up of 76%. In log dollars it would be 100%.
+      utility: {constant: 1, bad_health: "health == 'bad'", log_income: "8.15 + 0.4 * income - 7.42"}
 replications: 50
 seed: 1
 panels:

@@ -67,6 +67,8 @@ class Contrasts:
         self.situations = baseline, other = exercise.situations(fitted.model)
         if baseline.model.states != other.model.states and (by_state or fitted.starts_as_the_data(other.design)):
             raise InputError("the counterfactual changes the states; give it design.initial, and leave out --by-state")
+        for key in (key for key in fitted.model.population_keys if fitted.real and key in scenario.design):
+            raise InputError(f"the counterfactual's design.{key} does not change the data's individuals; remove it")
         self.aggregates = [
             Aggregates(each.model, each.model.choice_probabilities, _wanted(exercise, each.model))
             for each in self.situations
@@ -110,7 +112,8 @@ class Contrasts:
         if self.by_state:
             tables = [choices(model, values) for values in points]
         else:
-            outcomes = (model.outcomes(values).items() for values in points)
+            data = self.fitted.data
+            outcomes = ((model.outcomes_among(at, data) if data else model.outcomes(at)).items() for at in points)
             tables = [{Row("", period, None, name): rate for (period, name), rate in each} for each in outcomes]
         return list(tables[0]), np.array([[table.get(row, np.nan) for row in tables[0]] for table in tables])
 
@@ -145,7 +148,7 @@ class Contrasts:
         found = Levels(old, new, new - old)
         if self.by_state:
             return found
-        data = self.fitted.sample if self.fitted.real else None
+        data = self.fitted.data
         further = [
             baseline.model.contrasts(one, other.model, two, data) for one, two in zip(before, after, strict=True)
         ]

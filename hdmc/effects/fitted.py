@@ -57,6 +57,10 @@ class FittedModel:
             raise EstimationError(f"{method.label} has no estimate of {', '.join(lacking)}")
         return cls(design.seen_by(method), model.fitted(sample), values, sample, real, fit.covariance)
 
+    @property
+    def data(self) -> Sample | None:
+        return self.sample if self.real else None
+
     def with_model(self, model: Model) -> Self:
         return replace(self, model=model)
 
@@ -111,6 +115,8 @@ class FittedModel:
         return found
 
     def population_note(self, design: Design) -> str:
+        if self.real and self.model.population_keys:
+            return "The population is the data's individuals, taken as given."
         if not isinstance(self.model, DiscreteModel):
             return "The population is the design's own."
         if self.starts_as_the_data(design):

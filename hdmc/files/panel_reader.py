@@ -150,8 +150,9 @@ def _amount_columns(found: dict[str, Column], layout: Layout, complete: Bools, r
     """The further columns that hold numbers, for the complete rows."""
     columns, rows, extra = layout.columns, rows.only(complete), dict[str, Any]()
     for name in layout.extra.keys() - layout.variables().keys():
-        remedy = "use a probability from 0 to 1"
-        extra[layout.extra[name]] = _amounts(name, found[name].only(complete), rows, 1.0, remedy)
+        is_amount = layout.extra[name] in layout.rules.amounts()
+        most, remedy = (1e100, "use a number, 0 or more") if is_amount else (1.0, "use a probability from 0 to 1")
+        extra[layout.extra[name]] = _amounts(name, found[name].only(complete), rows, most, remedy)
     if columns.count:
         extra[COUNT] = _counts(found[columns.count].only(complete), columns.count, rows)
     if columns.weight:

@@ -41,6 +41,7 @@ class Model(ABC):
     horizon: int | None
     periods: int  # observed
     standard_coordinates = Coordinates()  # of a model that `for_search` gave
+    population_keys: tuple[str, ...] = ()  # of the design: those whose place a sample takes in `outcomes_among`
 
     @property
     @abstractmethod
@@ -83,6 +84,10 @@ class Model(ABC):
     def incomplete(self) -> str | None:
         """Why the model cannot be simulated, if it cannot."""
         return None
+
+    def outcomes_among(self, values: Values, sample: Sample) -> Outcomes:
+        """The outcomes for the individuals of a real sample, in a model where each has traits of their own."""
+        return self.outcomes(values)
 
     def contrasts(
         self, values: Values, other: "Model", changed: Values, sample: Sample | None

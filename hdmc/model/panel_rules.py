@@ -19,6 +19,10 @@ class PanelRules(Generic[M]):
     def covariates(self) -> Covariates:
         return {}
 
+    def amounts(self) -> tuple[str, ...]:
+        """The covariates without names that are any number from 0 up, and not probabilities."""
+        return ()
+
     def optional_covariates(self) -> Covariates:
         """Columns that a panel may lack, or leave empty. Each has names, and an empty cell is -1."""
         return {}

@@ -25,6 +25,9 @@ class _OverridableRules(PanelRules[Model]):
     def covariates(self) -> Covariates:
         return self.model.covariates
 
+    def amounts(self) -> tuple[str, ...]:
+        return self.model.panel_rules.amounts()
+
     def optional_covariates(self) -> Covariates:
         return self.model.panel_rules.optional_covariates()
 

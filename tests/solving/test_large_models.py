@@ -60,16 +60,22 @@ def test_the_mammography_model_against_its_formulas_written_out():
     design = hdmc.load_study("fw-mammography").designs[0]
     age, bad, income = np.indices((14, 2, 10)).reshape(3, -1) + np.array([[51], [0], [1]])
     log_income, q = 8.15 + 0.4 * income, []
-    moves = np.exp(-abs(income - (0.8 * income + 0.6 + 0.6 + 0.3 - 0.6 * bad)[:, None]))
     for screened in (0, 1):
+        moves = np.exp(-abs(income - (0.8 * income - 0.3 + 1.1 * screened + 0.6 + 0.3 - 0.6 * bad)[:, None]))
         traits = -0.067 - 0.148 - 0.122 + 0.116 - 0.239
         death = expit(-6.891 - 0.435 * screened + 1.696 * bad - 0.173 * log_income + traits + 0.073 * age)
         ill = expit(-0.4 - 0.5 * screened + 2.6 * bad - 0.15 * income - 0.3 - 0.2)[:, None]
         law = (age == np.minimum(age + 1, 64)[:, None]) * np.where(bad, ill, 1 - ill) * moves
         q.append(law / law.sum(axis=1, keepdims=True) * (1 - death[:, None]))
-    u = np.array([0 * age, -2.732 - 0.138 * bad + 1.346 * log_income / 3.55])
+    u = np.array([0 * age, -2.732 - 0.138 * bad + 1.346 * (log_income - 7.42)])
     wanted = np.exp(plain.stationary(u, np.array(q), (0.679, 0.984, 0.741)))
     np.testing.assert_allclose(design.model.probabilities(design.values)[0, 0, :, 63::64], wanted, atol=1e-10)
+
+
+def test_present_bias_moves_mammography_as_much_as_in_table_7():
+    found = hdmc.counterfactual("fw-mammography", scenario="no present bias").query("panel == 'survey'")
+    overall = found[found.period.isna() & (found.outcome == "mammogram")]
+    assert 0.023 < overall.change.item() < 0.098 and abs(overall.baseline.item() - 0.758) < 0.01
 
 
 def test_the_bus_model_against_its_formulas_written_out():

@@ -1,13 +1,20 @@
-"""An, Hu and Ni (2013), Section 5. The draft states only the discount factors; the other defaults are ours."""
+"""An, Hu and Ni (2013), Sections 5 and 6. The draft states only the discount factors; the other defaults are ours."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from pydantic import Field
 
+from hdmc.arrays import Values
 from hdmc.config.dgp import Dgp, register_dgp
+from hdmc.config.variables import Count, Cut, Names, review_states, space_of
 from hdmc.model.base import Model
 from hdmc.papers.an_hu_ni.model import ALPHA, ETA, GAMMA, HiddenStateModel
-from hdmc.settings import Whole
+from hdmc.papers.an_hu_ni.terms import SECTION_5
+from hdmc.settings import Remark, Whole
+
+#: The likelihood holds the chance of every pair of cells with its derivatives, so its cost grows as the square of this.
+MOST_OBSERVED_STATES = 24
 
 
 @register_dgp
@@ -25,12 +32,30 @@ class AnHuNi(Dgp):
         "share_type1": 0.5,
     }
     usual = {"sample_sizes": [5000], "estimators": ["mle"], "replications": 20}
+    optional_keys = ("observed",)
 
     periods: Whole = Field(6, ge=1, le=200, description="periods observed, from the stationary distribution")
     interactions: bool = Field(False, description="add alpha5 x h' and alpha6 x type to (26), as Assumption 6 needs")
+    observed: dict[str, Count | Names | Cut] | None = Field(
+        None, description="the observed variables of Section 6, as a custom model's states; null for one binary x"
+    )
+
+    def review(self) -> Iterator[Remark]:
+        if self.observed is None:
+            return
+        faults = [Remark(("observed", *each.key[1:]), each.message) for each in review_states(self.observed)]
+        yield from faults
+        if not faults and (min((space := space_of(self.observed)).shape) < 2 or space.size > MOST_OBSERVED_STATES):
+            most = f"at most {MOST_OBSERVED_STATES} combinations in all"
+            yield Remark(("observed",), f"give each variable two values or more, and {most}")
+
+    def values(self, given: Values) -> dict[str, float]:
+        """The defaults are those of Section 5."""
+        return dict(given) if self.observed else super().values(given)
 
     def model(self) -> Model:
-        return HiddenStateModel(periods=self.periods, interactions=self.interactions)
+        states = space_of(self.observed) if self.observed else SECTION_5
+        return HiddenStateModel(periods=self.periods, interactions=self.interactions, states=states)
 
     def counterfactuals(self) -> dict[str, dict[str, Any]]:
         return {"no present bias": {"set": {"beta1": 1, "beta2": 1}}}

@@ -1,8 +1,8 @@
 """How many hidden values there are, and how they divide into types and states, from the ranks of observed matrices.
 
 Given the present w = (y, x), the future and the past are independent given the hidden value. So the matrix of their
-joint frequencies has the rank m = states x types (Assumption 5). Its sides are sequences of two periods where the panel
-allows, which makes it 16 x 16: larger than m, as footnote 10 advises.
+joint frequencies has the rank m = states x types (Assumption 5). With one binary x its sides are sequences of two
+periods where the panel allows, which makes it 16 x 16: larger than m, as footnote 10 advises.
 
 The paper separates types from states by an ordering that it assumes. We use that a type never changes. Let H1 hold the
 frequencies of (present, future) by (present, past), and H2 the same with the first pair one period later. Then
@@ -29,18 +29,16 @@ CLEAR = 1.5
 VERY_CLEAR = 30.0
 
 
-def _code(cells: Ints) -> Ints:
-    return cells @ 4 ** np.arange(cells.shape[1])
+def _code(runs: Ints, cells: int) -> Ints:
+    return runs @ cells ** np.arange(runs.shape[1])
 
 
-def _matrices(sample: Paths, reach: int) -> tuple[Floats, Floats]:
+def _matrices(sample: Paths, reach: int, cells: int) -> tuple[Floats, Floats]:
     """H1 and H2, each side scaled by the root of its counts, so that an entry's sampling error is near 1 / sqrt(N)."""
     runs, weights = windows(sample.cells, sample.weights, 2 * reach + 2)
-    size, behind = 4 ** (reach + 1), _code(runs[:, : reach + 1])  # the present is the highest digit
-    first, second = (
-        tally((_code(runs[:, reach + shift : 2 * reach + shift + 1][:, ::-1]), behind), weights, (size, size))
-        for shift in range(2)
-    )
+    size, behind = cells ** (reach + 1), _code(runs[:, : reach + 1], cells)  # the present is the highest digit
+    aheads = (_code(runs[:, reach + shift : 2 * reach + shift + 1][:, ::-1], cells) for shift in range(2))
+    first, second = (tally((ahead, behind), weights, (size, size)) for ahead in aheads)
     scale = np.sqrt(np.outer((first + second).sum(axis=1) / 2, first.sum(axis=0)).clip(1e-300))
     return first / scale, second / scale
 
@@ -65,11 +63,12 @@ class HiddenCount(Estimator):
 
     def fit(self, model: Model, sample: Sample) -> Fit:
         assert isinstance(sample, Paths)
-        reach = 2 if sample.cells.shape[1] >= 6 else 1
-        first, second = _matrices(sample, reach)
-        side, runs = 4**reach, windows(sample.cells, sample.weights, 2 * reach + 2)
+        cells = 2 * model.states.size
+        reach = 2 if sample.cells.shape[1] >= 6 and cells == 4 else 1
+        first, second = _matrices(sample, reach, cells)
+        side, runs = cells**reach, windows(sample.cells, sample.weights, 2 * reach + 2)
         ranks, weakest, noises = [], math.inf, []
-        for w in range(4):
+        for w in range(cells):
             block = slice(w * side, (w + 1) * side)
             noises.append(2 * math.sqrt(side / max(runs[1][runs[0][:, reach] == w].sum(), 1.0)) + 1e-13)
             clear = np.linalg.svd(first[block, block], compute_uv=False) / noises[-1]

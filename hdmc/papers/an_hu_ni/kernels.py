@@ -10,18 +10,30 @@ from hdmc.kernels.linalg import END, add_multiple, dot, fill, flat, lu_factor, l
 
 
 @kernel
-def logit_transitions(logits: Floats, x: Floats, q: Floats, base: Floats, slope: Floats) -> None:
-    """Fill `q` (entry) with the product of two logits (x' | h', entry), and give the solver its tangent at x."""
+def logit_transitions(
+    rivals: Floats, ends: Ints, x: Floats, q: Floats, base: Floats, slope: Floats, odds: Floats
+) -> None:
+    """Fill `q` (entry) with a product of logits, one for each variable, and give the solver its tangent at x.
+
+    `rivals` (entry, rival) has the log odds of the values that are not moved to; a variable's stop at its place in
+    `ends`. `odds` is working space.
+    """
     size = len(x)
     for e in range(len(q)):
-        observed, hidden = logits[0, e], logits[1, e]
-        first = 1.0 / (1.0 + math.exp(-observed[0] - dot(observed[1:], x)))
-        second = 1.0 / (1.0 + math.exp(-hidden[0] - dot(hidden[1:], x)))
-        q[e, 0] = chance = first * second
+        chance, first, own = 1.0, 0, q[e]
+        fill(own, 0.0)
+        for end in ends:
+            total = 1.0
+            for r in range(first, end):
+                odds[r] = math.exp(min(rivals[e, r, 0] + dot(rivals[e, r, 1:], x), 700.0))
+                total += odds[r]
+            for r in range(first, end):
+                add_multiple(own, -odds[r] / total, rivals[e, r])
+            chance, first = chance / total, end
+        own[0] = chance
         for j in range(size):
-            change = chance * ((1.0 - first) * observed[1 + j] + (1.0 - second) * hidden[1 + j])
-            q[e, 1 + j] = slope[e * size + j] = change
-        base[e] = chance - dot(q[e, 1:], x)
+            own[1 + j] = slope[e * size + j] = chance * own[1 + j]
+        base[e] = chance - dot(own[1:], x)
 
 
 @inner
@@ -37,36 +49,38 @@ def chain_of_type(
     chosen: Floats, score: Floats, q: Floats, p: Floats, step: Floats, mass: Floats, work: Floats, shape: Ints
 ) -> bool:
     """From the solver's choices and `q` (y, state, next state), fill in `p` (y, state), the stationary `mass` (state),
-    and the chance of a `step` (y, state, next y, next state). `work` is (5, 4). False if the chain is not ergodic.
+    and the chance of a `step` (y, state, next y, next state). `work` is (state + 1, state).
+    False if the chain is not ergodic.
     """
-    width, matrix, column = p.shape[2], work[:4], work[4]
+    _, states, width = p.shape
+    matrix, column = work[:states], work[states]
     fill(step, 0.0)
     fill(mass, 0.0)
     for y in range(2):
-        for s in range(4):
+        for s in range(states):
             p[y, s, 0] = chosen[y, s]
             for j in range(1, width):
                 p[y, s, j] = chosen[y, s] * score[y, s, j - 1]
-    for s in range(4):  # m (I - F + 1) = 1 for the flow F, so dm (I - F + 1) = m dF
-        shape[END, s], column[s] = 4, 1.0
-        for to in range(4):
+    for s in range(states):  # m (I - F + 1) = 1 for the flow F, so dm (I - F + 1) = m dF
+        shape[END, s], column[s] = states, 1.0
+        for to in range(states):
             matrix[to, s] = (s == to) + 1.0 - p[0, s, 0] * q[0, s, to, 0] - p[1, s, 0] * q[1, s, to, 0]
     if not lu_factor(matrix, shape):
         return False
     lu_solve(matrix, shape, column)
     for y in range(2):
-        for s in range(4):
-            for to in range(4):
+        for s in range(states):
+            for to in range(states):
                 add_multiple(mass[to], column[s] * p[y, s, 0], q[y, s, to])
                 add_multiple(mass[to], column[s] * q[y, s, to, 0], p[y, s])
                 for then in range(2):
                     _add_product(step[y, s, then, to], q[y, s, to], p[then, to])
     for j in range(width):
         if j:
-            for s in range(4):
+            for s in range(states):
                 column[s] = mass[s, j]
             lu_solve(matrix, shape, column)
-        for s in range(4):
+        for s in range(states):
             mass[s, j] = column[s] if j else max(column[s], 0.0)
     return True
 

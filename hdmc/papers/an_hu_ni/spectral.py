@@ -19,17 +19,9 @@ from hdmc.estimators.options import Structural
 from hdmc.kernels import solver
 from hdmc.kernels.counts import accumulate
 from hdmc.model.base import Model
-from hdmc.papers.an_hu_ni.model import (
-    ALPHA,
-    CHOICES,
-    ETA,
-    GAMMA,
-    HIDDEN_STATE_NEED,
-    UTILITIES,
-    ForwardLikelihood,
-    HiddenStateModel,
-    transition_regressors,
-)
+from hdmc.papers.an_hu_ni.likelihood import ForwardLikelihood
+from hdmc.papers.an_hu_ni.model import CHOICES, GAMMA, HIDDEN_STATE_NEED, UTILITIES, HiddenStateModel
+from hdmc.papers.an_hu_ni.terms import SECTION_5
 from hdmc.samples.base import Paths, Sample
 from hdmc.search.space import Space
 from hdmc.settings import Remark
@@ -40,10 +32,10 @@ LEAST_SEPARATION = 2.0
 _PASTS = [(0, 1), (0, 3), (2, 1), (2, 3)]  # pairs (w-, v-) that differ in x
 
 
-def four_period_counts(sample: Paths) -> Floats:
+def four_period_counts(sample: Paths, cells: int = 4) -> Floats:
     """(w, w-, W[t+1], W[t-2])."""
     runs, weights = windows(sample.cells, sample.weights, 4)
-    return tally((runs[:, 2], runs[:, 1], runs[:, 3], runs[:, 0]), weights, (4, 4, 4, 4))
+    return tally((runs[:, 2], runs[:, 1], runs[:, 3], runs[:, 0]), weights, (cells,) * 4)
 
 
 def ratio_matrices(m: Floats, w: int) -> Iterator[tuple[Floats, Floats, Floats]]:
@@ -120,15 +112,12 @@ def _logit_coefficients(model: HiddenStateModel, counts: Floats, moves: Floats) 
     """The parameters of the transitions, by weighted least squares on the recovered log odds."""
     mass = (counts[..., None, None] * moves).clip(0)
     found: dict[str, float] = {}
-    for names, regressors, axis in zip((ALPHA, ETA), transition_regressors(), (4, 5), strict=True):
-        used = [name for name in names if name in model.names]
+    for index, axis in ((model.terms.observed_index(0), 4), (model.terms.hidden_index(), 5)):
         pooled = mass.sum(axis=axis - 1, keepdims=True) + np.zeros(mass.shape)
         no, yes = (pooled.take(k, axis).ravel() + 1e-300 for k in range(2))
-        weight, design = (
-            np.sqrt(no * yes / (no + yes)),
-            regressors[: len(used)].take(0, axis + 1).reshape(len(used), -1),
-        )
-        found |= zip(used, np.linalg.lstsq((design * weight).T, weight * np.log(yes / no))[0].tolist(), strict=True)
+        weight = np.sqrt(no * yes / (no + yes))
+        design = np.array([np.broadcast_to(each, mass.shape).take(0, axis).ravel() for each in index.values()])
+        found |= zip(index, np.linalg.lstsq((design * weight).T, weight * np.log(yes / no))[0].tolist(), strict=True)
     return found
 
 
@@ -138,11 +127,11 @@ def utilities(p: Floats, moves: Floats, beta: float, delta: float) -> Floats:
     With u_0 = 0, V = (I - beta delta F_0 - (1 - beta) delta P F)^-1 (-log p_0), and
     u_1 = log(p_1 / p_0) - beta delta (F_1 - F_0) V. It is NaN if a recovered probability is outside (0, 1).
     """
-    chosen, f = p.ravel(), moves.reshape(2, 4, 4)
+    chosen, f = p.ravel(), moves.reshape(2, p.size, p.size)
     if not ((chosen > 0) & (chosen < 1)).all():
-        return np.full(4, np.nan)
+        return np.full(p.size, np.nan)
     mean = f[0] + chosen[:, None] * (f[1] - f[0])
-    v = np.linalg.solve(np.eye(4) - beta * delta * f[0] - (1 - beta) * delta * mean, -np.log1p(-chosen))
+    v = np.linalg.solve(np.eye(p.size) - beta * delta * f[0] - (1 - beta) * delta * mean, -np.log1p(-chosen))
     return np.log(chosen / (1 - chosen)) - beta * delta * (f[1] - f[0]) @ v
 
 
@@ -161,6 +150,9 @@ class Spectral(Structural):
 
     def review(self, model: Model) -> Iterator[Remark]:
         yield from super().review(model)
+        if model.states != SECTION_5:
+            why = "spectral inverts matrices with a row for each hidden value, which takes Section 5's one binary x"
+            yield Remark((), f"{why}; remove design.observed, or use mle")
         if model.periods < 4:
             yield Remark((), "spectral needs 4 periods; lengthen the design, or use mle")
         if not set(self.fixed) < set(SECOND_STAGE):
@@ -171,7 +163,7 @@ class Spectral(Structural):
         space: Space = self.changed(starts=self.starts or 4).space(
             model, [name for name in SECOND_STAGE if name not in self.fixed]
         )
-        second = _SecondStage(model, space.free, space.fixed)
+        second = _SecondStage(model.terms, space.free, space.fixed)
 
         def fit(sample: Sample) -> Fit:
             assert isinstance(sample, Paths)

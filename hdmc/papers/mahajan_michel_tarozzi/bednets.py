@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -18,18 +19,23 @@ from hdmc.model.search_settings import MIXTURE, SearchSettings
 from hdmc.model.states import StateSpace
 from hdmc.model.variant import Variant
 from hdmc.papers.mahajan_michel_tarozzi import kernels
-from hdmc.papers.mahajan_michel_tarozzi.exercises import mean_outcomes, median_costs, type_probabilities
+from hdmc.papers.mahajan_michel_tarozzi.exercises import mean_outcomes, median_losses, type_probabilities
 from hdmc.papers.mahajan_michel_tarozzi.households import (
     CHANCE,
+    DAYS,
+    DAYS_SPREAD,
     DELTAS,
     HIGH,
     LOW,
+    OLD_NET,
     RETREAT,
     RISKS,
     SKIP,
     TYPES,
     WIDTH,
     Households,
+    Population,
+    at_nodes,
     shares_by_signal,
 )
 from hdmc.papers.mahajan_michel_tarozzi.kernels import BLOCK, Prices
@@ -70,11 +76,14 @@ class BednetModel(Model):
     deltas: int = 1  # 2 for the consistent type and the others, 3 for each
     traits: tuple[str, ...] = ()  # the household's covariates in (25); with any, the types have their own levels too
     type_probabilities: bool = False  # report those of Table 4
+    old_net_rate: float | None = None  # with either of these, a panel has a column for it
+    days_missed: float | None = None
     simulated: bool = False  # the shares are needed to draw types, even where these are observed
 
     states = StateSpace.of(contract=("none", "standard", "commitment"), health=("healthy", "malaria"))
     actions = ("none", "standard", "commitment", "skip", "retreat")
     horizon = periods = 3  # of choice; period 4 brings utility only
+    population_keys = ("signal_rate", "old_net_rate", "days_missed")
 
     @cached_property
     def terms(self) -> list[list[str | float]]:
@@ -178,33 +187,21 @@ class BednetModel(Model):
         kernels.household_probabilities(blocks, kinds, self.prices, own, kernels.empty_work(0), out)
         return out[place // BLOCK, :, place % BLOCK].T
 
-    def population(self, values: Values, nodes: int = 4) -> tuple[Floats, Floats, Ints, Floats]:
-        """Risks, signal, type and weight at Gauss-Legendre nodes of the distribution of households."""
-        points, weights = np.polynomial.legendre.leggauss(nodes)
-        index = np.array(list(itertools.product(*[range(nodes)] * 3, [0], [0, 1], [0, 1], [0, 1], range(3)))).T
-        node, high, signal, kind = index[:3], index[3:6], index[6], index[7]
-        risk = np.where(high, HIGH, LOW) + WIDTH * (points[node] + 1) / 2
-        weight = (weights[node] / 2 * np.where(high, CHANCE, 1 - CHANCE)).prod(axis=0)
-        weight *= np.where(signal, self.signal_rate, 1 - self.signal_rate)
-        return (
-            risk,
-            signal.astype(float),
-            kind,
-            weight * shares_by_signal(values["gamma1"], values["gamma2"])[kind, signal],
-        )
+    def population(self, nodes: int = 4) -> Population:
+        return at_nodes(nodes, self.signal_rate, self.old_net_rate, self.days_missed)
 
-    def _sample(
-        self, risk: Floats, signal: Floats, kind: Ints, contract: Ints, treated: Floats, weights: Floats
-    ) -> Households:
+    def _sample(self, who: Population, contract: Ints, treated: Floats) -> Households:
         return Households(
-            n=float(weights.sum()),
-            risk=risk,
-            signal=signal,
-            kind=kind if self.types == "observed" else np.full(len(kind), -1),
+            n=float(who.weights.sum()),
+            risk=who.risk,
+            signal=who.signal.astype(float),
+            kind=who.kind if self.types == "observed" else np.full(len(who.kind), -1),
             contract=contract,
             treated=treated * (contract > 0),
             skipped=(2.0 - treated) * (contract > 0),
-            weights=weights,
+            weights=who.weights,
+            old_net=who.old_net,
+            days=who.days,
         )
 
     def sampler(self, values: Values) -> Sampler:
@@ -215,54 +212,62 @@ class BednetModel(Model):
             risk = np.where(uniform[:3] < CHANCE, HIGH, LOW) + WIDTH * uniform[3:6]
             signal = (uniform[6] < self.signal_rate).astype(int)
             kind = (uniform[7] >= edges[:, signal]).sum(axis=0)
-            p = self.choices(values, risk, kind)
+            old_net = None if self.old_net_rate is None else rng.random(n) < self.old_net_rate
+            days = None if self.days_missed is None else self.days_missed * rng.choice(DAYS_SPREAD, n)
+            who = Population(risk, signal, kind, np.ones(n), old_net, days)
+            p = self.choices(values, who.faced, kind)
             contract = (uniform[8] >= p[0]).astype(int) + (uniform[8] >= p[0] + p[1])
             retreats = uniform[9:] < np.where(contract == 1, p[3], p[4])
-            sample = self._sample(risk, signal.astype(float), kind, contract, retreats.sum(axis=0) * 1.0, np.ones(n))
+            sample = self._sample(who, contract, retreats.sum(axis=0) * 1.0)
             sample.deal = partial(self._deal, sample, retreats, rng)
             return sample
 
         return draw
 
     def _deal(self, sample: Households, retreats: np.ndarray, rng: np.random.Generator) -> Panel:
-        """Malaria strikes at the believed rates. A new net is treated; nobody has one before period 1."""
+        """Malaria strikes at the believed rates. A new net is treated."""
         n, net = len(sample.contract), sample.contract > 0
         protection = np.array([np.zeros(n, int), 2 * net, (1 + retreats[0]) * net])
-        ill = rng.random((3, n)) < np.take_along_axis(sample.risk, protection, axis=0)
+        ill = rng.random((3, n)) < np.take_along_axis(sample.population.faced, protection, axis=0)
         state = 2 * np.outer([0, 1, 1], sample.contract) + ill
         action = np.vstack((sample.contract, SKIP + (retreats & net)))
-        columns = dict(zip(self.panel_rules.covariates(), (*sample.risk, sample.signal, sample.kind), strict=False))
-        extra = {name: np.repeat(column, 3) for name, column in columns.items()}
+        columns: dict[str, Any] = dict(zip(RISKS, sample.risk, strict=True))
+        columns |= {"signal": sample.signal, "type": sample.kind, OLD_NET: sample.old_net, DAYS: sample.days}
+        extra = {name: np.repeat(columns[name], 3) for name in self.panel_rules.covariates()}
         return Panel(np.repeat(np.arange(n), 3), np.tile(np.arange(3), n), state.T.ravel(), action.T.ravel(), extra)
 
     def expected(self, values: Values, n: float) -> Sample:
-        risk, signal, kind, weight = self.population(values)
-        p = self.choices(values, risk, kind)
+        who = self.population().by_type(values)
+        p = self.choices(values, who.faced, who.kind)
         paths = [(0, 0), *itertools.product((1, 2), range(3))]
         chances = [p[c] * (math.comb(2, k) * p[2 + c] ** k * (1 - p[2 + c]) ** (2 - k) if c else 1) for c, k in paths]
-        contract, treated = np.repeat(paths, len(kind), axis=0).T
-        weights = (n * weight * np.array(chances)).ravel()
-        return self._sample(np.tile(risk, 7), np.tile(signal, 7), np.tile(kind, 7), contract, treated * 1.0, weights)
+        contract, treated = np.tile(paths, (len(who.kind), 1)).T
+        weights = (n * who.weights * np.array(chances)).T.ravel()
+        return self._sample(who.repeated(len(paths))._replace(weights=weights), contract, treated * 1.0)
 
     def probabilities(self, values: Values) -> Floats:
         """Averages over households' beliefs; those of retreating are among the holders of each contract."""
-        risk, _, kind, weight = self.population({**values, "gamma1": 0.0, "gamma2": 0.0})
-        p, out = self.choices(values, risk, kind), np.full((3, 3, 5, 6), np.nan)
+        who, out = self.population(), np.full((3, 3, 5, 6), np.nan)
         for k in range(3):
-            own = weight * (kind == k)
-            out[k, 0, :3, :2] = np.average(p[:3], axis=1, weights=own)[:, None]
-            rate = np.repeat([0.0, *(np.average(p[2 + c], weights=own * (p[c] + 1e-300)) for c in (1, 2))], 2)
+            p, weights = self.choices(values, who.faced, np.full(len(who.kind), k)), who.weights
+            out[k, 0, :3, :2] = np.average(p[:3], axis=1, weights=weights)[:, None]
+            rate = np.repeat([0.0, *(np.average(p[2 + c], weights=weights * (p[c] + 1e-300)) for c in (1, 2))], 2)
             out[k, 1:, SKIP], out[k, 1:, RETREAT] = 1 - rate, rate
         return out
 
     def outcomes(self, values: Values) -> Outcomes:
-        return mean_outcomes(self, values)
+        return mean_outcomes(self, values, None)
+
+    def outcomes_among(self, values: Values, sample: Sample) -> Outcomes:
+        return mean_outcomes(self, values, sample)
 
     def contrasts(
         self, values: Values, other: Model, changed: Values, sample: Sample | None
     ) -> dict[Outcome, Contrast]:
         assert isinstance(other, BednetModel)
-        return median_costs(self, values, other, changed, sample)
+        if any(getattr(self, key) != getattr(other, key) for key in self.population_keys):
+            return {}  # these compare each household with itself
+        return median_losses(self, values, other, changed, sample)
 
     def collect(self, panel: Panel) -> Sample:
         first, n = panel.starts, panel.individuals
@@ -278,13 +283,24 @@ class BednetModel(Model):
             treated=treated.astype(float),
             skipped=skipped.astype(float),
             weights=np.ones(n),
+            old_net=panel.extra[OLD_NET][first] > 0 if OLD_NET in panel.extra else None,
+            days=panel.extra[DAYS][first] if DAYS in panel.extra else None,
         )
 
 
 class BednetRules(PanelRules[BednetModel]):
     def covariates(self) -> Covariates:
         columns: Covariates = {**dict.fromkeys(RISKS), "signal": ("0", "1")}
-        return columns | {"type": TYPES} if self.model.types == "observed" else columns
+        if self.model.types == "observed":
+            columns["type"] = TYPES
+        if self.model.old_net_rate is not None:
+            columns[OLD_NET] = ("0", "1")
+        if self.model.days_missed is not None:
+            columns[DAYS] = None
+        return columns
+
+    def amounts(self) -> tuple[str, ...]:
+        return (DAYS,)
 
     def impossible_rows(self, panel: Panel) -> list[tuple[Bools, str]]:
         first, later = panel.starts[panel.id], panel.period > 0
@@ -296,6 +312,10 @@ class BednetRules(PanelRules[BednetModel]):
             ),
             (panel.state // 2 != later * panel.action[first], "the state's contract is not the one bought in period 1"),
             ((panel.action == RETREAT) & (panel.state < 2), "a household with no net cannot retreat it"),
+            (
+                (panel.action == RETREAT) & (panel.state // 2 == 1) & (self.model.prices.barrier > 0),
+                "the design's standard contract has no option to retreat",
+            ),
         ]
         return found + [
             (column != column[first], f"'{name}' changes within a household") for name, column in panel.extra.items()

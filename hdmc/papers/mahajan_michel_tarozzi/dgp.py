@@ -14,7 +14,7 @@ from hdmc.model.parameters import BIASES
 from hdmc.model.variant import Agent
 from hdmc.papers.mahajan_michel_tarozzi.bednets import BednetModel
 from hdmc.papers.mahajan_michel_tarozzi.households import DELTAS, TYPES
-from hdmc.papers.mahajan_michel_tarozzi.kernels import Prices
+from hdmc.papers.mahajan_michel_tarozzi.kernels import PROHIBITIVE, Prices
 from hdmc.papers.mahajan_michel_tarozzi.three_period import three_period_model
 from hdmc.settings import Number, OneOrMore, Remark, Text, Whole
 
@@ -28,7 +28,7 @@ class MahajanMichelTarozzi(Dgp):
     defaults |= {"gamma1": 0.288, "gamma2": -1.376}
     usual = {"sample_sizes": [300, 600], "estimators": ["mle"], "replications": 200}
 
-    optional_keys = ("deltas", "covariates", "type_probabilities")
+    optional_keys = ("deltas", "covariates", "type_probabilities", "old_net_rate", "days_missed", "retreatment_option")
 
     types: Literal["observed", "hidden"] = Field("observed", description="or hidden")
     betas: Literal[1, 2] | None = Field(None, description="1 for beta; 2 for beta_naive and beta_sophisticated")
@@ -45,6 +45,9 @@ class MahajanMichelTarozzi(Dgp):
     )
     covariates: list[Text] = Field([], max_length=20, description="of utility, as in (25); their phis cancel")
     type_probabilities: bool = Field(False, description="also report the shares given the signal and the contract")
+    old_net_rate: Number | None = Field(None, ge=0, le=1, description="the share that owns an old, untreated net")
+    days_missed: Number | None = Field(None, gt=0, description="the mean in an episode; gives all of Table 7")
+    retreatment_option: bool = Field(True, description="false bars retreating under the standard contract")
 
     def review(self) -> Iterator[Remark]:
         if len({*self.covariates, *TYPES}) < len(self.covariates) + len(TYPES):
@@ -67,8 +70,9 @@ class MahajanMichelTarozzi(Dgp):
 
     def model(self) -> Model:
         money = (self.income, self.illness_cost, self.standard_price, self.commitment_price, self.retreatment_price)
+        barrier = 0.0 if self.retreatment_option else PROHIBITIVE
         return BednetModel(
-            prices=Prices(*map(float, money), math.log(self.idle_shocks)),  # type: ignore[call-arg]
+            prices=Prices(*map(float, money), math.log(self.idle_shocks), barrier),  # type: ignore[call-arg]
             types=self.types,
             betas=self.betas or 1,
             partial_sophistication=bool(self.partial_sophistication),
@@ -76,6 +80,8 @@ class MahajanMichelTarozzi(Dgp):
             deltas=self.deltas or 1,
             traits=tuple(self.covariates),
             type_probabilities=self.type_probabilities,
+            old_net_rate=self.old_net_rate,
+            days_missed=self.days_missed,
             simulated=True,
         )
 

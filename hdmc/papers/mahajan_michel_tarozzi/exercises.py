@@ -1,35 +1,46 @@
-"""What the paper reports of its application: type probabilities (Table 4), take-up (6) and costs of malaria (7)."""
+"""What the paper reports of its application: type probabilities (Table 4), take-up (6) and losses to malaria (7)."""
 
 import itertools
 import math
 
 import numpy as np
 
-from hdmc.arrays import Floats, Ints, Values
+from hdmc.arrays import Floats, Values
 from hdmc.model.base import Contrast, Outcome, Outcomes
-from hdmc.papers.mahajan_michel_tarozzi.households import TYPES, Bednets, Households, shares_by_signal
+from hdmc.papers.mahajan_michel_tarozzi.households import (
+    TYPES,
+    Bednets,
+    Households,
+    Population,
+    risks_faced,
+    shares_by_signal,
+)
 from hdmc.samples.base import Sample
 
-
-def _households(model: Bednets, sample: Sample | None, nodes: int) -> tuple[Floats, Ints, Floats]:
-    """Risks, signals and weights: the sample's, or else the population's."""
-    if isinstance(sample, Households):
-        return sample.risk, sample.signal.astype(int), sample.weights
-    risk, signal, kind, weight = model.population({"gamma1": 0.0, "gamma2": 0.0}, nodes)
-    return risk[:, kind == 0], signal[kind == 0].astype(int), weight[kind == 0]
+#: Table 7's second measure, from Lengeler (2009): the risk with no net, an untreated and a treated one. Appendix F
+#: gives only the differences, on which alone a change depends. The risk with no net is taken as 1.
+POPULATION_RISKS = np.array([[1.0], [0.89], [0.5]])
+BETAS = ("beta", "beta_naive", "beta_sophisticated")
 
 
-def _choices_by_type(model: Bednets, values: Values, risk: Floats) -> list[Floats]:
-    return [model.choices(values, risk, np.full(risk.shape[1], k)) for k in range(len(TYPES))]
+def _households(model: Bednets, sample: Sample | None, nodes: int) -> Population:
+    """The sample's, or else the design's."""
+    return sample.population if isinstance(sample, Households) else model.population(nodes)
+
+
+def _choices_by_type(model: Bednets, values: Values, who: Population) -> Floats:
+    """(type, 5, household), as `choices` gives them."""
+    risk = who.faced
+    return np.array([model.choices(values, risk, np.full(risk.shape[1], k)) for k in range(len(TYPES))])
 
 
 def type_probabilities(model: Bednets, values: Values, sample: Sample | None) -> dict[str, float]:
     """P(type | r), and by Bayes' rule P(type | r, contract), over the beliefs of the households with that signal."""
-    risk, signal, weight = _households(model, sample, 4)
-    prior, choices = shares_by_signal(values["gamma1"], values["gamma2"]), _choices_by_type(model, values, risk)
+    who = _households(model, sample, 4)
+    prior, choices = shares_by_signal(values["gamma1"], values["gamma2"]), _choices_by_type(model, values, who)
     found = {f"share_{name}_r{r}": float(prior[k, r]) for r in range(2) for k, name in enumerate(TYPES)}
     for contract, r in itertools.product((1, 2), range(2)):
-        joint = prior[:, r] * [p[contract] @ (weight * (signal == r)) for p in choices]
+        joint = prior[:, r] * (choices[:, contract] @ (who.weights * (who.signal == r)))
         for name, mass in zip(TYPES, joint.tolist(), strict=True):
             found[f"share_{name}_r{r}_{model.actions[contract]}"] = (
                 mass / float(joint.sum()) if joint.any() else math.nan
@@ -37,46 +48,64 @@ def type_probabilities(model: Bednets, values: Values, sample: Sample | None) ->
     return found
 
 
-def _costs(model: Bednets, p: Floats, risk: Floats) -> Floats:
-    """(period from 2, household): the expected cost of malaria, without discounting (Appendix F)."""
-    treated = p[1] * p[3] + p[2] * p[4]
-    chances = [
-        p[0] * risk[0] + share * risk[2] + (1 - p[0] - share) * risk[1] for share in (1 - p[0], treated, treated)
+def _chances(model: Bednets, values: Values, who: Population) -> Floats:
+    """(5, household), over a household's types: of each contract, then of holding and retreating each of two."""
+    p = _choices_by_type(model, values, who)
+    p[:, 3:] *= p[:, 1:3]
+    return (who.type_chances(values)[:, None] * p).sum(axis=0)
+
+
+def _episodes(chances: Floats, risk: Floats) -> Floats:
+    """(periods 2 to 4 and then their sum, household): the expected episodes of malaria (Appendix F)."""
+    none, retreated = chances[0], chances[3] + chances[4]
+    each = [
+        none * risk[0] + treated * risk[2] + (1 - none - treated) * risk[1]
+        for treated in (1 - none, retreated, retreated)
     ]
-    return model.prices.illness * np.array(chances)
+    return np.vstack((each, np.sum(each, axis=0)))
 
 
-def mean_outcomes(model: Bednets, values: Values) -> Outcomes:
+def mean_outcomes(model: Bednets, values: Values, sample: Sample | None) -> Outcomes:
     """Take-up, retreatment by contract, and the mean cost of malaria."""
-    risk, _, kind, weight = model.population(values, 8)
-    p = model.choices(values, risk, kind)
-    costs = _costs(model, p, risk) @ weight
-    found: Outcomes = {(1, model.actions[c]): p[c] @ weight for c in range(3)}
-    found |= {(None, f"retreat, {model.actions[c]}"): (p[c] * p[2 + c]) @ weight / (p[c] @ weight) for c in (1, 2)}
-    return found | {(t + 2, "cost of malaria"): costs[t] for t in range(3)} | {(None, "cost of malaria"): costs.sum()}
+    who = _households(model, sample, 8)
+    chances, weights = _chances(model, values, who), who.weights / who.weights.sum()
+    rates, costs = chances @ weights, model.prices.illness * _episodes(chances, who.faced) @ weights
+    found: Outcomes = {(1, model.actions[c]): rates[c] for c in range(3)}
+    found |= {(None, f"retreat, {model.actions[c]}"): rates[2 + c] / rates[c] for c in (1, 2)}
+    return found | {(period, "cost of malaria"): cost for period, cost in zip((2, 3, 4, None), costs, strict=True)}
 
 
-def median_costs(
+def _losses(model: Bednets, values: Values, who: Population) -> dict[str, Floats]:
+    """Each measure of Table 7 that the households allow, laid out as `_episodes` is."""
+    chances = _chances(model, values, who)
+    episodes = _episodes(chances, who.faced)
+    found = {"median cost of malaria": model.prices.illness * episodes}
+    if who.days is not None:
+        common = _episodes(chances, risks_faced(np.broadcast_to(POPULATION_RISKS, who.risk.shape), who.old_net))
+        found["median cost of malaria, population risks"] = model.prices.illness * common
+        found["median days missed"] = who.days * episodes
+        found["median days missed, population risks"] = who.days * common
+    return found
+
+
+def median_losses(
     model: Bednets, values: Values, other: Bednets, changed: Values, sample: Sample | None
 ) -> dict[Outcome, Contrast]:
-    """Table 7: medians over households, each of which has the types' costs weighted by P(type | r).
+    """Table 7: medians over households, each of which has the types' losses weighted by P(type | r).
 
     The change is the median of the households' changes, and so not the difference of the two medians.
     """
-    risk, signal, weight = _households(model, sample, 24)
-    costs = []
-    for each, at in ((model, values), (other, changed)):
-        prior = shares_by_signal(at["gamma1"], at["gamma2"])[:, signal]
-        by_period = np.sum(
-            [share * _costs(each, p, risk) for share, p in zip(prior, _choices_by_type(each, at, risk), strict=True)],
-            axis=0,
-        )
-        costs.append(np.vstack((by_period, by_period.sum(axis=0))))
+    who = _households(model, sample, 24 if model.population(1).days is None else 12)
+    before, after = _losses(model, values, who), _losses(other, changed, who)
 
     def median(each: Floats) -> float:
-        return float(np.quantile(each, 0.5, weights=weight, method="inverted_cdf"))
+        return float(np.quantile(each, 0.5, weights=who.weights, method="inverted_cdf"))
 
-    return {
-        (period, "median cost of malaria"): Contrast(median(before), median(after), median(after - before))
-        for period, before, after in zip((2, 3, 4, None), *costs, strict=True)
-    }
+    found: dict[Outcome, Contrast] = {}
+    for name in before:
+        for period, old, new in zip((2, 3, 4, None), before[name], after[name], strict=True):
+            found[period, name] = Contrast(median(old), median(new), median(new - old))
+        if who.days is not None:
+            for beta in (each for each in BETAS if each in model.names):
+                found[None, f"{name}, times {beta}"] = Contrast(*(values[beta] * each for each in found[None, name]))
+    return found

@@ -36,6 +36,8 @@ BLOCK = 64
 RISK, BOUGHT, TREATED, SKIPPED, SIGNAL, WEIGHT, ROWS = 0, 3, 6, 8, 10, 11, 12
 BETA, BETA_TILDE, DELTA, THETA = range(4)
 GAMMA = 12
+#: As a barrier, this leaves a chance of retreating near 1e-217.
+PROHIBITIVE = 500.0
 
 
 class Prices(NamedTuple):
@@ -45,6 +47,7 @@ class Prices(NamedTuple):
     commitment: float
     retreatment: float
     idle_shock: float  # the mean shock of a household with no net, in periods 2 and 3
+    barrier: float = 0.0  # a further cost of retreating under the standard contract
 
 
 class Work(NamedTuple):
@@ -84,7 +87,7 @@ def _retreat(
     beta, beta_tilde, delta, level = own[BETA], own[BETA_TILDE], own[DELTA], prices.income + own[THETA]
     u, ev, step, n = work.pair[0], work.pair[1], work.retreat, block.shape[1]
     fill(u[0], level - (prices.retreatment if contract == 2 else 0.0))
-    fill(u[1], level - prices.retreatment)
+    fill(u[1], level - prices.retreatment - (prices.barrier if contract == 1 else 0.0))
     for a in range(2):
         for i in range(n):
             ev[a, i] = -prices.illness * block[RISK + 1 + a, i]

@@ -42,9 +42,9 @@ class BednetLikelihood(Likelihood):
     def load(self, sample: Sample) -> Notes:
         assert isinstance(sample, Households)
         self.sample = sample
-        held = sample.contract == np.arange(3)[:, None]
+        held, risk = sample.contract == np.arange(3)[:, None], sample.population.faced
         rows = np.vstack(
-            (sample.risk, held, held[1:] * sample.treated, held[1:] * sample.skipped, sample.signal, sample.weights)
+            (risk, held, held[1:] * sample.treated, held[1:] * sample.skipped, sample.signal, sample.weights)
         )
         kind = (
             sample.kind
@@ -70,7 +70,7 @@ class BednetLikelihood(Likelihood):
         if self.model.types == "hidden":
             return None
         sample, values = self.sample, self.fixed | dict(zip(self.free, x.tolist(), strict=True))
-        p = self.model.choices(values, sample.risk, sample.kind.clip(0))
+        p = self.model.choices(values, sample.population.faced, sample.kind.clip(0))
         occasions = np.where(sample.contract > 0, sample.treated + sample.skipped, 2).astype(int)
 
         def draw(rng: np.random.Generator) -> Sample:

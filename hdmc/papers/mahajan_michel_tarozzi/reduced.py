@@ -44,7 +44,7 @@ class Problem(NamedTuple):
 
 
 def suits(prices: Prices) -> bool:
-    return 10 * abs(prices.illness) + 5 * sum(map(abs, prices[2:])) < 200
+    return not prices.barrier and 10 * abs(prices.illness) + 5 * sum(map(abs, prices[2:])) < 200
 
 
 def problem_of(blocks: Floats, kinds: Ints, prices: Prices, base: Floats, slope: Floats) -> Problem:

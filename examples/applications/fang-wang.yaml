@@ -1,0 +1,54 @@
+# Fang and Wang (2015), Section 5, specification (1): whether a woman has a mammogram. It has 17,920 states and no true
+# values. The file is wide, as RAND's release of the HRS is, and a period is a wave of two years.
+title: Fang and Wang's model of mammography, as in their application
+dgp: custom
+design:
+  horizon: infinite
+  agent: partially-naive
+  states:
+    age: {bins: [51, 52, 53, 54, 55, 56, 57, 58, 59, 60, 61, 62, 63, 64, 120]}  # the last is 64 and above
+    health: [good, bad]
+    income:  # ten classes, 0.4 apart in logs. Ours: the paper does not print its edges
+      bins: [0, 6311, 9414, 14045, 20952, 31257, 46630, 69564, 103777, 154817, 1e8]
+    married: [0, 1]
+    white: [0, 1]
+    insured: [0, 1]
+    school: [0, 1]
+    mother70: [0, 1]
+    mother_school: [0, 1]
+  # A regressor takes a bin's midpoint, so min and max give the open bins at the ends a value that suits them.
+  exit:  # death, by the logit of Table 5
+    logit: [1, "action == 'mammogram'", "health == 'bad'", "log(min(max(income, 5270), 192900))", "min(age, 64.5)",
+            married, white, insured, school, mother70, mother_school]
+  transition:
+    each:  # by frequencies. Ours: which variables they are given
+      age: {given: [age]}
+      health: {given: [action, health, income, insured, mother70]}
+      income: {given: [action, health, income, married, school]}
+      married: same
+      white: same
+      insured: same
+      school: same
+      mother70: same
+      mother_school: same
+  actions:
+    none:
+    mammogram:  # (29). Taking 7.44 from log income moves only the constant, to the scale of fw-mammography
+      utility: {constant: 1, bad_health: "health == 'bad'", log_income: "log(min(max(income, 5270), 192900)) - 7.44"}
+data:
+  id: hhidpn
+  action: mammog
+  state:
+    {age: agey_e, health: shlt, income: hitot, married: married, white: white, insured: insured, school: school,
+     mother70: mother70, mother_school: mother_school}
+  covariates: {exit: iwstat}
+  values:
+    shlt: {1: good, 2: good, 3: good, 4: bad, 5: bad}
+    iwstat: {1: 0, 5: 1}  # interviewed; died since the last wave
+estimators:
+  # Table 6, by their estimator: a logit for the choice as in Table 4, the restriction (26), and footnote 41's order.
+  - {name: pml, first_step: logit, degree: 1, restriction: average, ordered: true}
+  - mle
+counterfactuals:  # Table 7
+  no naivety: {agent: sophisticated}
+  no present bias: {agent: consistent}
