@@ -49,10 +49,17 @@ design:
           income: -0.15
           mother70: -0.3
           insured: -0.2
-      income:  # Inferred: the shift of 1.1 classes after a mammogram, so that present bias moves take-up by 3 points.
-        weights: >-
-          exp(-abs(next - 0.8 * income + 0.3 - 1.1 * (action == 'mammogram') - 0.6 * school - 0.3 * married
-          + 0.6 * (health == 'bad')))
+      # Next income is near normal, with a variance of 2 classes and the mean 0.8 income - 0.3 + 1.1 mammogram + 0.6 school
+      # + 0.3 married - 0.6 bad health. Inferred: the 1.1, so that present bias moves take-up by about 3 points.
+      income:
+        logit:
+          next ** 2: -0.25
+          next: -0.15
+          next * income: 0.4
+          next * (action == 'mammogram'): 0.55
+          next * school: 0.3
+          next * married: 0.15
+          next * (health == 'bad'): -0.3
       married: same
       white: same
       insured: same
@@ -73,6 +80,11 @@ panels:
       - {name: mle, transitions: estimated}
       - {name: pml, transitions: estimated, first_step: logit, degree: 1}
       - {name: mle, label: beta-alone, transitions: estimated, fixed: [delta, beta_tilde]}
+      - name: mle  # as beta-alone, but with the paper's kind of first step for income
+        label: frequencies
+        transitions: estimated
+        fixed: [delta, beta_tilde]
+        assume: {transition: {each: {income: {logit: null, given: [action, health, income, married, school]}}}}
   huge:  # to show that the estimator does find the truth
     parameters: {beta_tilde: 0.8}  # ours: near 1 it hardly moves any choice
     sample_sizes: [1e14]

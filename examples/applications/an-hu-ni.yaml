@@ -15,7 +15,7 @@ parameters:
    alpha0_cash: -1, alpha1_cash: 2.5, alpha2_cash: -1.5, alpha3_cash: -1, alpha4_cash: 1.5,
    alpha0_cost: 0.5, alpha1_cost: 1.5, alpha2_cost: -2, alpha3_cost: -1.5, alpha4_cost: 1,
    eta0: -2.5, eta1_new: 0.5, eta1_cash: -0.5, eta1_cost: 0, eta2: 2, eta3: 3, eta4: -1}
-data: {id: patient, period: month, action: complied}
+data: {id: patient, period: month, state: [new, cash, cost], action: complied}
 sample_sizes: [5000]
 estimators:
   - {name: mle, starts: 6}

@@ -15,7 +15,7 @@ design:
       utility: {low: [1, 0, 0], medium: [0, 1, 0], high: [0, 0, 1]}
       transition: [[0.751, 0.247, 0.002], [0.039, 0.947, 0.014], [0.002, 0.297, 0.701]]
       beliefs: [[0.565, 0.283, 0.152], [0.330, 0.432, 0.238], [0.002, 0.297, 0.701]]
-data: {id: person, period: age, first_period: 39, action: works}
+data: {id: person, period: age, first_period: 39, state: {income: income}, action: works}
 sample_sizes: [1767]
 estimators:  # the two halves of Table 9
   - name: mle

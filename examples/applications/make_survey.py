@@ -14,13 +14,14 @@ import hdmc
 
 HERE = Path(__file__).parent
 TRAITS = ["married", "white", "insured", "school", "mother70", "mother_school"]
+BY_VARIABLE = f"data.state=[age, health, income, {', '.join(TRAITS)}]"
 
 
 def health_and_retirement_study(n: int, seed: int) -> pd.DataFrame:
     """A row for each woman, with waves 3 and 4. Wave 4 has no choice, and for those who died only that fact."""
-    panel = hdmc.simulate("fw-mammography", n=n, panel="survey", set=[f"seed={seed}"])
+    panel = hdmc.simulate("fw-mammography", n=n, panel="survey", set=[f"seed={seed}", BY_VARIABLE])
     rng = np.random.default_rng(seed)
-    is_bad = panel.health == "bad"
+    is_bad = panel.health == 1
     panel["shlt"] = np.where(is_bad, rng.integers(4, 6, len(panel)), rng.integers(1, 4, len(panel)))
     panel["itot"] = np.exp(8.15 + 0.4 * (panel.income + rng.uniform(-0.49, 0.49, len(panel)))).round()
     first, second = (panel[panel.period == period].set_index("id") for period in (1, 2))
@@ -28,7 +29,7 @@ def health_and_retirement_study(n: int, seed: int) -> pd.DataFrame:
     for wave, rows in ((3, first), (4, second)):
         survey[f"r{wave}agey_e"], survey[f"r{wave}shlt"], survey[f"h{wave}itot"] = rows.age, rows.shlt, rows.itot
     survey["r3iwstat"], survey["r4iwstat"] = 1, np.where(first.exit == 1, 5, 1)
-    survey["r3mammog"], survey["r4mammog"] = (first.action == "mammogram").astype(int), np.nan
+    survey["r3mammog"], survey["r4mammog"] = first.action, np.nan
     return survey.reset_index()
 
 
@@ -40,7 +41,7 @@ def panel_study_of_income_dynamics(n: int, seed: int) -> pd.DataFrame:
     first_age = rng.integers(39, 62 - years)
     level = np.searchsorted([17000, 150000], panel.income)
     low, high = np.array([[1000, 17001, 150001], [17001, 150001, 400000]])[:, level]
-    panel = panel.assign(income=rng.integers(low, high), works=(panel.works == "work").astype(int))
+    panel = panel.assign(income=rng.integers(low, high))
     return panel[(panel.age >= first_age[person]) & (panel.age < (first_age + years)[person])]
 
 

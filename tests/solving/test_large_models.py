@@ -61,7 +61,7 @@ def test_the_mammography_model_against_its_formulas_written_out():
     age, bad, income = np.indices((14, 2, 10)).reshape(3, -1) + np.array([[51], [0], [1]])
     log_income, q = 8.15 + 0.4 * income, []
     for screened in (0, 1):
-        moves = np.exp(-abs(income - (0.8 * income - 0.3 + 1.1 * screened + 0.6 + 0.3 - 0.6 * bad)[:, None]))
+        moves = np.exp(-((income - (0.8 * income - 0.3 + 1.1 * screened + 0.6 + 0.3 - 0.6 * bad)[:, None]) ** 2) / 4)
         traits = -0.067 - 0.148 - 0.122 + 0.116 - 0.239
         death = expit(-6.891 - 0.435 * screened + 1.696 * bad - 0.173 * log_income + traits + 0.073 * age)
         ill = expit(-0.4 - 0.5 * screened + 2.6 * bad - 0.15 * income - 0.3 - 0.2)[:, None]

@@ -54,9 +54,7 @@ class HiddenStateModel(Model):
             replace(discount_factor(name, role="beta"), start=0.8, spread=(0.5, 1.0)) for name in ("beta1", "beta2")
         ]
         largest = {name: float(abs(regressor).max()) for name, regressor in self.terms.utility.items()}
-        others = [
-            Parameter(name, -15 / unit, 15 / unit, 0.0, (-2.5 / unit, 2.5 / unit)) for name, unit in units.items()
-        ]
+        others = [Parameter(name, -15 / top, 15 / top, 0.0, (-2.5 / top, 2.5 / top)) for name, top in largest.items()]
         for name in (name for variable in self.terms.log_odds() for name in variable[0]):
             start = _APART.get(name.partition("_")[0], 0.0)
             others.append(Parameter(name, -15, 15, start, (start - 2.5, start + 2.5)))
