@@ -47,8 +47,12 @@ data:
     iwstat: {1: 0, 5: 1}  # interviewed; died since the last wave
 estimators:
   # Table 6, by their estimator: a logit for the choice as in Table 4, the restriction (26), and footnote 41's order.
-  - {name: pml, first_step: logit, degree: 1, restriction: average, ordered: true}
-  - mle
+  - name: pml
+    regressors: ["health == 'bad'", "log(min(max(income, 5270), 192900))", "min(age, 64.5)",
+                 married, white, insured, school, mother70, mother_school]
+    restriction: average
+    ordered: true
+  - mle  # full likelihood, with the same first steps for the transitions
 counterfactuals:  # Table 7
   no naivety: {agent: sophisticated}
   no present bias: {agent: consistent}

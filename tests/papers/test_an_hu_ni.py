@@ -3,9 +3,12 @@ import itertools
 import numpy as np
 import pytest
 from helpers import call, errors, exact_fit, fitter, frame
+from scipy.special import softmax
 
 import hdmc
 from benchmarks import plain
+from hdmc.papers.an_hu_ni.conditions import conditions
+from hdmc.papers.an_hu_ni.dgp import AnHuNi
 
 
 def test_the_forward_algorithm_agrees_with_enumeration_also_across_gaps():
@@ -56,3 +59,66 @@ def test_equation_18_gives_the_utilities():
     design = hdmc.load_study("ahn-ranks").designs[0]
     found = exact_fit(design, 1, 1e12).estimates
     assert [found[f"u_x{x}_h{h}_type2"] for x, h in np.ndindex(2, 2)] == pytest.approx([-0.5, -3, 2, -0.5], abs=1e-3)
+
+
+def several(observed, periods=3, **more):
+    """A design with these observed variables and random parameters."""
+    config = {"dgp": "an-hu-ni", "design": {"observed": observed, "periods": periods, **more}, "sample_sizes": [30]}
+    names = AnHuNi(**config["design"]).model().names
+    values = dict(zip(names, np.random.default_rng(3).normal(0, 0.8, len(names)).tolist(), strict=True))
+    values |= {"delta": 0.9, "beta1": 0.95, "beta2": 0.6, "share_type1": 0.4}
+    return hdmc.load_study(config | {"parameters": values})
+
+
+def law_written_out(v):
+    """For the variables new (0, 1) and cost (2, 3, 5): moves (type, y, state, next state), and choices."""
+    states, q = list(itertools.product(range(2), range(3), range(2))), np.zeros((2, 2, 12, 12))
+    for tau, y, (i, (new, cost, h)), (j, to) in itertools.product(range(2), range(2), *[list(enumerate(states))] * 2):
+        hidden = v["eta0"] + v["eta1_new"] * new + v["eta1_cost"] * cost + v["eta2"] * y + v["eta3"] * h
+        q[tau, y, i, j] = softmax([0, hidden + v["eta4"] * tau])[to[2]]
+        for name, now, then, constants in (
+            ("new", new, to[0], [0, 0]),
+            ("cost", cost, to[1], [0, 0, v["level2_cost"]]),
+        ):
+            slope = sum(v[f"alpha{k}_{name}"] * each for k, each in enumerate([1, now, y, to[2], tau]))
+            q[tau, y, i, j] *= softmax(slope * np.arange(len(constants)) + constants)[then]
+    u = [v["gamma0"] + v["gamma1"] * new + v["gamma2"] * (0, 1, 3)[cost] + v["gamma3"] * h for new, cost, h in states]
+    betas = v["beta1"], v["beta2"]
+    return q, np.exp([plain.stationary(np.outer([0, 1], u), q[k], (beta, beta, 0.9)) for k, beta in enumerate(betas)])
+
+
+def test_several_observed_variables_against_their_formulas_written_out():
+    study = several({"new": 2, "cost": [2, 3, 5]})
+    design, sample = study.designs[0], study.sample(12)
+    sample.cells[::3, 1] = -1
+    (q, p), total = law_written_out(design.values), 0.0
+    first = np.linalg.inv(np.eye(12) - (p[..., None] * q).sum(axis=1) + 1).sum(axis=1) * [[0.4], [0.6]]
+    for cells, weight in zip(sample.cells, sample.weights, strict=True):
+        chance, seen = 0.0, [range(12) if cell < 0 else [cell] for cell in cells]
+        for kind, path, hidden in itertools.product(range(2), itertools.product(*seen), np.ndindex(2, 2, 2)):
+            y, state = np.array(path) // 6, 2 * (np.array(path) % 6) + hidden
+            chance += first[kind, state[0]] * p[kind, y, state].prod() * q[kind, y[:-1], state[:-1], state[1:]].prod()
+        total += weight * np.log(chance)
+    likelihood, x = design.model.likelihood(list(design.values), {}), np.array(list(design.values.values()))
+    likelihood.load(sample)
+    value, gradient = likelihood.at(x)[0], likelihood.at(x)[1].copy()
+    slopes = [(likelihood.at(x + step)[0] - likelihood.at(x - step)[0]) / 2e-6 for step in 1e-6 * np.eye(len(x))]
+    assert value == pytest.approx(total, abs=1e-7) and gradient == pytest.approx(slopes, abs=1e-5)
+
+
+def test_relabelling_several_variables_keeps_the_likelihood():
+    study = several({"new": 2, "cost": 3}, interactions=True)
+    model, values = study.designs[0].model, study.designs[0].values | {"alpha3_new": -1, "beta1": 0.5}
+    relabelled, heights = model.relabel(values, {}), []
+    for each in (values, relabelled):
+        likelihood = model.likelihood((), each)
+        likelihood.load(study.sample(30))
+        heights.append(likelihood.at(np.zeros(0))[0])
+    assert relabelled["alpha3_new"] == 1 and relabelled["beta1"] == 0.6 and heights[0] == pytest.approx(heights[1])
+
+
+@pytest.mark.parametrize(("changes", "holds"), [({}, True), ({"beta2": 1, "alpha4": 0, "alpha6": 0}, False)])
+def test_assumption_8_fails_when_the_types_coincide(changes, holds):
+    design = hdmc.load_study("ahn-interactions").designs[0]
+    last = list(conditions(design.model, design.values | changes))[-1]
+    assert "Assumption 8" in last.name and last.holds == holds

@@ -106,3 +106,15 @@ def test_the_utility_can_be_either_actions():
     ]
     for found in last:
         np.testing.assert_allclose(found.probability, 1 / (1 + np.exp([2, -0.4, -2.1])))
+
+
+@pytest.mark.parametrize(("options", "horizon"), [({}, 6), ({"final_period": True}, 5)])
+def test_the_closed_form_finds_delta_when_all_of_one_actions_beliefs_are_known(options, horizon):
+    rng = np.random.default_rng(2)
+    true = {action: sticky(rng, 3) for action in "01"}
+    settings = {"transitions": true, "beliefs": {"0": sticky(rng, 3)}, "horizon": horizon, "first_choice": 1}
+    design = design_of(FINITE, {"name": "closed-form"} | options, {"delta": 0.83}, initial=None, **settings)
+    found = errors(design, exact_fit(design))
+    assert "delta" in found and max(found.values()) < 1e-6
+    with pytest.raises(hdmc.InputError, match="only delta times the differences"):
+        design_of(FINITE, {"name": "closed-form", "known_state": 1} | options, initial=None, **settings)

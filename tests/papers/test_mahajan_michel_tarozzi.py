@@ -12,13 +12,15 @@ from hdmc.papers.mahajan_michel_tarozzi.households import shares_by_signal
 DGP, THREE = "mahajan-michel-tarozzi", "mahajan-three-period"
 
 
-def household_probability(risk, choices, beta, beta_tilde, delta):
+def household_probability(risk, choices, beta, beta_tilde, delta, barred=False):
     """By recursion over the whole tree of states, with income and health kept in."""
 
     def options(t, contract):
         """Each action's price, the contract after it, and the risk of malaria in the next period."""
         if t == 0:
             return [(0, 0, risk[0]), (2.97, 1, risk[2]), (2.97, 2, risk[2])]
+        if barred and contract == 1:
+            return [(0, 1, risk[1])]
         return (
             [(0.2475 * (contract == 2), contract, risk[1]), (0.2475, contract, risk[2])]
             if contract
@@ -160,3 +162,37 @@ def test_table_7_has_the_median_of_households_changes():
     found = rows.set_index("outcome").change
     assert found["median cost of malaria"] == pytest.approx(np.median(costs[1] - costs[0]), rel=0.02)
     assert found["cost of malaria"] == pytest.approx(np.mean(costs[1] - costs[0]), rel=0.02)
+
+
+BIASES = ((1, 1), (0.4, 1), (0.4, 0.4))
+
+
+@pytest.mark.parametrize("barred", [False, True])
+def test_old_nets_and_a_contract_without_retreatment_agree_with_enumeration(barred):
+    design = design_of(DGP, old_net_rate=0.6, retreatment_option=not barred)
+    sample, total = design.sampler(70, np.random.default_rng(1)), 0.0
+    assert 25 < sample.old_net.sum() < 60 and sample.treated[sample.contract == 1].any() != barred
+    for i, choices in enumerate(sample.panel.action.reshape(-1, 3) - [0, 3, 3]):
+        risk = sample.risk[[int(sample.old_net[i]), 1, 2], i]
+        total += np.log(household_probability(risk, choices, *BIASES[sample.kind[i]], 0.7, barred))
+    likelihood = design.form.likelihood((), design.values)
+    likelihood.load(design.model.collect(sample.panel))
+    assert likelihood.at(np.zeros(0))[0] == pytest.approx(total, abs=1e-9)
+
+
+def test_all_of_table_7_against_appendix_f():
+    """Period 2 takes only the purchase, and Lengeler's differences of 0.5 and 0.39."""
+    design = design_of(DGP, old_net_rate=0.6, days_missed=4)
+    sample = design.sampler(41, np.random.default_rng(2))
+    faced = np.where(sample.old_net, sample.risk[[1, 1, 2]], sample.risk)
+    without = [
+        [household_probability(risk, [0], *bias, 0.7) for bias in (BIASES[kind], (1, 1))]
+        for risk, kind in zip(faced.T, sample.kind, strict=True)
+    ]
+    bought = -np.diff(without).ravel()
+    found = design.model.contrasts(design.values, design.model, design.values | {"beta": 1}, sample)
+    for risks, saved in (("", faced[0] - faced[2]), (", population risks", np.where(sample.old_net, 0.39, 0.5))):
+        for name, loss in (("median cost of malaria", 6.6), ("median days missed", sample.days)):
+            assert found[2, name + risks].change == pytest.approx(np.median(-loss * saved * bought), rel=0.05)
+            total = found[None, name + risks].change
+            assert total < 0 and found[None, f"{name}{risks}, times beta"].change == pytest.approx(0.4 * total)

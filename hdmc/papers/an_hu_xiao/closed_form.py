@@ -7,6 +7,8 @@ D = S - S_K on the first J - 1 states,
     xi[t] = u - u_K + delta D y[t + 1]            y[t] = u~_K + delta S~_K y[t + 1] - l[t]
 
 Differences over time remove the utilities (Theorems 1 and 2); so does the last period (Corollaries 2 and 3).
+Beliefs enter only as delta times differences of rows. So delta is identified if all of K's rows are known, and not if
+one is: any other delta then fits as well, with the differences scaled against it.
 The corrections to the printed equations are listed in the paper's page of the docs.
 """
 
@@ -66,16 +68,31 @@ def known_action_system(xi: Floats, known: Floats, delta: float) -> Floats:
     )
 
 
+def _lag_coefficients(xi: Floats, own: Floats, final: bool) -> list[Floats]:
+    """S~ D^-1 and -D^-1 / delta, from (13) and (24): l[t] = S~ D^-1 xi[t] - D^-1 xi[t - 1] / delta."""
+    return np.hsplit(_solve(np.hstack((xi[1:], xi[:-1])), own[1:], "5C" if final else "5A").T, 2)
+
+
+def _discount_factor(log_p: Floats, true: Floats, known: int, final: bool) -> float:
+    """The two coefficients give delta S~, and S~ is known."""
+    odds, own = variation(log_p, known, final)
+    now, before = _lag_coefficients(liveliest(odds), own, final)
+    scaled, rows = _solve(-before.T, now.T, "4").T, tilde(true[known])
+    if abs(rows).max() < 1e-9:
+        raise EstimationError("the known rows of beliefs are all the same, so they do not show delta; fix it")
+    return float((scaled * rows).sum() / (rows**2).sum())
+
+
 def _finite(
     log_p: Floats, true: Floats, known: int, row: int | None, final: bool, delta: float
 ) -> tuple[Floats, Floats]:
     """Beliefs (action, x, x') and utilities (action, x)."""
     odds, own = variation(log_p, known, final)
     xi, size, believed = liveliest(odds), true.shape[1] - 1, true[known, :, :-1]
-    if row is not None:  # (13) and (24): l[t] = S~ D^-1 xi[t] - D^-1 xi[t - 1] / delta
-        both = _solve(np.hstack((xi[1:], xi[:-1])), own[1:], "5C" if final else "5A").T
-        inverse = -delta * both[:, size:]
-        relative = np.vstack((_solve(inverse.T, both[:, :size].T, "4").T, np.zeros(size)))
+    if row is not None:
+        now, before = _lag_coefficients(xi, own, final)
+        inverse = -delta * before
+        relative = np.vstack((_solve(inverse.T, now.T, "4").T, np.zeros(size)))
         believed, y = believed[row] + relative - relative[row], xi @ inverse.T / delta
     elif final:  # Corollary 3: the values follow backwards from the last period
         y = np.zeros_like(own)
@@ -138,6 +155,8 @@ class ClosedForm(WithFixed):
         rows = model.belief_rows
         if not model.horizon:
             return "Theorem 3", 1
+        if "delta" not in self.fixed and self.known_state is None:
+            return "(24), for delta too" if self.final_period else "(13), for delta too", 2 * rows - self.final_period
         if self.known_state is None:
             return ("Corollary 3", rows) if self.final_period else ("Theorem 2 and Corollary 1", rows + 1)
         return ("Corollary 2", 2 * rows - 1) if self.final_period else ("Theorem 1 and Corollary 1", 2 * rows)
@@ -152,8 +171,13 @@ class ClosedForm(WithFixed):
         assert isinstance(model, DiscreteModel)
         yield from super().review(model)
         result, needed = self._result(model)
-        if set(self.fixed) != {"delta"} or self.fixed["delta"] == 0:
-            yield Remark(("fixed",), "closed-form takes delta, above 0, as known; write 'fixed: [delta]'")
+        if set(self.fixed) - {"delta"} or self.fixed.get("delta") == 0:
+            yield Remark(("fixed",), "closed-form can fix only delta, above 0; write 'fixed: [delta]'")
+        elif not self.fixed and self.known_state is not None:
+            why = "with one row of beliefs known, choices show only delta times the differences of the rows"
+            yield Remark(("fixed",), f"{why}; write 'fixed: [delta]', or remove known_state")
+        elif not self.fixed and not model.horizon:
+            yield Remark(("fixed",), "Theorem 3 is linear only for a known delta; write 'fixed: [delta]', or use mle")
         if model.periods - model.first_choice < needed:
             yield Remark((), f"{result} needs the choices of {needed} periods; lengthen the design, or use mle")
         if self.final_period and "final-periods" not in model.features:
@@ -163,17 +187,20 @@ class ClosedForm(WithFixed):
 
     def fit(self, model: Model, sample: Sample) -> Fit:
         assert isinstance(model, DiscreteModel) and isinstance(sample, Counts | Visits)
-        model, delta = model.fitted(sample), self.held()["delta"]
+        model, delta = model.fitted(sample), self.held().get("delta")
         p, notes = frequencies(sample.choices[model.first_choice if model.horizon else 0 :], sample.n)
         true = model.marginals(model.transitions)[0]
         size, beliefs = len(model.regressors), true.copy()
+        found_delta = {}
+        if delta is None:
+            delta = found_delta["delta"] = _discount_factor(np.log(p), true, self._known(model), self.final_period)
         if model.horizon:
             beliefs, u = _finite(np.log(p), true, self._known(model), self.known_state, self.final_period, delta)
             utilities = _solve(np.column_stack([each.ravel() for each in model.regressors.values()]), u.ravel(), "7")
         else:
             found = _solve(*stationary_system(model, np.log(p[0]), delta), "10")
             utilities, beliefs[1:, :, :-1] = found[:size], found[size:].reshape(beliefs[1:, :, :-1].shape)
-        estimates = dict(zip(model.regressors, utilities.tolist(), strict=True))
+        estimates = dict(zip(model.regressors, utilities.tolist(), strict=True)) | found_delta
         rows, outside = true.shape[1], 0
         for a, x in model.free_rows:
             row = beliefs[a, x, :-1]

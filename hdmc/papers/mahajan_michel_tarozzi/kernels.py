@@ -36,8 +36,8 @@ BLOCK = 64
 RISK, BOUGHT, TREATED, SKIPPED, SIGNAL, WEIGHT, ROWS = 0, 3, 6, 8, 10, 11, 12
 BETA, BETA_TILDE, DELTA, THETA = range(4)
 GAMMA = 12
-#: As a barrier, this leaves a chance of retreating near 1e-217.
-PROHIBITIVE = 500.0
+#: As a barrier, this makes the chance of retreating underflow to 0.
+PROHIBITIVE = 1000.0
 
 
 class Prices(NamedTuple):
