@@ -46,6 +46,8 @@ def _comparison_sheet(study: Study, found: Comparison) -> Sheet:
         notes.append(
             "An outcome is a mean unless it is called a median. A median's change is the median of the changes."
         )
+    if any(row["interval"] == "wald" and ", times beta" in row["outcome"] for row in rows):
+        notes.append("A change times a beta is far from linear in it, so its Wald interval can cover too rarely.")
     title = heading(study.name, f"{rows[0]['scenario']}, from {rows[0]['source']}", rows[0]["panel"])
     body = [list(row) for row in zip(*columns.values(), strict=True)]
     return Sheet(title, [list(columns)], body, notes, left=tuple(range(len(used) + 1)))

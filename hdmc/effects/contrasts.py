@@ -78,6 +78,7 @@ class Contrasts:
             why = "--by-state has none" if by_state else "this model has unobserved states or households of its own"
             raise InputError(f"means and welfare are of a population with finitely many observed states, and {why}")
         self.rows: list[Row] = []
+        self.rough: set[Row] = set()  # a model's further contrasts, such as medians, whose slopes jump
         self.at_estimate = self([fitted.values])
 
     def refuse_faulty_values(self) -> None:
@@ -154,5 +155,6 @@ class Contrasts:
         ]
         if is_first:
             self.rows += [Row("", period, None, name) for period, name in further[0]]
+            self.rough = set(self.rows[len(self.rows) - len(further[0]) :])
         table = np.array([list(each.values()) for each in further]).reshape(len(points), -1, 3)
         return Levels(*(np.hstack((own, table[..., j])) for j, own in enumerate(found)))

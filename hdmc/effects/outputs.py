@@ -53,6 +53,7 @@ class EffectFunctions:
         every = [(each.exercise.name, row) for each in self.contrasts for row in each.rows]
         self.kept = [k for k, (_, row) in enumerate(every) if row.is_total or shown.rows != "totals"]
         self.rows: list[Row] = [every[k][1] for k in self.kept]
+        self.rough = {row for each in self.contrasts for row in each.rough}
         self.names = [every[k][1].name_in(every[k][0]) for k in self.kept]
         self.at_estimate = np.hstack([each.at_estimate.change[0] for each in self.contrasts])[self.kept]
 
@@ -157,7 +158,8 @@ class EffectOutputs:
         targets, inflations = {}, {}
         kind = CostlyFunction if maximiser.space.settings.costly else Function
         for j, (name, row) in enumerate(zip(self.effects.names, self.effects.rows, strict=True)):
-            wanted = (row.is_total or self.profiled == "all") and math.isfinite(self.effects.at_estimate[j])
+            by_default = row.is_total and row not in self.effects.rough  # a search along a rough one takes minutes
+            wanted = (by_default or self.profiled == "all") and math.isfinite(self.effects.at_estimate[j])
             inflation = (
                 self.variance[j] / self.naive[j] if self.naive[j] > 0 else math.inf if self.variance[j] > 0 else 1.0
             )

@@ -125,3 +125,10 @@ def test_an_hu_ni_16_and_18_have_the_opposite_sign_to_15():
     z1, future = z0 + log_p[1] - log_p[0], ahead[1] @ (z0 - log_p[0])
     assert gap(z1 + future, u[1]) > 1e-2  # each side of (16), and the second line of (18)
     assert gap(z1 - future, u[1]) < 1e-8
+
+
+@pytest.mark.parametrize("choice_moves_state", [False, True])
+def test_mahajan_17_holds_only_if_the_next_state_says_nothing_of_the_type(choice_moves_state):
+    shares, first, second = np.array([0.4, 0.6]), np.array([0.9, 0.2]), np.array([0.8, 0.3])  # by type
+    reaching = 0.1 + 0.7 * first * choice_moves_state  # the chance of the state in which the second choice is made
+    assert np.isclose(np.average(second, weights=shares * reaching), shares @ second) != choice_moves_state

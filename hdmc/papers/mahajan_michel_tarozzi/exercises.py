@@ -88,6 +88,14 @@ def _losses(model: Bednets, values: Values, who: Population) -> dict[str, Floats
     return found
 
 
+def _medians(losses: Floats, weights: Floats) -> Floats:
+    """Over the last axis; of two in the middle, the lower."""
+    if (weights == weights[0]).all():
+        middle = (len(weights) - 1) // 2
+        return np.partition(losses, middle)[..., middle]
+    return np.quantile(losses, 0.5, axis=-1, weights=weights, method="inverted_cdf")
+
+
 def median_losses(
     model: Bednets, values: Values, other: Bednets, changed: Values, sample: Sample | None
 ) -> dict[Outcome, Contrast]:
@@ -95,16 +103,13 @@ def median_losses(
 
     The change is the median of the households' changes, and so not the difference of the two medians.
     """
-    who = _households(model, sample, 24 if model.population(1).days is None else 12)
+    who = _households(model, sample, 24 if model.days_missed is None else 12)
     before, after = _losses(model, values, who), _losses(other, changed, who)
 
-    def median(each: Floats) -> float:
-        return float(np.quantile(each, 0.5, weights=who.weights, method="inverted_cdf"))
-
     found: dict[Outcome, Contrast] = {}
-    for name in before:
-        for period, old, new in zip((2, 3, 4, None), before[name], after[name], strict=True):
-            found[period, name] = Contrast(median(old), median(new), median(new - old))
+    for name, old in before.items():
+        medians = _medians(np.array([old, after[name], after[name] - old]), who.weights).T.tolist()
+        found |= {(period, name): Contrast(*each) for period, each in zip((2, 3, 4, None), medians, strict=True)}
         if who.days is not None:
             for beta in (each for each in BETAS if each in model.names):
                 found[None, f"{name}, times {beta}"] = Contrast(*(values[beta] * each for each in found[None, name]))

@@ -114,6 +114,9 @@ class Bednets(Protocol):
     def types(self) -> str: ...
 
     @property
+    def days_missed(self) -> float | None: ...
+
+    @property
     def names(self) -> tuple[str, ...]: ...
 
     @property
