@@ -113,7 +113,8 @@ def test_a_second_run_on_one_folder_is_refused():
 def test_a_full_disk_loses_nothing():
     call(*RUN, "-j1", "-r3")
     before = stored()
-    full = process(*RUN, "-j1", status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2500, 2500)))
+    room = 300  # bytes: less than any file of the store, however few replications a slow machine puts in each
+    full = process(*RUN, "-j1", status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)))
     assert "cannot be written" in full.stderr and "finished work is kept" in full.stderr
     assert before.items() <= stored().items() and not list(Path().rglob(".part-*"))
     call(*RUN, "-j1")
