@@ -1,7 +1,7 @@
 """Hundreds of random models against the brute-force reference: python -m benchmarks.reference [COUNT]
 
 Each has its choices and rates, both samplers' frequencies, and a likelihood with its derivatives checked. The back ends
-take turns.
+take turns, and every third model is not linear in its parameters.
 """
 
 import sys
@@ -17,11 +17,12 @@ def main(count: int) -> None:
 
     backends, failed = get_args(Backend), []
     for seed in range(1000, 1000 + count):
+        curved = seed % 3 == 0
         try:
             with forced(backends[seed % len(backends)]):
-                check_solution(seed)
-                check_likelihood(seed)
-                check_effects(seed)
+                check_solution(seed, curved=curved)
+                check_likelihood(seed, curved=curved)
+                check_effects(seed, curved=curved)
             for sampling in ("counts", "individuals"):
                 check_frequencies(seed, sampling=sampling)
         except AssertionError:

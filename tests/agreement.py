@@ -25,9 +25,9 @@ def check_solution(seed, **features):
         assert abs(rate - choices["abc".index(action)] / choices.sum()) < 1e-10
 
 
-def check_effects(seed):
+def check_effects(seed, **features):
     """Rates, a mean and welfare, before and after a change."""
-    case = random_model(seed)
+    case = random_model(seed, **features)
     values = design_of(case.config).values
     found = hdmc.counterfactual(case.config, add={"slope": 0.3}, mean="x * (action == 'b')", welfare=True)
     found, x = found[found.period.isna()].set_index("outcome"), [state["x"] for state in case.reference.states]

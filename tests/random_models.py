@@ -1,7 +1,7 @@
 """Seeded random models that mix every feature, each as a config and as the brute-force reference."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from reference import Kind, Law, Person, Reference
@@ -173,7 +173,31 @@ def random_model(seed, **chosen):
         first_observed=int(late),
         first_choice=int(late or skips),
     )
-    return Random({"dgp": "custom", "parameters": parameters, "design": design}, reference)
+    found = Random({"dgp": "custom", "parameters": parameters, "design": design}, reference)
+    return _curved(found) if chosen.get("curved") else found
+
+
+def _curved(case):
+    """With utilities that are not linear in their parameters, and with a finite horizon a terminal value."""
+    design, linear = case.config["design"], case.reference.utility
+    case.config["parameters"] |= {"risk": 1.6, "gain": 0.3}
+    design["define"] = {"pay": "exp(gain * x)", "income": "1 + (action == 'b') * pay"}
+    design["utility"] = "(income ** (1 - risk) - 1) / (1 - risk)"
+    design["actions"]["a"]["utility"] = "-sqrt(x + base ** 2) / max(2, risk + x)"
+
+    def utility(value, kind, s, t, a):
+        income, risk = 1 + (a == "b") * math.exp(value("gain") * s["x"]), value("risk")
+        own = -math.sqrt(s["x"] + value("base") ** 2) / max(2, risk + s["x"]) if a == "a" else 0
+        return linear(value, kind, s, t, a) + own + (income ** (1 - risk) - 1) / (1 - risk)
+
+    reference = replace(case.reference, utility=utility)
+    if reference.horizon:
+        design["terminal"] = "log(pay + risk) / (2 - delta)"
+        reference = replace(
+            reference,
+            terminal=lambda value, s: math.log(math.exp(value("gain") * s["x"]) + value("risk")) / (2 - value("delta")),
+        )
+    return Random(case.config, reference)
 
 
 def people_of(panel, weights=None):

@@ -183,6 +183,8 @@ class Reference:
                 t = age if self.horizon else 0
                 total += value("delta") ** age * (mass * p[k, t] * enjoyed[t]).sum()
                 mass = np.einsum("as,asn->n", mass * p[k, t], true[t])
+            if self.horizon:
+                total += value("delta") ** self.horizon * mass @ [self.terminal(value, state) for state in self.states]
         return total
 
     def estimated(self, people):

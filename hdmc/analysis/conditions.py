@@ -37,7 +37,7 @@ def is_small_markov(model: Model) -> TypeGuard[DiscreteModel]:
 
 def beliefs_in_question(model: DiscreteModel) -> bool:
     """Is it the agent's beliefs, and not the discount factors, that choices have to reveal?"""
-    plain = {"one-type", "time-consistent", "no-terminating", "normalised"} <= model.features
+    plain = {"one-type", "time-consistent", "no-terminating", "normalised", "linear-utility"} <= model.features
     return plain and "correct-beliefs" not in model.features and model.belief_rows <= MOST_BELIEF_ROWS
 
 

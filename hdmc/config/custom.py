@@ -2,37 +2,39 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PrivateAttr
 
-from hdmc.arrays import Bools, Floats, Values
+from hdmc.arrays import Bools, Values
 from hdmc.config.dgp import Dgp, Shocks, register_dgp, review_periods, shock_mean
 from hdmc.config.moves import MoveBuilder, Statement
 from hdmc.config.transitions import Compact, Formula, WrittenExit, WrittenMatrix
 from hdmc.config.types import CustomTypes, agent_for, review_mixture, share_terms, type_values, types_with
+from hdmc.config.utility import Regressor, UtilityBuilder, stacked
 from hdmc.config.variable_transitions import at_key
 from hdmc.config.variables import Count, Cut, Initial, Names, first_states, review_initial, review_states, space_of
 from hdmc.discrete.model import DiscreteModel
-from hdmc.errors import Key, SettingsError, suggest
+from hdmc.errors import SettingsError
 from hdmc.model.base import Model
 from hdmc.model.description import Sampling
 from hdmc.model.expressions import Expression, ExpressionError
-from hdmc.model.grid import ACTION, MOST_IN_FIELD, TYPE, Grid
+from hdmc.model.grid import ACTION, TYPE, Grid
 from hdmc.model.needs import Need
 from hdmc.model.parameters import FACTORS
-from hdmc.model.primitives import Linear
+from hdmc.model.primitives import Primitive
 from hdmc.model.shares import ShareLogit
 from hdmc.model.transition import Transition
 from hdmc.model.transitions import Move, Transitions
 from hdmc.model.variant import Agent
-from hdmc.settings import MOST_ACTIONS, MOST_CELLS, Growing, Number, Periods, Remark
+from hdmc.settings import MOST_ACTIONS, MOST_CELLS, Growing, Periods, Remark
 
-Regressor = Annotated[Number | list[Number] | dict[str, Number] | str, Field(union_mode="left_to_right")]
+#: The names of shares and of beliefs.
+_KEPT = re.compile(r"share_|s\d+_\d")
 
 
 def _infinite(value: Any) -> Any:
@@ -42,8 +44,7 @@ def _infinite(value: Any) -> Any:
 class Action(Growing):
     optional_keys = ("available", "exit")
 
-    #: By parameter: a number, a value for each state, {variable: factor} for a sum of multiples, or an expression.
-    utility: dict[str, Regressor] = {}
+    utility: dict[str, Regressor] | Formula = {}  # each parameter's regressor, or one expression
     transition: WrittenMatrix | None = None
     beliefs: WrittenMatrix | None = None
     terminating: bool = False
@@ -56,43 +57,15 @@ class _Primitives:
     """What a design's keys come to, and what is wrong with them."""
 
     grid: Grid
+    builder: UtilityBuilder
     available: Bools
     remarks: list[Remark] = field(default_factory=list)
-    regressors: dict[str, Floats] = field(default_factory=dict)
+    utility: Primitive | None = None
+    terminal: Primitive | None = None
     parts: tuple[Transition, ...] = ()
     moves: tuple[Move, ...] = ()
     beliefs: list[dict[str, tuple[int, ...]]] = field(default_factory=list)  # by type and action: the parts believed in
     share_logit: ShareLogit | None = None
-
-
-def _stacked(fields: list[Any], key: Key) -> Any:
-    """One field from each action's."""
-    shape = np.broadcast_shapes(*(each.shape for each in fields))
-    if math.prod(shape) * len(fields) > MOST_IN_FIELD:
-        raise SettingsError(
-            (key, f"over all actions this takes more than {MOST_IN_FIELD:,} values; use fewer variables")
-        )
-    return np.concatenate([np.broadcast_to(each, shape) for each in fields], axis=ACTION)
-
-
-def _regressor(key: Key, written: Regressor, grid: Grid, needed: Bools) -> Floats:
-    zero, axes = np.zeros((1,) * len(grid.sizes)), grid.axes(())
-    if isinstance(written, str):
-        with at_key(*key):
-            return grid.finite_field(Expression(written), ("period", "type"), needed)
-    if isinstance(written, list):
-        if len(written) != (size := grid.states.size):
-            raise SettingsError((key, f"there are {len(written)} values; give one number, or {size}: one a state"))
-        return grid.of_states(np.array(written))
-    if not isinstance(written, dict):
-        return zero + written
-    for name in written:
-        if name not in axes:
-            raise SettingsError(((*key, name), f"there is no such state variable; {suggest(name, axes)}"))
-        if (variable := grid.variables[axes[name]]).named:
-            remedy = f"write the regressor as an expression, such as \"{name} == '{variable.names[-1]}'\""
-            raise SettingsError(((*key, name), f"this variable has names, not numbers; {remedy}"))
-    return sum((by * grid.along(axes[name], grid.variables[axes[name]].numbers) for name, by in written.items()), zero)
 
 
 @register_dgp
@@ -101,7 +74,7 @@ class Custom(Dgp):
 
     name = "custom"
     usual = {"estimators": ["mle"]}
-    optional_keys = ("first_observed", "transition", "beliefs", "exit")
+    optional_keys = ("first_observed", "transition", "beliefs", "exit", "define", "utility", "terminal")
 
     horizon: Annotated[Periods | Literal["infinite"], BeforeValidator(_infinite)] = "infinite"
     periods: Periods | None = None
@@ -119,6 +92,19 @@ class Custom(Dgp):
     transition: WrittenMatrix | None = None
     beliefs: WrittenMatrix | None = None
     exit: WrittenExit | None = None
+    define: dict[str, Formula] = {}  # names for expressions
+    utility: Formula | None = None  # added to every action's
+    terminal: Formula | None = None  # the value of the state that is reached after the last period
+    _listed: tuple[str, ...] = PrivateAttr(())
+
+    @property
+    def listed(self) -> tuple[str, ...]:
+        return self._listed
+
+    def with_listed(self, names: Iterable[str]) -> Dgp:
+        found = self.model_copy()
+        found._listed = tuple(names)
+        return found
 
     @property
     def _finite(self) -> int | None:
@@ -130,7 +116,10 @@ class Custom(Dgp):
 
     @property
     def _roles(self) -> list[str]:
-        return list(dict.fromkeys(name for action in self.actions.values() for name in action.utility))
+        found = self._primitives
+        if found.utility is None:  # it has a fault, which is reported by itself
+            return [role for kind in self.types for role in kind.parameters]
+        return [*found.utility.names, *(found.terminal.names if found.terminal else ())]
 
     @property
     def _moving(self) -> dict[int, str]:
@@ -154,8 +143,8 @@ class Custom(Dgp):
         if not self._moving:
             yield Remark(("actions",), "every action terminates; give at least one a transition")
         for name, action in self.actions.items():
-            for role in action.utility:
-                if role in FACTORS or re.match(r"share_|s\d+_\d", role):
+            for role in action.utility if isinstance(action.utility, dict) else ():
+                if role in FACTORS or _KEPT.match(role):
                     message = "this name is kept for a discount factor, share or belief; choose another"
                     yield Remark(("actions", name, "utility", role), message)
             for part in ("transition", "beliefs", "exit"):
@@ -171,8 +160,14 @@ class Custom(Dgp):
     def _primitives(self) -> _Primitives:
         names = tuple(kind.name for kind in self.types) or ("",)
         grid = Grid(space_of(self._variables), self._finite, tuple(self.actions), names)
-        found = _Primitives(grid, np.ones((1,) * len(grid.sizes), bool))
-        for step in (self._add_availability, self._add_regressors, self._add_moves, self._add_shares):
+        listed = [*self._listed, *(role for kind in self.types for role in kind.parameters)]
+        builder = UtilityBuilder(grid, [name for name in dict.fromkeys(listed) if not _KEPT.match(name)])
+        found = _Primitives(grid, builder, np.ones((1,) * len(grid.sizes), bool))
+        try:
+            builder.define(self.define)
+        except SettingsError as error:
+            return replace(found, remarks=[Remark(*problem) for problem in error.problems])
+        for step in (self._add_availability, self._add_utility, self._add_moves, self._add_shares):
             try:
                 step(found)
             except SettingsError as error:
@@ -183,26 +178,20 @@ class Custom(Dgp):
         fields = []
         for name, action in self.actions.items():
             with at_key("actions", name, "available"):
-                written = 1 if action.available is None else action.available
-                fields.append(found.grid.finite_field(Expression(written), ["period"]) != 0)
-        found.available = _stacked(fields, ("actions",))
+                written = Expression(1 if action.available is None else action.available)
+                fields.append(found.grid.finite_field(found.builder.read(written, ["period"]), ["period"]) != 0)
+        found.available = stacked(fields, ("actions",))
         if (stuck := ~found.available.any(axis=ACTION, keepdims=True)).any():
             raise SettingsError((("actions",), f"no action is available {found.grid.first_place(stuck)}; allow one"))
 
-    def _add_regressors(self, found: _Primitives) -> None:
-        for role in self._roles:
-            fields = []
-            for a, (name, action) in enumerate(self.actions.items()):
-                key, needed = (
-                    ("actions", name, "utility", role),
-                    found.available[..., [min(a, found.available.shape[ACTION] - 1)], :],
-                )
-                try:
-                    fields.append(_regressor(key, action.utility.get(role, 0.0), found.grid, needed))
-                except SettingsError as error:
-                    found.remarks += [Remark(*problem) for problem in error.problems]
-            if len(fields) == len(self.actions):
-                found.regressors[role] = _stacked(fields, key)
+    def _add_utility(self, found: _Primitives) -> None:
+        by_action = {name: action.utility for name, action in self.actions.items()}
+        try:
+            utility = found.builder.utility(by_action, self.utility, found.available)
+        finally:
+            found.remarks += found.builder.remarks
+        found.terminal = None if self.terminal is None else found.builder.terminal(self.terminal)
+        found.utility = utility
 
     def _add_moves(self, found: _Primitives) -> None:
         builder, truth, shared = MoveBuilder(found.grid, found.available), {}, {}
@@ -257,7 +246,7 @@ class Custom(Dgp):
             all(map(is_whole_matrix, matrices))
             and all(each is None for each in others)
             and Need.MARKOV in model.facts
-            and not model.utility.varying_along(TYPE)
+            and not model.utility.varies_along(TYPE)
             and self.first_observed == 1
             and not (self.types and self.first_choice > 1)
             and cells <= MOST_CELLS
@@ -266,11 +255,13 @@ class Custom(Dgp):
 
     def model(self) -> Model:
         found, grid = self._primitives, self._primitives.grid
+        assert found.utility
         model = DiscreteModel(
             states=grid.states,
             actions=grid.actions,
             horizon=self._finite,
-            utility=Linear(np.zeros((1,) * len(grid.sizes)), found.regressors),
+            utility=found.utility,
+            terminal=found.terminal,
             available=None if found.available.all() else found.available,
             shock_mean=shock_mean(self.shocks),
             transitions=Transitions(grid, found.parts, found.moves),

@@ -1,6 +1,6 @@
 """What a data-generating process declares."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -29,6 +29,14 @@ class Dgp(Growing):
     defaults: ClassVar[Mapping[str, float]] = {}
     #: Top-level keys that a config need not repeat, such as `sample_sizes` and `estimators`.
     usual: ClassVar[Mapping[str, Any]] = {}
+
+    @property
+    def listed(self) -> tuple[str, ...]:
+        """The names under `parameters`, which a design's expressions may use."""
+        return ()
+
+    def with_listed(self, names: Iterable[str]) -> "Dgp":
+        return self
 
     def review(self) -> Iterator[Remark]:
         """What is wrong with the design, beyond the types of its fields."""

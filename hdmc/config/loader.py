@@ -205,10 +205,12 @@ class _Reader:
         return all(remark.notice for remark in found)
 
     def _design(self, cls: type[Dgp], label: str, config: Config, panel: PanelConfig) -> Design | None:
-        given, before = config.parameters | panel.parameters, len(self.remarks)
+        listed, before = config.parameters | panel.parameters, len(self.remarks)
+        given = {name: value for name, value in listed.items() if value is not None}
         keys = merged(config.design, panel.design)
         sampling = None if "sampling" in cls.model_fields else keys.pop("sampling", None)
         dgp = validate(cls, keys, ("design",), self.remarks, also=["sampling"])
+        dgp = dgp and dgp.with_listed(listed)
         sound = len(self.remarks) == before or all("unknown key" in each.message for each in self.remarks[before:])
         place: Key = ("estimators",)
         entries = [
@@ -219,14 +221,15 @@ class _Reader:
             faults = {name: factor_fault(name, value, True) for name, value in given.items() if name in FACTORS}
             self._add(("parameters",), (Remark((name,), fault) for name, fault in faults.items() if fault))
             return None
-        dgp = dgp.settled(given)
-        model, values = self._with_sampling(dgp.model(), sampling), dgp.values(given)
+        dgp = dgp.settled(dict.fromkeys(listed, math.nan) | given)
+        model = self._with_sampling(dgp.model(), sampling)
+        values = {name: value for name, value in dgp.values(given).items() if listed.get(name, value) is not None}
         sizes = config.sample_sizes if panel.sample_sizes is None else panel.sample_sizes
         design = Design(
             label, dgp, model, {name: float(values[name]) for name in model.names if name in values}, sizes or []
         )
         design.levels, design.sampling = panel.levels, sampling
-        usable = self._add(("parameters",), _review_values(design, given)) & self._add(
+        usable = self._add(("parameters",), _review_values(design, listed)) & self._add(
             (), _review_size(model, design.sample_sizes)
         )
         scenarios = design.usual_scenarios() | config.counterfactuals
@@ -253,19 +256,28 @@ class _Reader:
         return model
 
 
-def _review_values(design: Design, given: Mapping[str, float]) -> Iterable[Remark]:
+def _review_values(design: Design, given: Mapping[str, float | None]) -> Iterable[Remark]:
     model = design.model
-    shared = [*FACTORS, *model.utility.names] if isinstance(model, DiscreteModel) else []
-    for name in given:
+    shared = [*FACTORS, *model.preference_names] if isinstance(model, DiscreteModel) else []
+    for name, value in given.items():
+        if value is None and name not in (*model.names, *shared):
+            continue  # it may be for an estimator's `assume`
         if name not in (known := [*model.names, *design.dgp.defaults, *shared]):
             yield Remark((name,), f"the model has no such parameter; {suggest(name, dict.fromkeys(known))}")
-        elif name in FACTORS and name not in model.names and (fault := factor_fault(name, given[name], True)):
+        elif (
+            name in FACTORS
+            and name not in model.names
+            and value is not None
+            and (fault := factor_fault(name, value, True))
+        ):
             yield Remark((name,), fault)
         elif name not in (*model.names, *model.spare_names):
             yield Remark((name,), "this design has no use for it, so it is ignored", notice=True)
     for parameter in model.parameters:
         if fault := parameter.fault(design.values.get(parameter.name, parameter.start), model.horizon is not None):
             yield Remark((parameter.name,), fault)
+    if isinstance(model, DiscreteModel) and (fault := model.undefined_at(design.values)):
+        yield Remark((), fault)
     for group in model.simplexes:
         if sum(design.values.get(name, 0.0) for name in group) > 1 + 1e-9:
             yield Remark((group[0],), f"{', '.join(group)} sum to more than 1; lower them")

@@ -79,6 +79,7 @@ def redesigned(design: Design, changes: Keys, place: Key) -> Design:
     keys = merged_design(design.dgp.model_dump(), with_files(dict(changes), place, Path(), remarks))
     dgp = validate(type(design.dgp), keys, place, remarks)
     if dgp is not None:
+        dgp = dgp.with_listed(design.dgp.listed)
         remarks += [remark._replace(key=(*place, *remark.key)) for remark in dgp.review()]
     if faults := [(remark.key, remark.message) for remark in remarks if not remark.notice]:
         raise SettingsError(*faults)

@@ -35,7 +35,7 @@ Blank = BeforeValidator(lambda value: {} if value is None else value)
 
 
 class Overrides(Settings):
-    parameters: Annotated[dict[str, Number], Blank] = {}
+    parameters: Annotated[dict[str, Number | None], Blank] = {}  # None: it has no true value
     design: Annotated[dict[str, Any], Blank] = {}
     sample_sizes: Sizes | None = None
     estimators: Annotated[list[Any], OneOrMore, Field(min_length=1, max_length=100)] | None = None

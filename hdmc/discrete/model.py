@@ -25,7 +25,6 @@ from hdmc.model.agents import label_sources, matched_by_rank, relabelled, share_
 from hdmc.model.base import Model, Outcomes, Sampler
 from hdmc.model.beliefs import MOST_BELIEF_ROWS, belief_name
 from hdmc.model.description import Description
-from hdmc.model.grid import TYPE
 from hdmc.model.needs import Need
 from hdmc.model.panel_rules import PanelRules
 from hdmc.model.parameters import FACTORS, Parameter
@@ -139,7 +138,7 @@ class DiscreteModel(Description, Model):
         return replace(self.with_parts(fitted_parts(self, sample)), estimated=()) if self.estimated else self
 
     def assumptions(self) -> list[str]:
-        labelled = not self.types_observed and not self.utility.varying_along(TYPE)
+        labelled = not self.types_observed and not self.preferences_name_types
         return assumptions_of(self) + (self.labelling() if labelled else [])
 
     # What is reported beside the parameters
@@ -210,7 +209,7 @@ class DiscreteModel(Description, Model):
         return found
 
     def relabel(self, values: Values, fixed: Values) -> Values:
-        if not self.order or self.types_observed or self.utility.varying_along(TYPE):
+        if not self.order or self.types_observed or self.preferences_name_types:
             return values
         if self.share_logit is None:
             return relabelled(self.types, values, fixed, self.ranking(values), self.order)

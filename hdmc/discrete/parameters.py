@@ -36,9 +36,14 @@ def parameters_of(model: Description) -> tuple[Parameter, ...]:
             if isinstance(name := kind.term(role), str):
                 start = 0.6 + (0.2 if role == "beta_tilde" else 0.0) + (0.15 * offset if role in kind.own else 0.0)
                 found.append(discount_factor(name, upper, role=role, start=start))
-    for name in (*model.utility.names, *(model.terminal.names if model.terminal else ())):
+    starts = {**(model.terminal.starts() if model.terminal else {}), **model.utility.starts()}
+    for name in model.preference_names:
         for kind, offset in offsets:
-            if name in kind.own:
+            if name in starts:
+                start, apart = starts[name], offset if name in kind.own else 0.0
+                low, high = sorted((0.2 * start, 4 * start))
+                found.append(Parameter(kind.named(name), start=start * (1 + apart / 2), spread=(low, high)))
+            elif name in kind.own:
                 found.append(Parameter(kind.named(name), start=offset, spread=(-2, 2)))
             elif name in model.utility.varying_along(TYPE):
                 found.append(Parameter(name, start=0.5, spread=(0.1, 2.0)))

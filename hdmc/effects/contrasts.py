@@ -87,6 +87,8 @@ class Contrasts:
         for parameter in model.parameters:
             if fault := parameter.fault(values[parameter.name], model.horizon is not None):
                 raise InputError(f"the counterfactual's {parameter.name}: {fault}")
+        if isinstance(model, DiscreteModel) and (fault := model.undefined_at(values)):
+            raise InputError(f"the counterfactual: {fault}")
         for group in model.simplexes:
             if sum(values[name] for name in group) > 1 + 1e-9:
                 raise InputError(f"the counterfactual's {', '.join(group)} sum to more than 1; lower them")

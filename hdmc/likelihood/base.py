@@ -15,7 +15,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from hdmc.arrays import Floats, Ints, Values
+from hdmc.arrays import Bools, Floats, Ints, Values
 from hdmc.errors import EstimationError
 from hdmc.kernels import ascent
 from hdmc.likelihood.first_steps import Estimate, FirstSteps, first_steps_for
@@ -157,8 +157,33 @@ class DiscreteLikelihood(Likelihood):
             if not self.unique:
                 self._solved = None
 
+    def _moved_alone(self, search: ascent.Search, start: Floats, moving: Bools, enough: float) -> Floats:
+        """Climb in some parameters, until a step gains less than `enough`."""
+        (x, gradient, information), going = search.trial, True
+        ascent.begin(search, start)
+        with search.changed(best=-np.inf):
+            while going:
+                objective = self.evaluate(x, gradient, information)
+                gain = objective - search.current[1]
+                gradient *= moving
+                information *= moving * moving[:, None]
+                going = ascent.advance(search, objective) and not 0 < gain < enough
+        return search.current[0].copy()
+
+    @cached_property
+    def _curved(self) -> Bools:
+        """Which free parameters make the preferences nonlinear."""
+        model = self.model
+        roles = [role for each in (model.utility, model.terminal) if each for role in each.curved_names]
+        return np.isin(self.free, [kind.named(role) for kind in model.types for role in roles])
+
     def warm_search(self, search: ascent.Search, starts: Floats) -> None:
+        """Far from the maximum, a step in both a and b of a * exp(b * x) can change both signs and never come back. So
+        the parameters that enter linearly move first."""
         with self.reusing():
+            if self._curved.any() and not self._curved.all():
+                enough = 1e-4 * self.sample.n
+                starts = np.array([self._moved_alone(search, start, ~self._curved, enough) for start in starts])
             self.climb(search, starts)
 
     def fisher_scoring(self, search: ascent.Search, starts: Floats) -> None:

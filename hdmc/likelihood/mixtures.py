@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from hdmc.arrays import Bools, Floats, Ints, Values
+from hdmc.arrays import Floats, Ints, Values
 from hdmc.errors import EstimationError
 from hdmc.kernels import ascent
 from hdmc.likelihood.base import DiscreteLikelihood
@@ -258,26 +258,14 @@ class MixtureLikelihood(DiscreteLikelihood):
         covariance = (self.posterior * shares) @ (other - shares @ other)
         return linear_sum_assignment(np.nan_to_num(covariance) + 1e-12 * np.eye(len(covariance)), True)[1].tolist()
 
-    def _moved_alone(self, search: ascent.Search, start: Floats, moving: Bools, enough: float) -> Floats:
-        """Climb in some parameters, until a step gains less than `enough` for each individual."""
-        (x, gradient, information), going = search.trial, True
-        ascent.begin(search, start)
-        with search.changed(best=-np.inf):
-            while going:
-                objective = self.evaluate(x, gradient, information)
-                gain = objective - search.current[1]
-                gradient *= moving
-                information *= moving * moving[:, None]
-                going = ascent.advance(search, objective) and not 0 < gain < enough * self.weights.sum()
-        return search.current[0].copy()
-
     def warm_search(self, search: ascent.Search, starts: Floats) -> None:
         """Far from the maximum, a logit's first steps would give one type everyone, and never recover. So from a start
         with equal shares, what the types have in common moves first, and then what is their own too."""
         model, shares, starts = self.model, abs(self._slope).sum(axis=0) > 0, starts.copy()
         own = {*model.utility.varying_along(TYPE), *(kind.named(role) for kind in model.types for role in kind.own)}
+        people = float(self.weights.sum())
         for start in starts:
             if model.share_logit and not start[shares].any():
-                start[:] = self._moved_alone(search, start, ~shares & ~np.isin(self.free, list(own)), 0.02)
-                start[:] = self._moved_alone(search, start, ~shares, 0.002)
+                start[:] = self._moved_alone(search, start, ~shares & ~np.isin(self.free, list(own)), 0.02 * people)
+                start[:] = self._moved_alone(search, start, ~shares, 0.002 * people)
         super().warm_search(search, starts)

@@ -15,12 +15,12 @@ from typing import Literal, Self
 import numpy as np
 
 from hdmc.arrays import Bools, Floats, Ints, Values
-from hdmc.errors import SettingsError, suggest
+from hdmc.errors import EstimationError, SettingsError, suggest
 from hdmc.model.agents import AgentType, type_shares
 from hdmc.model.beliefs import with_free_rows
 from hdmc.model.coordinates import Coordinates
 from hdmc.model.grid import ACTION, PERIOD, TYPE, Grid
-from hdmc.model.needs import MARKOV_NEEDS, MOST_STATES_IN_MATRICES, Need
+from hdmc.model.needs import MARKOV_NEEDS, MOST_STATES_IN_MATRICES, NEEDS, Need
 from hdmc.model.primitives import Linear, Primitive
 from hdmc.model.shares import ShareLogit
 from hdmc.model.states import StateSpace
@@ -77,6 +77,26 @@ class Description:
     def terminating(self) -> tuple[bool, ...]:
         return tuple(move is None for move in self.transitions.moves)
 
+    @property
+    def preference_names(self) -> tuple[str, ...]:
+        """The parameters of utility and of the terminal value, before any is made a type's own."""
+        return tuple(dict.fromkeys((*self.utility.names, *(self.terminal.names if self.terminal else ()))))
+
+    @property
+    def preferences_name_types(self) -> bool:
+        """Do they use `type`? Then the types cannot exchange their labels."""
+        return any(each and each.varies_along(TYPE) for each in (self.utility, self.terminal))
+
+    def undefined_at(self, values: Values) -> str | None:
+        """Why the preferences have no finite value here, if so. A type that lacks some values is passed over."""
+        for k, kind in enumerate(self.types):
+            if all(kind.named(name) in values for name in self.preference_names):
+                own = {name: values[kind.named(name)] for name in self.preference_names}
+                for primitive in filter(None, (self.utility, self.terminal)):
+                    if fault := primitive.undefined_at(own, {TYPE: k}):
+                        return f"for the type '{kind.name}', {fault}" if kind.name else fault
+        return None
+
     def action_index(self, action: int | str, key: str) -> int:
         if action in self.actions:
             return self.actions.index(str(action))
@@ -98,7 +118,8 @@ class Description:
     @cached_property
     def regressors(self) -> dict[str, Floats]:
         """By parameter, (action, state): the terms of a linear utility, in the first period and for the first type."""
-        assert isinstance(self.utility, Linear)
+        if not isinstance(self.utility, Linear) or Need.LINEAR_UTILITY not in self.facts:
+            raise EstimationError(f"this needs {NEEDS[Need.LINEAR_UTILITY]}")
         return {name: self.by_action(term) for name, term in self.utility.terms.items()}
 
     def utilities(self, values: Values, kind: AgentType) -> Floats:
@@ -157,7 +178,7 @@ class Description:
         """Does anything that an agent weighs change with the period?"""
         closing = self.available is not None and self.available.shape[PERIOD] > 1
         moving = any(each.by_period for each in (self.transitions, *self.believed))
-        return closing or moving or bool(self.utility.varying_along(PERIOD))
+        return closing or moving or self.utility.varies_along(PERIOD)
 
     @cached_property
     def facts(self) -> frozenset[str]:
@@ -169,7 +190,8 @@ class Description:
             Need.NO_EXIT: not any(each.has_exit for each in (self.transitions, *self.believed)),
             Need.FINITE: self.horizon is not None,
             Need.STATIONARY: self.horizon is None,
-            Need.FINAL_PERIODS: self.periods == self.horizon,
+            Need.FINAL_PERIODS: self.periods == self.horizon and not self.terminal,
+            Need.LINEAR_UTILITY: isinstance(self.utility, Linear) and not self.utility.base.any(),
             Need.TERMINATING: any(self.terminating),
             Need.NO_TERMINATING: not any(self.terminating),
             Need.NORMALISED: self.utility.is_zero({ACTION: 0}),

@@ -1,10 +1,11 @@
 """Arithmetic in a config. An expression is parsed, checked against a whitelist and computed on arrays: never run."""
 
 import ast
+import copy
 import functools
 import itertools
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +41,7 @@ _FUNCTIONS: dict[str, np.ufunc] = {
     "min": np.minimum,
     "max": np.maximum,
 }
+FUNCTION_NAMES = tuple(_FUNCTIONS)
 _ALLOWED = f"use numbers, variables, quoted names, + - * / **, comparisons, and, or, not, and {', '.join(_FUNCTIONS)}"
 
 
@@ -126,6 +128,43 @@ class Expression:
         for name, column in self._columns.items():
             if name not in known:
                 raise self._fault(column, hints.get(name) or f"there is no variable '{name}'; {suggest(name, known)}")
+
+    def expanded(self, definitions: Mapping[str, "Expression"]) -> "Expression":
+        """With each defined name replaced by what it stands for."""
+
+        class Expander(ast.NodeTransformer):
+            def visit_Name(self, node: ast.Name) -> ast.expr:
+                return definitions[node.id].tree if node.id in definitions else node
+
+        if not definitions.keys() & self._columns.keys():
+            return self
+        return Expression(ast.unparse(Expander().visit(copy.deepcopy(self.tree))))
+
+    def is_linear_in(self, parameters: Collection[str]) -> bool:
+        """A condition on a parameter is refused, as it would make the likelihood jump."""
+
+        def degree(node: ast.expr) -> int:
+            """0 without parameters, 1 if it is linear in them, and otherwise more."""
+            if isinstance(node, ast.Name):
+                return int(node.id in parameters)
+            parts = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
+            degrees = [degree(part) for part in parts if isinstance(part, ast.expr)]
+            if not any(degrees):
+                return 0
+            match node:
+                case ast.Compare() | ast.BoolOp() | ast.UnaryOp(op=ast.Not()):
+                    raise self._fault(
+                        node, "a condition on a parameter has no derivative; use min, max or a smooth step"
+                    )
+                case ast.UnaryOp() | ast.BinOp(op=ast.Add() | ast.Sub()):
+                    return max(degrees)
+                case ast.BinOp(op=ast.Mult()):
+                    return sum(degrees)
+                case ast.BinOp(op=ast.Div()) if not degrees[1]:
+                    return degrees[0]
+            return 2
+
+        return degree(self.tree) <= 1
 
     def numbers(self, scope: Scope) -> Floats:
         """True is 1 and false is 0. What is undefined, such as log(0), is left for the caller to refuse."""

@@ -61,8 +61,10 @@ class Grid:
         found = {word: WORDS[word] for word in words if meaningful[word]}
         return found | {variable.name: k for k, variable in enumerate(self.states.variables)}
 
-    def used(self, expression: Expression, words: Collection[str], with_next: bool = False) -> dict[str, int]:
-        """The axes of an expression's variables, after refusing any that it may not use."""
+    def used(
+        self, expression: Expression, words: Collection[str], with_next: bool = False, parameters: Collection[str] = ()
+    ) -> dict[str, int]:
+        """The axes of an expression's variables, after refusing any name that it may not use."""
         known = self.axes(words)
         hints = {word: f"'{word}' cannot be used in this place; remove it" for word in (*WORDS, "next")}
         if "period" in words:
@@ -72,23 +74,25 @@ class Grid:
         for variable in self.states.variables:
             if variable.named:
                 hints |= {name: f"a value's name goes in quotes: write '{name}'" for name in variable.names}
-        expression.require([*known, *(["next"] if with_next else [])], hints)
-        return {name: known[name] for name in expression.names if name != "next" or not with_next}
+        expression.require([*known, *parameters, *(["next"] if with_next else [])], hints)
+        return {name: known[name] for name in expression.names if name in known and not (with_next and name == "next")}
 
     def along(self, axis: int, values: np.ndarray) -> np.ndarray:
         shape = [1] * len(self.sizes)
         shape[axis] = -1
         return values.reshape(shape)
 
-    def field(self, expression: Expression, words: Collection[str]) -> Floats:
-        used = self.used(expression, words)
-        if self.size(used.values()) > MOST_IN_FIELD:
+    def columns(self, used: Mapping[str, int], held: Mapping[int, int]) -> dict[str, Floats | Named]:
+        """Variables as fields, each with only the one value if its axis is held."""
+        if self.size({*used.values()} - {*held}) > MOST_IN_FIELD:
             raise ExpressionError(f"it takes more than {MOST_IN_FIELD:,} values; use fewer variables in one expression")
-        scope = {
-            name: column_of(self.variables[axis], self.along(axis, np.arange(self.sizes[axis])))
-            for name, axis in used.items()
+        positions = {
+            axis: np.array([held[axis]]) if axis in held else np.arange(self.sizes[axis]) for axis in used.values()
         }
-        return expression.numbers(scope) + np.zeros((1,) * len(self.sizes))
+        return {name: column_of(self.variables[axis], self.along(axis, positions[axis])) for name, axis in used.items()}
+
+    def field(self, expression: Expression, words: Collection[str]) -> Floats:
+        return expression.numbers(self.columns(self.used(expression, words), {})) + np.zeros((1,) * len(self.sizes))
 
     def finite_field(self, expression: Expression, words: Collection[str], needed: Bools | bool = True) -> Floats:
         """Where it is not `needed` it may be undefined, and is then 0."""

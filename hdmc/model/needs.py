@@ -22,6 +22,7 @@ class Need(StrEnum):
     TERMINATING = "terminating"
     NO_TERMINATING = "no-terminating"
     NORMALISED = "normalised"
+    LINEAR_UTILITY = "linear-utility"
     ONE_TYPE = "one-type"
     HIDDEN_TYPES = "hidden-types"
     OBSERVED_TYPES = "observed-types"
@@ -40,10 +41,11 @@ NEEDS: dict[str, str] = {
     Need.NO_EXIT: "no chance of exit",
     Need.FINITE: "a finite horizon",
     Need.STATIONARY: "an infinite horizon",
-    Need.FINAL_PERIODS: "data up to the final period",
+    Need.FINAL_PERIODS: "data up to the final period, after which there is no terminal value",
     Need.TERMINATING: "a terminating action",
     Need.NO_TERMINATING: "no terminating action",
     Need.NORMALISED: "a first action with utility 0",
+    Need.LINEAR_UTILITY: "a utility that is a sum of parameters, each times a regressor",
     Need.ONE_TYPE: "no hidden types",
     Need.HIDDEN_TYPES: "hidden types",
     Need.OBSERVED_TYPES: "observed types",

@@ -1,8 +1,8 @@
 """The primitives of a model: arrays that depend on its parameters.
 
 Utilities and terminal values are fields of the grid, and a transition's probabilities are a vector of its entries.
-Each gives its value and its derivatives, so that a solver need not know how it depends on the parameters. The one kind
-that a config can write is linear:
+Each gives its value and its derivatives, so that a solver need not know how it depends on the parameters. `formulas.py`
+has the kind that is written as expressions. The other is linear:
 
     value = base + sum_j parameter_j * term_j
 
@@ -47,6 +47,22 @@ class Primitive(ABC):
     def varying_along(self, axis: int) -> list[str]:
         """The parameters whose effect changes along an axis."""
 
+    @property
+    def curved_names(self) -> tuple[str, ...]:
+        """With these parameters held, it is linear in the others."""
+        return ()
+
+    def varies_along(self, axis: int) -> bool:
+        return bool(self.varying_along(axis))
+
+    def undefined_at(self, values: Values, held: Held) -> str | None:
+        """Why it has no finite value, if it has none."""
+        return None
+
+    def starts(self) -> Mapping[str, float]:
+        """Where a search should begin, for the parameters for which 0 may not do."""
+        return {}
+
     def is_zero(self, held: Held) -> bool:
         """Is it known to be 0, whatever the parameters?"""
         return False
@@ -74,6 +90,9 @@ class Linear(Primitive):
 
     def varying_along(self, axis: int) -> list[str]:
         return [name for name, term in self.terms.items() if term.shape[axis] > 1]
+
+    def varies_along(self, axis: int) -> bool:
+        return any(array.shape[axis] > 1 for array in (self.base, *self.terms.values()))
 
     def is_zero(self, held: Held) -> bool:
         return not any(held_at(array, held).any() for array in (self.base, *self.terms.values()))

@@ -72,7 +72,7 @@ class Aggregates:
     def _each_column(self, points: Sequence[Point], own: Callable[[Values, int], Floats | float]) -> Floats:
         """`own` takes a type's values by their roles, and the type."""
         model, found = self.model, []
-        roles = ("delta", *model.utility.names, *(model.terminal.names if model.terminal else ()))
+        roles = ("delta", *model.preference_names)
         for point in points:
             for k, kind in enumerate(model.types):
                 found.append(own({role: point.values[kind.named(role)] for role in roles}, k))

@@ -238,6 +238,8 @@ class GeneralSolver(Solver):
 
     def _stationary(self, columns: int) -> Iterator[tuple[int, Floats, Floats]]:
         problem = FixedPoint(self.system, self.rule, self.utilities(0), self.factors, self.model.shock_mean)
+        if not self.model.utility.linear and np.isnan(problem.u).any():
+            return
         last, self._last, v = self._last, None, None
         if last and (self.reuse or problem.unique):
             v = self._from_last_solution(problem, last)

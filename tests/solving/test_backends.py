@@ -1,6 +1,6 @@
 """Every back end, forced in turn, gives what the reference gives and what the others give."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import get_args
 from unittest.mock import patch
 
@@ -9,12 +9,10 @@ import pytest
 from agreement import check_likelihood, check_solution, design_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from random_models import people_of, random_model
+from random_models import random_model
 from reference import slopes
 
 from hdmc.estimators.choice_steps import Frequencies
-from hdmc.model.grid import PERIOD
-from hdmc.model.primitives import Linear, Primitive
 from hdmc.samples.visits import Visits
 from hdmc.solving.backends import factors, systems
 from hdmc.solving.backends.forcing import Backend, forced
@@ -128,55 +126,3 @@ def test_a_first_step_moves_the_choices_as_its_influence_says(seed, backend):
         up, down, _ = total(1e-4), total(-1e-4), total(0.0)
         influence = likelihood.influence_on_choices(x, [weights])[0, sample.counts.size :]
     assert influence @ np.concatenate(list(changes.values())) == pytest.approx((up - down) / 2e-4, abs=2e-5, rel=1e-3)
-
-
-@dataclass(frozen=True)
-class Curved(Primitive):
-    """A linear primitive, plus exp(curve * x) where `weight` is 1."""
-
-    inner: Linear
-    x: np.ndarray
-    weight: np.ndarray
-
-    @property
-    def names(self):
-        return (*self.inner.names, "curve")
-
-    def value(self, values, held):
-        return self.inner.value(values, held) + self.weight * np.exp(values["curve"] * self.x)
-
-    def derivatives(self, values, held):
-        return {
-            **self.inner.derivatives(values, held),
-            "curve": self.weight * self.x * np.exp(values["curve"] * self.x),
-        }
-
-    def varying_along(self, axis):
-        return self.inner.varying_along(axis)
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_the_solver_takes_a_nonlinear_utility_and_a_terminal_value(seed):
-    case = random_model(seed, finite=seed % 2 == 0)
-    design, reference = design_of(case.config), case.reference
-    grid, values = design.model.grid, design.values | {"curve": 0.2}
-    x, is_b = grid.along(0, np.arange(grid.sizes[0])), grid.along(-2, np.arange(len(grid.actions)) == 1)
-    nothing = Linear(np.zeros((1,) * len(grid.sizes)))
-    terminal = Curved(nothing, x, np.ones(x.shape)) if grid.sizes[PERIOD] > 1 else None
-    model = replace(design.model, utility=Curved(design.model.utility, x, is_b), terminal=terminal)
-    reference = replace(
-        reference,
-        utility=lambda value, kind, s, t, a: (
-            case.reference.utility(value, kind, s, t, a) + (a == "b") * np.exp(value("curve") * s["x"])
-        ),
-        terminal=lambda value, s: np.exp(value("curve") * s["x"]) * (terminal is not None),
-    )
-    np.testing.assert_allclose(model.probabilities(values), reference.probabilities(values), atol=1e-10)
-    sample, values = (
-        model.sampler(values)(300, np.random.default_rng(seed)),
-        {name: values[name] for name in model.names},
-    )
-    likelihood = model.likelihood(model.names, {})
-    likelihood.load(sample)
-    wanted = slopes(reference.log_likelihood(people_of(sample.panel)), values)
-    np.testing.assert_allclose(likelihood.at(np.array(list(values.values())))[1], wanted, atol=1e-5)

@@ -133,7 +133,14 @@ class ClosedForm(WithFixed):
     """Subjective beliefs and utilities without a search: An, Hu and Xiao's Theorems 1 to 3 and Corollaries 1 to 3."""
 
     name = "closed-form"
-    needs = (Need.MARKOV, Need.ONE_TYPE, Need.TIME_CONSISTENT, Need.NO_TERMINATING, Need.NORMALISED)
+    needs = (
+        Need.MARKOV,
+        Need.ONE_TYPE,
+        Need.TIME_CONSISTENT,
+        Need.NO_TERMINATING,
+        Need.NORMALISED,
+        Need.LINEAR_UTILITY,
+    )
 
     known_action: Whole | str | None = None  # the last; with an infinite horizon, the first
     known_state: Whole | None = None  # all
@@ -181,7 +188,10 @@ class ClosedForm(WithFixed):
         if model.periods - model.first_choice < needed:
             yield Remark((), f"{result} needs the choices of {needed} periods; lengthen the design, or use mle")
         if self.final_period and "final-periods" not in model.features:
-            yield Remark(("final_period",), "the design does not observe a final period; remove this key")
+            yield Remark(
+                ("final_period",),
+                "the design does not observe a final period, or values what follows; remove this",
+            )
         if not model.horizon and (self._known(model) != 0 or self.known_state is not None):
             yield Remark(("known_action",), "Theorem 3 needs all beliefs known for the action of utility 0; use 0")
 

@@ -12,7 +12,11 @@ from hdmc.solving.choosing import solver_for
 
 
 def conditions(model: Model, values: Values) -> Iterator[Condition]:
-    if not is_small_markov(model) or not {"one-type", "stationary"} <= model.features or not model.regressors:
+    if (
+        not is_small_markov(model)
+        or not {"one-type", "stationary", "linear-utility"} <= model.features
+        or not model.regressors
+    ):
         return
     if beliefs_in_question(model):
         return

@@ -195,7 +195,7 @@ class Pml(TwoSteps):
     """Fang and Wang's two-step pseudo-likelihood, (27)."""
 
     name = "pml"
-    needs = (Need.DISCRETE, Need.STATIONARY, Need.ONE_TYPE, Need.NORMALISED)
+    needs = (Need.DISCRETE, Need.STATIONARY, Need.ONE_TYPE, Need.NORMALISED, Need.LINEAR_UTILITY)
     own_errors = ("delta",)
     searches_every_parameter = False
 

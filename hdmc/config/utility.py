@@ -1,0 +1,172 @@
+"""The keys `utility`, `define` and `terminal` of a model of the user's own.
+
+Whatever is linear in the parameters becomes a `Linear`, however it is written, and so keeps the fast back ends.
+"""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from hdmc.arrays import Bools, Floats
+from hdmc.config.variable_transitions import at_key
+from hdmc.errors import Key, SettingsError, suggest
+from hdmc.model.derivatives import Dual
+from hdmc.model.expressions import FUNCTION_NAMES, Expression, ExpressionError
+from hdmc.model.formulas import Addend, Formula, not_finite
+from hdmc.model.grid import ACTION, MOST_IN_FIELD, WORDS, Grid, undefined_at
+from hdmc.model.parameters import FACTORS
+from hdmc.model.primitives import Linear, Primitive, held_at
+from hdmc.settings import Number, Remark
+
+#: A number, a value for each state, {variable: factor} for a sum of multiples, or an expression.
+Regressor = Annotated[Number | list[Number] | dict[str, Number] | str, Field(union_mode="left_to_right")]
+#: Each parameter's regressor, or one expression.
+WrittenUtility = Mapping[str, Regressor] | str | float
+
+
+def stacked(fields: list[Any], key: Key) -> Any:
+    """One field from each action's."""
+    shape = np.broadcast_shapes(*(each.shape for each in fields))
+    if math.prod(shape) * len(fields) > MOST_IN_FIELD:
+        raise SettingsError(
+            (key, f"over all actions this takes more than {MOST_IN_FIELD:,} values; use fewer variables")
+        )
+    return np.concatenate([np.broadcast_to(each, shape) for each in fields], axis=ACTION)
+
+
+def _plain_regressor(key: Key, written: Regressor, grid: Grid) -> Floats:
+    zero, axes = np.zeros((1,) * len(grid.sizes)), grid.axes(())
+    if isinstance(written, list):
+        if len(written) != (size := grid.states.size):
+            raise SettingsError((key, f"there are {len(written)} values; give one number, or {size}: one a state"))
+        return grid.of_states(np.array(written))
+    if not isinstance(written, dict):
+        return zero + float(written)
+    for name in written:
+        if name not in axes:
+            raise SettingsError(((*key, name), f"there is no such state variable; {suggest(name, axes)}"))
+        if (variable := grid.variables[axes[name]]).named:
+            remedy = f"write the regressor as an expression, such as \"{name} == '{variable.names[-1]}'\""
+            raise SettingsError(((*key, name), f"this variable has names, not numbers; {remedy}"))
+    return sum((by * grid.along(axes[name], grid.variables[axes[name]].numbers) for name, by in written.items()), zero)
+
+
+def _sum(first: Linear, second: Linear) -> Linear:
+    terms = dict(first.terms)
+    for name, term in second.terms.items():
+        terms[name] = terms[name] + term if name in terms else term
+    return Linear(first.base + second.base if second.base.any() else first.base, terms)
+
+
+class UtilityBuilder:
+    """`listed` has the names under `parameters`. A state variable of the same name comes first."""
+
+    def __init__(self, grid: Grid, listed: Collection[str]) -> None:
+        self.grid, self.remarks = grid, list[Remark]()
+        self.parameters = [name for name in listed if name not in (*FACTORS, *WORDS, *grid.axes(()))]
+        self.definitions: dict[str, Expression] = {}
+        self.zero = np.zeros((1,) * len(grid.sizes))
+
+    def define(self, written: Mapping[str, str | float]) -> None:
+        taken = {*self.parameters, *FACTORS, *WORDS, "next", *FUNCTION_NAMES, *self.grid.axes(())}
+        for name in written:
+            if name in taken or not name.isidentifier():
+                why = "is that of a variable, a parameter or a word of the language" if name in taken else "is no word"
+                raise SettingsError((("define", name), f"this name {why}; choose another"))
+        for name, text in written.items():
+            with at_key("define", name):
+                expression = Expression(text)
+                for early in (each for each in expression.names if each in written and each not in self.definitions):
+                    if early == name:
+                        raise ExpressionError(f"'{name}' is defined by itself; a definition may use those before it")
+                    raise ExpressionError(f"'{early}' is defined after this; move it up, unless it uses '{name}'")
+                self.definitions[name] = self.read(expression, WORDS, [*self.parameters, "delta"])
+
+    def read(self, expression: Expression, words: Collection[str], parameters: Collection[str] = ()) -> Expression:
+        """With the definitions written out, once each of its names is known to be allowed."""
+        try:
+            self.grid.used(expression, words, parameters=[*parameters, *self.definitions])
+        except ExpressionError as error:
+            if parameters and "there is no variable" in str(error):
+                raise ExpressionError(f"{error} (a parameter has to be listed under 'parameters')") from None
+            raise
+        return expression.expanded(self.definitions)
+
+    def _addend(self, written: str | float, needed: Bools, action: int | None, is_terminal: bool = False) -> Addend:
+        """The terminal value may use delta, as an annuity does."""
+        words, parameters = (["type"], [*self.parameters, "delta"]) if is_terminal else (WORDS, self.parameters)
+        expression = self.read(Expression(written), words, parameters)
+        axes = self.grid.used(expression, words, parameters=parameters)
+        return Addend(
+            self.grid, expression, axes, tuple(each for each in expression.names if each not in axes), needed, action
+        )
+
+    def _finite(self, addend: Addend) -> Linear:
+        with np.errstate(all="ignore"):
+            found = addend.as_linear()
+            if (undefined := not_finite(Dual(found.base, found.terms))).any():
+                raise undefined_at(addend.expression, self.grid.first_place(undefined))
+        return found
+
+    def _primitive(self, linear: Linear, addends: Sequence[tuple[Key, Addend]]) -> Primitive:
+        curved = []
+        for key, addend in addends:
+            with at_key(*key):
+                if addend.expression.is_linear_in(addend.names):
+                    linear = _sum(linear, self._finite(addend))
+                else:
+                    addend.at(dict.fromkeys(addend.names, 0.5), {WORDS["period"]: 0})  # refuses a name used as a number
+                    curved.append(addend)
+        return Formula(linear, tuple(curved)) if curved else linear
+
+    def _only_for(self, action: int, available: Bools) -> Bools:
+        return available & self.grid.along(ACTION, np.arange(self.grid.sizes[ACTION]) == action)
+
+    def _regressor(
+        self, key: Key, written: Regressor, action: int, available: Bools, addends: list[tuple[Key, Addend]]
+    ) -> Floats:
+        """One that has parameters of its own joins the addends."""
+        if not isinstance(written, str):
+            return _plain_regressor(key, written, self.grid)
+        with at_key(*key):
+            addend = self._addend(written, held_at(available, {ACTION: action}), action)
+            if not addend.names:
+                return self._finite(addend).base
+            if key[-1] not in self.parameters:
+                raise ExpressionError(f"list '{key[-1]}' under 'parameters', as its regressor has another in it")
+            addends.append((key, self._addend(f"{key[-1]} * ({written})", self._only_for(action, available), action)))
+        return self.zero
+
+    def utility(
+        self, by_action: Mapping[str, WrittenUtility], shared: str | float | None, available: Bools
+    ) -> Primitive:
+        addends: list[tuple[Key, Addend]] = []
+        mappings = {name: written if isinstance(written, Mapping) else {} for name, written in by_action.items()}
+        terms = {}
+        for role in dict.fromkeys(role for mapping in mappings.values() for role in mapping):
+            fields = []
+            for a, (name, mapping) in enumerate(mappings.items()):
+                key: Key = ("actions", name, "utility", role)
+                try:
+                    fields.append(self._regressor(key, mapping.get(role, 0.0), a, available, addends))
+                except SettingsError as error:
+                    self.remarks += [Remark(*problem) for problem in error.problems]
+            terms[role] = stacked(fields, key) if len(fields) == len(mappings) else self.zero
+        for a, (name, written) in enumerate(by_action.items()):
+            if not isinstance(written, Mapping):
+                with at_key(*(key := ("actions", name, "utility"))):
+                    addends.append((key, self._addend(written, self._only_for(a, available), a)))
+        if shared is not None:
+            with at_key("utility"):
+                addends.append((("utility",), self._addend(shared, available, None)))
+        return self._primitive(Linear(self.zero, terms), addends)
+
+    def terminal(self, written: str | float) -> Primitive:
+        if self.grid.horizon is None:
+            raise SettingsError((("terminal",), "an infinite horizon has no last period; set design.horizon"))
+        with at_key("terminal"):
+            addend = self._addend(written, self.zero == 0, None, is_terminal=True)
+        return self._primitive(Linear(self.zero), [(("terminal",), addend)])

@@ -1,0 +1,56 @@
+"""Exact derivatives of an expression, by carrying them through each operation (forward mode)."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from hdmc.arrays import Floats
+
+#: For each operation, its derivative in each argument, from the result and the arguments. At a kink it is one-sided.
+_PARTIALS: dict[np.ufunc, tuple[Callable[..., Any], ...]] = {
+    np.add: (lambda result, a, b: 1.0, lambda result, a, b: 1.0),
+    np.subtract: (lambda result, a, b: 1.0, lambda result, a, b: -1.0),
+    np.multiply: (lambda result, a, b: b, lambda result, a, b: a),
+    np.divide: (lambda result, a, b: 1.0 / b, lambda result, a, b: -result / b),
+    np.power: (
+        lambda result, a, b: np.where(b == 0, 0.0, b * a ** (b - 1.0)),
+        lambda result, a, b: np.where(result == 0, 0.0, result * np.log(a)),
+    ),
+    np.log: (lambda result, a: 1.0 / a,),
+    np.exp: (lambda result, a: result,),
+    np.sqrt: (lambda result, a: 0.5 / result,),
+    np.absolute: (lambda result, a: np.where(a < 0, -1.0, 1.0),),
+    np.minimum: (lambda result, a, b: a <= b, lambda result, a, b: a > b),
+    np.maximum: (lambda result, a, b: a >= b, lambda result, a, b: a < b),
+}
+
+
+def _chained(partial: Floats, slope: Floats) -> Floats:
+    """What does not move has no effect, even through an infinite derivative such as that of sqrt at 0."""
+    product = partial * slope
+    return np.where((slope == 0) | (partial == 0), 0.0, product) if np.isnan(product).any() else product
+
+
+@dataclass(frozen=True, eq=False)
+class Dual(NDArrayOperatorsMixin):
+    """An array with its derivatives, by parameter. NumPy's functions hand it to `__array_ufunc__`."""
+
+    value: Floats
+    slopes: Mapping[str, Floats]
+
+    @classmethod
+    def parameter(cls, name: str, value: float) -> "Dual":
+        return cls(np.array(float(value)), {name: np.array(1.0)})
+
+    def __array_ufunc__(self, operation: np.ufunc, method: str, *arguments: Any, **options: Any) -> "Dual":
+        values = [each.value if isinstance(each, Dual) else each for each in arguments]
+        result, slopes = operation(*values), dict[str, Floats]()
+        for argument, partial_of in zip(arguments, _PARTIALS[operation], strict=True):
+            if isinstance(argument, Dual):
+                partial = partial_of(result, *values)
+                for name, slope in argument.slopes.items():
+                    slopes[name] = slopes.get(name, 0.0) + _chained(partial, slope)
+        return Dual(result, slopes)
