@@ -110,6 +110,8 @@ def _explanation(
     study: Study, figures: Sequence[PublishedRow], pool: Pool, progress: bool, placebo: bool
 ) -> Explanation:
     published, variants = study.config.published, {}
+    if not published.reading:
+        return Explanation(study, 0, [], [f"It has no reading. Withdrawn: {published.withdrawn}"])
     notes = reading_notes(published)
     for name in [None, *(step.name for step in published.reading)]:
         try:
@@ -132,7 +134,7 @@ def _explanation(
 def explain(studies: Sequence[Study], pool: Pool, progress: bool = False, placebo: bool = False) -> list[Explanation]:
     every = []
     for study in studies:
-        if not study.config.published.reading:
+        if not study.config.published.reading and not study.config.published.withdrawn:
             raise InputError(f"{study.source}: it has no reading to take apart; add steps under 'published.reading'")
         if not (figures := figures_for(study.resolved(), None, study.source)[0]):
             raise InputError(f"{study.source}: no published figures go with it; name a CSV under 'published.file'")

@@ -54,5 +54,5 @@ def verdict_sheets(comparison: Comparison) -> list[Sheet]:
 def explanation_sheet(found: Explanation) -> Sheet:
     header = ["step", "differ with it", "without it", "held out", "of which differ with it", "without it"]
     rows = [["" if value is None else str(value) for value in list(row.values())[1:]] for row in found.rows]
-    title = f"{found.study.name}: how many of its {found.figures} published figures differ as read"
+    title = found.study.name + (f": how many of its {found.figures} published figures differ as read" if rows else "")
     return Sheet(title, [header], rows, found.notes)

@@ -201,7 +201,7 @@ def read_panel(
     if not used.any():
         notes = [*table.notes, *_notes_on_dropping(reasons, used, numbers, bool(layout.wide))]
         raise InputError(
-            f"{table.name}: no complete row of data; {'; '.join(notes)}; check the columns named under 'data:'"
+            f"{table.name}: no complete row of data; {''.join(each + '; ' for each in notes)}check the columns named under 'data:'"
         )
 
     # From here on, arrays have the complete rows and the partial ones that may tell something.

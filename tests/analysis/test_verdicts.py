@@ -78,9 +78,28 @@ def test_the_committed_results_have_a_verdict_on_every_published_figure_and_a_ca
     counts, differing = verdicts.verdict.value_counts(), verdicts.query("verdict == 'differs'")
     unexplained = differing.query("verdict_as_read != 'matches'")
     assert len(unexplained) <= 150 and unexplained.note.str.contains("Conjecture: ").all()
-    headline = re.sub(r"[\s*]+", " ", (ROOT / "README.md").read_text())
-    assert f"{counts['matches']} match, {len(differing) - len(unexplained)} are explained by the reading, " in headline
-    assert f"{len(unexplained)} are unexplained and {counts['not identified']} are not identified" in headline
+    bases = verdicts.query("verdict == 'matches'").basis.value_counts()
+    five = (
+        bases["stated"],
+        bases["inferred"],
+        len(differing) - len(unexplained),
+        len(unexplained),
+        counts["not identified"],
+    )
+    assert re.findall(r"^\| (\d+) \|", (ROOT / "README.md").read_text(), re.MULTILINE) == list(map(str, five))
+
+
+def test_a_reading_that_barely_leaves_the_truth_fails_its_placebo():
+    search = "{name: mle, label: pml, method: nelder-mead, transform: none, start: truth, se: none, max_evaluations: 8}"
+    reading = f"{{name: eight, text: Eight evaluations., chosen_on: all, set: {{estimators.pml: {search}}}}}"
+    text = call("explain", "fw-table1", "--placebo", "-r300", "-j1", "--set", f"published.reading=[{reading}]").stdout
+    assert "the reading explains nothing" in text
+    assert "Withdrawn: " in call("explain", "fw-table1").stdout
+
+
+def test_a_reading_that_depends_on_the_data_passes_its_placebo():
+    rows = frame("explain", "ahx-table4", "--placebo", "-r20", "-j1").set_index("step")
+    assert rows.differ_without["placebo"] > rows.differ_with["placebo"] + 15
 
 
 def test_the_shipped_figures_are_the_shared_ones():

@@ -51,7 +51,7 @@ def test_a_dataframe_is_fitted_as_its_file_is(study):
 def test_those_of_results():
     results = hdmc.run("fw-table1", replications=4, jobs=1)
     assert_as_printed(hdmc.compare(results), "compare")
-    assert_as_printed(hdmc.explain("fw-table1", replications=4, jobs=1), "explain", "fw-table1", "-r4", "-j1")
+    assert_as_printed(hdmc.explain("ahx-table3", replications=4, jobs=1), "explain", "ahx-table3", "-r4", "-j1")
     assert_as_printed(hdmc.check(results, jobs=1), "check", "-j1")
     summary = Path("results/fw-table1/summary.csv")
     summary.write_text(summary.read_text().replace(",0.8,", ",0.7,", 1))
