@@ -112,7 +112,7 @@ def _config(study: Study, method: Method, fitted: FittedModel, searched: Discret
     if isinstance(design.dgp, Custom) and isinstance(model, DiscreteModel) and searched:
         _state_first_steps(keys, model, searched.estimated)
         _state_agents(keys, fitted, _state_population(keys, fitted, warnings) or not fitted.has_late_logit)
-        shared = {*model.preference_names, "beta", "beta_tilde", "delta"}
+        shared = {*model.written_names, "beta", "beta_tilde", "delta"}
         values = {name: value for name, value in values.items() if name in shared}
         if searched.estimated and searched.estimated == model.estimable:
             options["transitions"] = "estimated"

@@ -119,7 +119,8 @@ class Custom(Dgp):
         found = self._primitives
         if found.utility is None:  # it has a fault, which is reported by itself
             return [role for kind in self.types for role in kind.parameters]
-        return [*found.utility.names, *(found.terminal.names if found.terminal else ())]
+        primitives = (found.utility, found.terminal, *(part.formula for part in found.parts))
+        return [name for primitive in primitives if primitive for name in primitive.names]
 
     @property
     def _moving(self) -> dict[int, str]:
@@ -194,7 +195,7 @@ class Custom(Dgp):
         found.utility = utility
 
     def _add_moves(self, found: _Primitives) -> None:
-        builder, truth, shared = MoveBuilder(found.grid, found.available), {}, {}
+        builder, truth, shared = MoveBuilder(found.grid, found.available, found.builder), {}, {}
         usual = builder.statements(("transition",), self.transition, Statement(("exit",), self.exit))
         for a, name in self._moving.items():
             key, action = ("actions", name), self.actions[name]

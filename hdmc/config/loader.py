@@ -258,7 +258,7 @@ class _Reader:
 
 def _review_values(design: Design, given: Mapping[str, float | None]) -> Iterable[Remark]:
     model = design.model
-    shared = [*FACTORS, *model.preference_names] if isinstance(model, DiscreteModel) else []
+    shared = [*FACTORS, *model.written_names] if isinstance(model, DiscreteModel) else []
     for name, value in given.items():
         if value is None and name not in (*model.names, *shared):
             continue  # it may be for an estimator's `assume`

@@ -8,7 +8,7 @@ import numpy as np
 
 from hdmc.arrays import Bools
 from hdmc.config.transitions import Compact, WrittenExit, WrittenMatrix, review_transition
-from hdmc.config.variable_transitions import TransitionBuilder, are_alike, keeps_value
+from hdmc.config.variable_transitions import TransitionBuilder, Vocabulary, are_alike, keeps_value
 from hdmc.errors import Key, SettingsError, suggest
 from hdmc.model.grid import ACTION, MOST_IN_FIELD, Grid
 from hdmc.model.transition import Transition
@@ -30,8 +30,8 @@ Statements = dict[tuple[int, ...], Statement]
 class MoveBuilder:
     """What the whole design states is one part for all actions, and so is estimated from them all."""
 
-    def __init__(self, grid: Grid, available: Bools) -> None:
-        self.grid, self.available = grid, available
+    def __init__(self, grid: Grid, available: Bools, names: Vocabulary) -> None:
+        self.grid, self.available, self.names = grid, available, names
         self.parts: list[Transition] = []
         self.remarks: list[Remark] = []
         self._built: dict[Key, int | None] = {}
@@ -79,11 +79,12 @@ class MoveBuilder:
             self.remarks.append(Remark(key, message))
         return found
 
-    def _part(self, moved: tuple[int, ...], statement: Statement, actions: Sequence[int]) -> int | None:
+    def _part(self, moved: tuple[int, ...], statement: Statement, actions: Sequence[int], believed: bool) -> int | None:
         grid, whose = self.grid, f" under '{self.grid.actions[actions[0]]}'" if len(actions) == 1 else ""
         what = "exit" if not moved else grid.variables[moved[0]].name if len(moved) == 1 else "the state"
         needed = self.available & grid.along(ACTION, np.isin(np.arange(len(grid.actions)), actions))
-        builder, written = TransitionBuilder(grid, statement.key, what + whose, moved, needed), statement.written
+        builder = TransitionBuilder(grid, statement.key, what + whose, moved, needed, self.names, believed)
+        written = statement.written
         if moved and written is not None:
             remarks = list(review_transition(statement.key, written, builder.variable))  # type: ignore[arg-type]
             self.remarks += remarks
@@ -118,7 +119,7 @@ class MoveBuilder:
                         ]
                     )
                     before = len(self.parts)
-                    k = self._built[place] = self._part(moved, statement, users)
+                    k = self._built[place] = self._part(moved, statement, users, beliefs)
                     if beliefs:
                         self._beliefs.update(range(before, len(self.parts)))
                     if beliefs and k is not None and self.parts[k].table is None:

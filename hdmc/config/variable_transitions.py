@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from hdmc.arrays import Bools, Floats, Ints
 from hdmc.config.dgp import normalised
 from hdmc.config.transitions import Chance, Compact, WrittenExit, WrittenMatrix, table_of
 from hdmc.errors import Key, SettingsError, suggest
+from hdmc.model.chances import Chances
 from hdmc.model.expressions import Expression, ExpressionError, Named, Scope
 from hdmc.model.grid import ACTION, MOST_IN_FIELD, PERIOD, Grid, column_of, undefined_at
 from hdmc.model.logits import by_outcome
@@ -33,22 +35,34 @@ def at_key(*key: str | int) -> Iterator[None]:
         raise SettingsError((key, str(error))) from None
 
 
+class Vocabulary(Protocol):
+    """The names that a design gives its expressions, beside its variables."""
+
+    parameters: list[str]
+    definitions: dict[str, Expression]
+
+
 class TransitionBuilder:
     """Builds the part of one variable, of the whole state, or of exit.
 
     `needed` is the field of where the part is used. Elsewhere its expressions may be undefined.
     """
 
-    def __init__(self, grid: Grid, key: Key, name: str, moved: tuple[int, ...], needed: Bools) -> None:
+    def __init__(
+        self, grid: Grid, key: Key, name: str, moved: tuple[int, ...], needed: Bools, names: Vocabulary, believed: bool
+    ) -> None:
         self.grid, self.key, self.moved, self.needed = grid, key, moved, needed
+        self.names, self.believed = names, believed
         self.variable = _EXIT if not moved else grid.variables[moved[0]] if len(moved) == 1 else grid.states.whole
         self.outcomes = len(self.variable.values)
         self.part: Callable[..., Transition] = partial(Transition, name=name, moved=moved, outcomes=self.outcomes)
 
     def _given(
-        self, expressions: Sequence[Expression], more: Sequence[int] = ()
+        self, expressions: Sequence[Expression], more: Sequence[int] = (), parameters: Sequence[str] = ()
     ) -> tuple[tuple[int, ...], dict[str, int]]:
-        used = {name: k for each in expressions for name, k in self.grid.used(each, WORDS, bool(self.moved)).items()}
+        used: dict[str, int] = {}
+        for expression in expressions:
+            used |= self.grid.used(expression, WORDS, bool(self.moved), parameters)
         given = tuple(sorted({*used.values(), *more}))
         if self.grid.size(given) > MOST_IN_FIELD:
             raise ExpressionError(
@@ -78,7 +92,31 @@ class TransitionBuilder:
     def _from_table(self, given: tuple[int, ...], table: Table) -> Transition:
         return self.part(given=given, table=table, method="never" if table.widths.max() == 1 else "frequencies")
 
+    def _read(self, written: float | str) -> Expression:
+        return Expression(written).expanded(self.names.definitions)
+
+    def _with_parameters(self, expression: Expression) -> Transition | None:
+        """None if it has none. Otherwise every next value has an entry, as any may be possible at some parameters."""
+        if not (parameters := tuple(name for name in expression.names if name in self.names.parameters)):
+            return None
+        if not self.believed:
+            raise ExpressionError(
+                f"the parameter '{parameters[0]}' may stand in beliefs, but not in a true transition; write a number, "
+                "or leave it to a first step with 'logit' or 'given'"
+            )
+        expression.is_linear_in(parameters)  # refuses a condition on one
+        given, used = self._given([expression], parameters=parameters)
+        if (count := self.grid.size(given)) * self.outcomes > AT_A_TIME:
+            raise ExpressionError(f"with parameters it may have {AT_A_TIME:,} values; use fewer variables or values")
+        scope, place = self._scope(used, given, np.arange(count)), partial(self._place, given)
+        formula = Chances(expression, parameters, scope, self.outcomes, not self.moved, self._needed_rows(given), place)
+        formula.starts()  # refuses a name used as a number
+        table = Table.of_matrix(np.full((count, self.outcomes), np.nan), zeros=True)
+        return self.part(given=given, table=table, method="never", formula=formula)
+
     def _weights(self, expression: Expression, listed: Sequence[int] | None) -> Transition:
+        if part := self._with_parameters(expression):
+            return part
         given, used = self._given([expression], listed or ())
         if listed is not None and set(given) != set(listed):
             raise ExpressionError("it uses a variable that 'given' lacks; add that to the list")
@@ -215,7 +253,7 @@ class TransitionBuilder:
             if written.to is not None:
                 return self._to(written.to)
             if written.weights is not None:
-                return self._weights(Expression(written.weights), listed)
+                return self._weights(self._read(written.weights), listed)
             return self._unknown(listed or ()) if written.logit is None else self._logit(written.logit)
 
     def exit(self, written: WrittenExit) -> Transition:
@@ -233,7 +271,9 @@ class TransitionBuilder:
                     else self._logit(written.logit)
                 )
         with at_key(*self.key):
-            given, used = self._given([expression := Expression(written)])
+            if part := self._with_parameters(expression := self._read(written)):
+                return part
+            given, used = self._given([expression])
             count = self.grid.size(given)
             chance: Floats = expression.numbers(self._scope(used, given, np.arange(count))).ravel() + np.zeros(count)
             wrong = ~((chance >= 0) & (chance <= 1))
@@ -245,10 +285,12 @@ class TransitionBuilder:
 
 def are_alike(first: Transition, second: Transition) -> bool:
     """Two that are matters of definition, and the same."""
+    if first.formula or second.formula:
+        return False
     alike = first.method == second.method == "never" and (first.moved, first.given) == (second.moved, second.given)
     return alike and np.array_equal(first.known.outcome, second.known.outcome)
 
 
 def keeps_value(part: Transition) -> bool:
-    own = part.method == "never" and part.given == part.moved
+    own = part.method == "never" and not part.formula and part.given == part.moved
     return own and np.array_equal(part.known.outcome, np.arange(part.outcomes))

@@ -167,7 +167,8 @@ class DiscreteModel(Description, Model):
                 for (a, s), u in np.ndenumerate(self.utilities(values, kind)):
                     found[f"u_{self.actions[a]}_{s}{suffix}"] = float(u)
             if rows <= MOST_BELIEF_ROWS and not believed.by_period:
-                for (a, x, y), chance in np.ndenumerate(self.marginals(believed, values)[0]):
+                own = {name: values[kind.named(name)] for name in believed.names}
+                for (a, x, y), chance in np.ndenumerate(self.marginals(believed, own)[0]):
                     found[belief_name(a, x, y, rows, kind.belief_suffix)] = float(chance)
         cells = len(self.types) * (self.horizon or 1) * len(self.actions) * self.states.size
         if len(self.types) > 1 and cells <= MOST_NAMED_PROBABILITIES:

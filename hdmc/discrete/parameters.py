@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hdmc.model.agents import share_name
+from hdmc.model.agents import AgentType, share_name
 from hdmc.model.beliefs import belief_name
 from hdmc.model.description import Description
 from hdmc.model.grid import TYPE
@@ -26,6 +26,11 @@ def simplexes_of(model: Description) -> tuple[tuple[str, ...], ...]:
     return tuple(group for group in [*belief_simplexes(model), shares] if group)
 
 
+def _in_expression(role: str, start: float, kind: AgentType, offset: float) -> Parameter:
+    low, high = sorted((0.2 * start, 4 * start))
+    return Parameter(kind.named(role), start=start * (1 + (role in kind.own) * offset / 2), spread=(low, high))
+
+
 def parameters_of(model: Description) -> tuple[Parameter, ...]:
     """Types start apart in what is their own, as equal types are a saddle of the likelihood."""
     found: list[Parameter] = []
@@ -40,15 +45,16 @@ def parameters_of(model: Description) -> tuple[Parameter, ...]:
     for name in model.preference_names:
         for kind, offset in offsets:
             if name in starts:
-                start, apart = starts[name], offset if name in kind.own else 0.0
-                low, high = sorted((0.2 * start, 4 * start))
-                found.append(Parameter(kind.named(name), start=start * (1 + apart / 2), spread=(low, high)))
+                found.append(_in_expression(name, starts[name], kind, offset))
             elif name in kind.own:
                 found.append(Parameter(kind.named(name), start=offset, spread=(-2, 2)))
             elif name in model.utility.varying_along(TYPE):
                 found.append(Parameter(name, start=0.5, spread=(0.1, 2.0)))
             else:
                 found.append(Parameter(name))
+    for k, (kind, offset) in enumerate(offsets):
+        for formula in model.written_beliefs(k):
+            found += [_in_expression(name, start, kind, offset) for name, start in formula.starts().items()]
     # Beliefs go by action and then by column, as in the tables of An, Hu and Xiao (2018).
     beliefs = [(name, column) for group in belief_simplexes(model) for column, name in enumerate(group)]
     for name, _ in sorted(beliefs, key=lambda each: (each[0].split("_")[0], each[1])):

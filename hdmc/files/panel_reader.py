@@ -200,9 +200,8 @@ def read_panel(
     used = ~np.logical_or.reduce(list(reasons.values()))
     if not used.any():
         notes = [*table.notes, *_notes_on_dropping(reasons, used, numbers, bool(layout.wide))]
-        raise InputError(
-            f"{table.name}: no complete row of data; {''.join(each + '; ' for each in notes)}check the columns named under 'data:'"
-        )
+        parts = ["no complete row of data", *notes, "check the columns named under 'data:'"]
+        raise InputError(f"{table.name}: {'; '.join(parts)}")
 
     # From here on, arrays have the complete rows and the partial ones that may tell something.
     kept = used | _may_tell(layout, absent)

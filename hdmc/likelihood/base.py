@@ -172,9 +172,10 @@ class DiscreteLikelihood(Likelihood):
 
     @cached_property
     def _curved(self) -> Bools:
-        """Which free parameters make the preferences nonlinear."""
+        """Which free parameters make the primitives nonlinear."""
         model = self.model
-        roles = [role for each in (model.utility, model.terminal) if each for role in each.curved_names]
+        primitives = [model.utility, model.terminal, *(each for own in model.believed for each in own.formulas)]
+        roles = [role for each in primitives if each for role in each.curved_names]
         return np.isin(self.free, [kind.named(role) for kind in model.types for role in roles])
 
     def warm_search(self, search: ascent.Search, starts: Floats) -> None:

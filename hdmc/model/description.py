@@ -87,12 +87,22 @@ class Description:
         """Do they use `type`? Then the types cannot exchange their labels."""
         return any(each and each.varies_along(TYPE) for each in (self.utility, self.terminal))
 
+    def written_beliefs(self, k: int) -> list[Primitive]:
+        """A type's beliefs that are expressions with parameters. Free rows are the other kind, which is linear."""
+        return [formula for formula in self.believed[k].formulas if not formula.linear]
+
+    @property
+    def written_names(self) -> tuple[str, ...]:
+        """The parameters of preferences and of written beliefs."""
+        beliefs = (name for k in range(len(self.types)) for each in self.written_beliefs(k) for name in each.names)
+        return tuple(dict.fromkeys((*self.preference_names, *beliefs)))
+
     def undefined_at(self, values: Values) -> str | None:
-        """Why the preferences have no finite value here, if so. A type that lacks some values is passed over."""
+        """Why an expression has no value here, if so. One that lacks some values is passed over."""
         for k, kind in enumerate(self.types):
-            if all(kind.named(name) in values for name in self.preference_names):
-                own = {name: values[kind.named(name)] for name in self.preference_names}
-                for primitive in filter(None, (self.utility, self.terminal)):
+            for primitive in filter(None, (self.utility, self.terminal, *self.written_beliefs(k))):
+                if all(kind.named(name) in values for name in primitive.names):
+                    own = {name: values[kind.named(name)] for name in primitive.names}
                     if fault := primitive.undefined_at(own, {TYPE: k}):
                         return f"for the type '{kind.name}', {fault}" if kind.name else fault
         return None

@@ -15,7 +15,7 @@ from hdmc.model.grid import ACTION, PERIOD, Grid, undefined_at
 from hdmc.model.primitives import Held, Linear, Primitive, held_at
 
 #: Tried in this order as a parameter's start. 0 comes late, as it often makes another parameter's derivative vanish.
-_STARTS = (0.5, 0.1, 2.0, 0.01, 10.0, 1e-3, 100.0, 1e-4, 1e4, 1e-6, 1e6, -0.5, 0.0)
+STARTS = (0.5, 0.1, 2.0, 0.01, 10.0, 1e-3, 100.0, 1e-4, 1e4, 1e-6, 1e6, -0.5, 0.0)
 #: At a good start no expression is larger than this, beside shocks of size 1.
 _MODERATE = 20.0
 
@@ -142,12 +142,12 @@ class Formula(Primitive):
     @cached_property
     def _starts(self) -> Mapping[str, float]:
         """One parameter at a time moves to where the expressions are least awkward. No true value is used."""
-        found = dict.fromkeys(self._in_addends, _STARTS[0])
+        found = dict.fromkeys(self._in_addends, STARTS[0])
         with np.errstate(all="ignore"):
             for _ in range(2 * len(found)):
                 if (now := self._awkwardness(found)) == (0, round(math.log10(_MODERATE))):
                     break
-                best = min((found | {name: start} for start in _STARTS for name in found), key=self._awkwardness)
+                best = min((found | {name: start} for start in STARTS for name in found), key=self._awkwardness)
                 if self._awkwardness(best) >= now:
                     break
                 found = best

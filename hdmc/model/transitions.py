@@ -18,6 +18,7 @@ import numpy as np
 
 from hdmc.arrays import Bools, Floats, Ints, Values, sums_at, sums_by
 from hdmc.model.grid import PERIOD, Grid, Positions
+from hdmc.model.primitives import Primitive
 from hdmc.model.transition import STAYS, Transition
 
 #: An action's transition, as the positions of its parts. None for a terminating action.
@@ -40,6 +41,11 @@ def successors(
         reached |= {axis: np.asarray(each) for axis, each in moved.items()}
     kept = {axis: np.broadcast_to(cells[axis], count)[origin] for axis in grid.state_axes if axis not in reached}
     return origin, kept | reached, entries
+
+
+def _at(part: Transition, values: Values) -> Primitive | None:
+    """Its formula, unless the values lack its parameters. They do when it is a belief that this agent does not hold."""
+    return part.formula if part.formula and all(name in values for name in part.formula.names) else None
 
 
 class Derivatives(NamedTuple):
@@ -71,7 +77,9 @@ class Entries:
 
     @staticmethod
     def pool(parts: Sequence[Transition], values: Values) -> Floats:
-        own = [part.formula.value(values, {}) if part.formula else part.known.probability for part in parts]
+        own = [
+            formula.value(values, {}) if (formula := _at(part, values)) else part.known.probability for part in parts
+        ]
         return np.concatenate([*own, [1.0]])
 
     def chances(self, pool: Floats) -> Floats:
@@ -86,7 +94,7 @@ class Entries:
         """By the product rule, sorted by entry."""
         terms = [(np.zeros(0, np.int64),) * 3 + (np.zeros(0),)]
         for first, part in zip(self.edges, parts, strict=False):
-            for name, own in part.formula.derivatives(values, {}).items() if part.formula else ():
+            for name, own in formula.derivatives(values, {}).items() if (formula := _at(part, values)) else ():
                 if name in names:
                     slopes = np.zeros(self.edges[-1] + 1)
                     slopes[first : first + len(own)] = own
@@ -145,9 +153,13 @@ class Transitions:
         return any(not self.parts[k].moved for k in self.used)
 
     @cached_property
+    def formulas(self) -> list[Primitive]:
+        return [formula for k in self.used if (formula := self.parts[k].formula)]
+
+    @cached_property
     def names(self) -> tuple[str, ...]:
         """The parameters that it depends on."""
-        return tuple(name for part in self.parts if part.formula for name in part.formula.names)
+        return tuple(dict.fromkeys(name for formula in self.formulas for name in formula.names))
 
     @cached_property
     def size(self) -> int:

@@ -19,7 +19,7 @@ from hdmc.solving.solver import Choices, Solver
 
 
 def can_be_compiled(model: Description) -> bool:
-    formulas = [part.formula for each in model.believed for part in each.parts if part.formula]
+    formulas = [formula for each in model.believed for formula in each.formulas]
     return all(each.linear for each in (model.utility, *formulas)) and not model.by_period and not model.terminal
 
 

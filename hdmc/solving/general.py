@@ -236,10 +236,15 @@ class GeneralSolver(Solver):
         dev = system.chain.expect(dv)
         return dv, dev + by_beliefs if self._free_beliefs else dev
 
+    def _is_defined(self) -> bool:
+        """An expression is NaN at parameters where it has no value. Backward induction carries that along by itself."""
+        curved = [each for each in (self.model.utility, *self.believed.formulas) if not each.linear]
+        return not any(np.isnan(each.value(self._values, {PERIOD: 0, TYPE: self.k})).any() for each in curved)
+
     def _stationary(self, columns: int) -> Iterator[tuple[int, Floats, Floats]]:
-        problem = FixedPoint(self.system, self.rule, self.utilities(0), self.factors, self.model.shock_mean)
-        if not self.model.utility.linear and np.isnan(problem.u).any():
+        if not self._is_defined():
             return
+        problem = FixedPoint(self.system, self.rule, self.utilities(0), self.factors, self.model.shock_mean)
         last, self._last, v = self._last, None, None
         if last and (self.reuse or problem.unique):
             v = self._from_last_solution(problem, last)

@@ -9,6 +9,7 @@ from agreement import check_effects, check_likelihood, check_solution
 from helpers import ROOT, call, errors, exact_fit, frame, refusal, write
 from hypothesis import given
 from hypothesis import strategies as st
+from random_models import random_model
 
 import hdmc
 from hdmc.model.derivatives import Dual
@@ -124,3 +125,56 @@ def test_a_counterfactual_that_leaves_the_domain_is_refused():
 def test_an_estimator_that_needs_regressors_says_so(replace):
     with pytest.raises(hdmc.InputError, match="a sum of parameters, each times a regressor"):
         hdmc.load_study(machine({}, replace + " + wear * age") | {"estimators": ["pml"]})
+
+
+BELIEF = "(next >= x - 1) * exp(-{sharp} * abs(next - x - {hope}))"
+
+
+def hopeful(seed, **values):
+    """A random model in which action 'a' has a belief with parameters, or with these numbers in their place."""
+    config = random_model(seed, whole=False, mistaken=False, finite=seed % 2 == 0, types=seed % 3 == 0).config
+    words = {name: f"({values[name]})" if values else name for name in ("sharp", "hope")}
+    beliefs = {"each": {"x": {"weights": BELIEF.format(**words)}}, "exit": "{hope} / (4 + x)".format(**words)}
+    config["design"]["actions"]["a"]["beliefs"] = beliefs
+    config["parameters"] |= {} if values else {"sharp": 0.8, "hope": 0.4}
+    return hdmc.load_study(config).designs[0]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_belief_with_parameters_is_the_belief_with_their_values(seed):
+    design, point = hopeful(seed), {"sharp": 0.8, "hope": 0.4}
+    panel = design.sampler(300, np.random.default_rng(seed)).panel
+
+    def evaluated(each, free):
+        likelihood = each.model.likelihood(
+            free, {name: value for name, value in each.values.items() if name not in free}
+        )
+        likelihood.load(each.model.collect(panel))
+        return likelihood.at(np.array([point[name] for name in free]))
+
+    value, gradient, _ = evaluated(design, list(point))
+    assert value == pytest.approx(evaluated(hopeful(seed, **point), [])[0], abs=1e-7)
+    for name, slope in zip(point, gradient, strict=True):
+        up, down = (evaluated(hopeful(seed, **point | {name: point[name] + step}), [])[0] for step in (1e-5, -1e-5))
+        assert slope == pytest.approx((up - down) / 2e-5, abs=1e-4, rel=1e-4)
+
+
+@pytest.mark.parametrize("horizon", [8, "infinite"])
+def test_a_beliefs_parameter_is_found_with_a_first_step_and_removed_by_a_scenario(horizon):
+    config = machine("-wear * age", "-cost", horizon=horizon, states={"age": 5})
+    weights = "(next == age) * (1 - hope) + (next == min(age + 1, 4)) * hope"
+    config["design"]["actions"]["keep"]["beliefs"] = {"each": {"age": {"weights": weights}}}
+    config["parameters"]["hope"], fit = 0.9, {"name": "mle", "fixed": ["beta", "delta"], "transitions": "estimated"}
+    config["estimators"] = [fit, fit | {"label": "rational", "beliefs": "rational"}]
+    design = hdmc.load_study(config).designs[0]
+    found = errors(design, exact_fit(design))
+    assert "hope" in found and max(found.values()) < 1e-3
+    assert "hope" not in exact_fit(design, 1).estimates and errors(design, exact_fit(design, 1))["wear"] > 0.01
+    rational, right = (
+        hdmc.counterfactual(config, **each) for each in ({"scenario": "rational beliefs"}, {"add": {"hope": -0.3}})
+    )
+    np.testing.assert_allclose(rational.counterfactual, right.counterfactual)
+    with pytest.raises(hdmc.InputError, match=r"gives no probabilities at age=0, with hope = 1\.2"):
+        hdmc.load_study(config, ["parameters.hope=1.2"])
+    with pytest.raises(hdmc.InputError, match="may stand in beliefs, but not in a true transition"):
+        hdmc.load_study(config, ["design.actions.keep.exit=hope / 10"])
