@@ -31,10 +31,10 @@ class Solver(ABC):
         self.believed, self.shape = model.believed[k], (len(model.actions), model.states.size)
         #: Start each fixed point from the last, whichever equilibrium that leads to.
         self.reuse = False
-        kind, terminal = model.types[k], model.terminal.names if model.terminal else ()
+        kind = model.types[k]
         #: For each name in this type's primitives: the model's parameter that it stands for, or a number.
         self.terms: dict[str, str | float] = {role: kind.term(role) for role in FACTORS}
-        self.terms |= {name: kind.named(name) for name in (*model.utility.names, *terminal, *self.believed.names)}
+        self.terms |= {name: kind.named(name) for name in (*model.preference_names, *self.believed.names)}
 
     def believe(self, parts: tuple[Transition, ...]) -> None:
         """Take other parts for the model's transitions, such as estimated ones."""
