@@ -66,12 +66,13 @@ class UtilityBuilder:
 
     def __init__(self, grid: Grid, listed: Collection[str]) -> None:
         self.grid, self.remarks = grid, list[Remark]()
-        self.parameters = [name for name in listed if name not in (*FACTORS, *WORDS, *grid.axes(()))]
+        self._reserved = {*FACTORS, *WORDS, "next", *grid.axes(())}
+        self.parameters = [name for name in listed if name not in self._reserved]
         self.definitions: dict[str, Expression] = {}
         self.zero = np.zeros((1,) * len(grid.sizes))
 
     def define(self, written: Mapping[str, str | float]) -> None:
-        taken = {*self.parameters, *FACTORS, *WORDS, "next", *FUNCTION_NAMES, *self.grid.axes(())}
+        taken = {*self.parameters, *self._reserved, *FUNCTION_NAMES}
         for name in written:
             if name in taken or not name.isidentifier():
                 why = "is that of a variable, a parameter or a word of the language" if name in taken else "is no word"

@@ -178,3 +178,10 @@ def test_a_beliefs_parameter_is_found_with_a_first_step_and_removed_by_a_scenari
         hdmc.load_study(config, ["parameters.hope=1.2"])
     with pytest.raises(hdmc.InputError, match="may stand in beliefs, but not in a true transition"):
         hdmc.load_study(config, ["design.actions.keep.exit=hope / 10"])
+
+
+def test_a_parameter_called_next_does_not_hide_the_next_value():
+    config = machine({"next": "-age"}, {"cost": -1})
+    config["parameters"]["next"] = config["parameters"].pop("wear")
+    config["design"]["actions"]["keep"]["transition"] = {"each": {"age": {"weights": "next >= age"}}}
+    assert hdmc.load_study(config).designs[0].model.transitions.dense()[0, 3].tolist() == [0, 0, 0, 0.5, 0.5]
