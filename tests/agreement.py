@@ -1,12 +1,16 @@
 """Each way in which hdmc is held against the brute-force reference. The tests and a benchmark both run these."""
 
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 from random_models import people_of, random_model
 from reference import slopes
 
 import hdmc
+from hdmc.model.quadrature import Draws, draws_of
 from hdmc.samples.base import WEIGHT
 
 
@@ -18,7 +22,9 @@ def check_solution(seed, **features):
     case = random_model(seed, **features)
     design = design_of(case.config)
     wanted = case.reference.probabilities(design.values)
-    np.testing.assert_allclose(design.model.probabilities(design.values), wanted, atol=1e-10)
+    found, reached = design.model.probabilities(design.values), case.reference.flows(design.values, wanted) > 0
+    assert not np.isnan(found[:, : reached.shape[1]][reached[:, : found.shape[1]]]).any()
+    np.testing.assert_allclose(np.where(np.isnan(found), wanted, found), wanted, atol=1e-10)
     by_period = case.reference.flows(design.values, wanted).sum(axis=(0, 3))
     for (period, action), rate in design.model.outcomes(design.values).items():
         choices = by_period.sum(axis=0) if period is None else by_period[period - 1]
@@ -37,9 +43,9 @@ def check_effects(seed, **features):
         np.testing.assert_allclose(found[column], wanted, atol=1e-9)
 
 
-def check_frequencies(seed, n=20_000, **design_keys):
+def check_frequencies(seed, n=20_000, features=None, **design_keys):
     """Every period's choices, by type where the panel records it, are within six standard errors."""
-    case = random_model(seed)
+    case = random_model(seed, **features or {})
     design = design_of(case.config, design=case.config["design"] | design_keys)
     panel, wanted = design.sampler(n, np.random.default_rng(seed)).panel, n * case.reference.flows(design.values)
     wanted[:, : case.reference.first_observed] = 0
@@ -51,13 +57,54 @@ def check_frequencies(seed, n=20_000, **design_keys):
     assert (abs(found - wanted) <= 6 * np.sqrt(wanted) + 3 * (wanted > 0)).all()
 
 
-def check_likelihood(seed, gaps=False, **features):
+def check_outcomes(seed, n=20_000, **features):
+    """The mean of each outcome and of its square, by action, is within five standard errors."""
+    case = random_model(seed, measured=True, **features)
+    design, reference = design_of(case.config), case.reference
+    panel, flows = design.sampler(n, np.random.default_rng(seed)).panel, reference.flows(design.values).sum(axis=2)
+    wanted = np.zeros((len(reference.outcomes), len(reference.actions), 3))
+    for kind, masses in zip(reference.kinds, flows, strict=True):
+        value, p = partial(kind.value, design.values), reference.solution(kind, design.values)[0]
+        shocks, weights = reference.nodes(value)
+        for (t, s), mass in np.ndenumerate(masses):
+            for j, a in np.ndindex(wanted.shape[:2]) if t >= reference.first_observed else ():
+                if normal := reference.outcomes[j](value, reference.states[s], t + 1, reference.actions[a], shocks):
+                    chosen, (mean, sd) = mass * weights * p[min(t, len(p) - 1), a, s], normal
+                    wanted[j, a] += [(chosen * each).sum() for each in (1, mean, mean**2 + sd**2)]
+    columns = [column for name, column in panel.extra.items() if name.startswith("outcome ")]
+    for j, a in np.ndindex(wanted.shape[:2]):
+        seen = (panel.action == a) & ~np.isnan(columns[j])
+        assert seen.any() == (wanted[j, a, 0] > 0) or n * wanted[j, a, 0] < 10
+        for power in (1, 2) if seen.sum() > 200 else ():
+            excess = np.bincount(panel.id[seen], columns[j][seen] ** power - wanted[j, a, power] / wanted[j, a, 0])
+            assert abs(excess.sum()) < 5 * np.linalg.norm(excess)
+
+
+@contextmanager
+def exact_draws():
+    """Sobol's points would leave an error that could hide a fault, so several shocks get a product rule."""
+
+    def product_rule(shocks, count, smooth):
+        if shocks < 2:
+            return draws_of(shocks, count, smooth)
+        points, weights = np.polynomial.hermite_e.hermegauss(24)
+        return Draws(
+            np.array(np.meshgrid(points, points)).reshape(2, -1), np.outer(weights, weights).ravel() / (2 * np.pi)
+        )
+
+    with patch("hdmc.model.shocks.draws_of", product_rule):
+        yield
+
+
+def check_likelihood(seed, gaps=False, n=400, **features):
     """Of a panel, with or without weights, first steps and observed types; and its derivatives."""
     case, rng = random_model(seed, **features), np.random.default_rng([seed, 1])
     weighted, estimated, observed = rng.random(3) < [0.4, 0.5, 0.3 * (len(case.reference.kinds) > 1)]
     options = {"transitions": "estimated" if estimated else "known"} | ({"types": "observed"} if observed else {})
     design = design_of(case.config, estimators={"name": "mle", **options})
-    panel = design.sampler(400, rng).panel
+    panel = design.sampler(n, rng).panel
+    for column in (column for name, column in panel.extra.items() if name.startswith("outcome ")):
+        column[rng.random(len(panel)) < 0.3] = np.nan
     if gaps:
         kept = np.flatnonzero((rng.random(len(panel)) < 0.7) | np.isin(np.arange(len(panel)), panel.starts))
         panel = panel.take(kept, panel.id[kept])

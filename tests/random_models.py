@@ -174,10 +174,12 @@ def random_model(seed, **chosen):
         first_choice=int(late or skips),
     )
     found = Random({"dgp": "custom", "parameters": parameters, "design": design}, reference)
-    return _curved(found) if chosen.get("curved") else found
+    for feature, add in (("curved", _curved), ("moving", _moving), ("shocked", _shocked), ("measured", _measured)):
+        found = add(found, np.random.default_rng([seed, len(feature)])) if chosen.get(feature) else found
+    return found
 
 
-def _curved(case):
+def _curved(case, rng):
     """With utilities that are not linear in their parameters, and with a finite horizon a terminal value."""
     design, linear = case.config["design"], case.reference.utility
     case.config["parameters"] |= {"risk": 1.6, "gain": 0.3}
@@ -200,6 +202,134 @@ def _curved(case):
     return Random(case.config, reference)
 
 
+def _moving(case, rng):
+    """With a parameter or the type in a true transition, in exit, in a belief and in what is available. It needs
+    `whole=False`."""
+    design, reference, size = case.config["design"], case.reference, case.reference.sizes["x"]
+    typed, own = len(reference.kinds) > 1 and rng.random() < 0.7, len(reference.kinds) > 1 and rng.random() < 0.5
+    more, is_high = (" + (type == 'high')", lambda s: s["type"] == "high") if typed else ("", lambda s: 0)
+    case.config["parameters"] |= {"drift": 0.6, "hope": 0.2, "frail": -1.5}
+    forms = [
+        Law(
+            "x",
+            size,
+            {"weights": f"(next >= x - 1) * exp(-(next - x - drift{more}) ** 2 / 2)"},
+            lambda s, t, a, n: (
+                (n >= s["x"] - 1) * math.exp(-((n - s["x"] - s["value"]("drift") + is_high(s)) ** 2) / 2)
+            ),
+        ),
+        Law(
+            "x",
+            size,
+            {"logit": {f"next * (1 + x{more})": "drift", "next ** 2": -0.3}},
+            lambda s, t, a, n: math.exp(s["value"]("drift") * n * (1 + s["x"] + is_high(s)) - 0.3 * n**2),
+        ),
+    ]
+    rising = replace(forms[rng.integers(2)], informative=True)
+    dying = Law(
+        "exit",
+        2,
+        {"logit": {"1": "frail", f"x{more}": 0.3}},
+        lambda s, t, a, n: math.exp(n * (s["value"]("frail") + 0.3 * (s["x"] + is_high(s)))),
+        informative=True,
+    )
+    hoped = Law(
+        "x",
+        size,
+        {"weights": "exp(hope * next)"},
+        lambda s, t, a, n: math.exp(s["value"]("hope") * n),
+        informative=True,
+    )
+    laws, actions = dict(reference.laws), design["actions"]
+    for a, law in (("b", rising), ("a", dying)):
+        laws[a] = [each for each in laws[a] if each.variable != law.variable] + [law]
+    actions["b"].setdefault("transition", {"each": {}})["each"]["x"], actions["a"]["exit"] = (
+        rising.written,
+        dying.written,
+    )
+    actions["a"]["beliefs"] = _written([hoped])
+    if typed:
+        actions["a"]["available"] = "x != 1 or type == 'low'"
+    if "types" in design:
+        design["types"]["low"]["beliefs"].pop("a", None)
+        design["types"]["low"]["parameters"] |= {"drift": -0.2} if own else {}
+    kinds = [
+        replace(kind, beliefs=kind.beliefs | {"a": [hoped]}, own=kind.own + ("drift",) * own)
+        for kind in reference.kinds
+    ]
+
+    def utility(value, kind, s, t, a):
+        return (
+            -np.inf if (a, s["x"], kind, typed) == ("a", 1, "high", True) else reference.utility(value, kind, s, t, a)
+        )
+
+    return Random(case.config, replace(reference, laws=laws, kinds=kinds, utility=utility))
+
+
+def _shocked(case, rng):
+    """With Gumbel shocks of another scale, and up to two normal shocks."""
+    design, count, timed = case.config["design"], int(rng.choice([0, 1, 1, 2])), bool(case.reference.horizon)
+    case.config["parameters"] |= {"noise": 0.8} | ({"spread": 0.5, "skill": 0.2} if count else {})
+    design["shocks"] = {
+        "scale": "noise",
+        "mean": "standard",
+        "normal": {"luck": "spread"} if count else {},
+        "draws": 40,
+    }
+    texts = [design.get("utility", "0")]
+    if count:
+        age = " - period / 9" if timed else ""
+        texts += [
+            "(action == 'b') * exp(luck / 2 + skill * x) / 2",
+            f"(action != 'b') * sqrt(1 + exp(skill + luck * x / 3{age}))",
+        ]
+    if count == 2:
+        case.config["parameters"] |= {"link": -0.4}
+        design["shocks"] |= {"normal": {"luck": "spread", "mood": 0.6}, "correlation": [[1, "link"], ["link", 1]]}
+        texts.append("(action == 'a') * (mood - x * mood / 4)")
+    design["utility"] = " + ".join(texts)
+
+    def covariance(value):
+        if count < 2:
+            return np.eye(count) * (value("spread") ** 2 if count else 0)
+        both = value("link") * value("spread") * 0.6
+        return np.array([[value("spread") ** 2, both], [both, 0.36]])
+
+    def drawn(value, kind, s, t, a, shocks):
+        if not count:
+            return 0.0
+        if a == "b":
+            return np.exp(shocks[0] / 2 + value("skill") * s["x"]) / 2
+        mood = shocks[1] * (1 - s["x"] / 4) if count == 2 and a == "a" else 0
+        return np.sqrt(1 + np.exp(value("skill") + shocks[0] * s["x"] / 3 - timed * t / 9)) + mood
+
+    scaled = replace(case.reference, scale=lambda value: value("noise"), covariance=covariance, drawn=drawn)
+    return Random(case.config, scaled)
+
+
+def _measured(case, rng):
+    """With three outcomes: two that are linear in any normal shocks, and one that is not."""
+    design = case.config["design"]
+    normal = list(design["shocks"].get("normal", ())) if isinstance(design["shocks"], dict) else []
+    first, last = normal[:1] + normal[-1:] or ("0", "0")
+    case.config["parameters"] |= {"level": 0.4, "error": 0.7}
+    design["outcomes"] = {
+        "wage": {"mean": f"level + base * x + {first}", "sd": "error", "when": "action == 'b'"},
+        "score": {"mean": f"(x + 1) * {last} / 4 - level * {first}", "sd": "0.8 + error * x"},
+        "bill": {"mean": f"exp(level * {last} / 2)", "sd": 1.5, "when": "x > 0"},
+    }
+
+    def ends(shocks):
+        return shocks[[0, -1]] if len(shocks) else np.zeros((2, 1))
+
+    outcomes = (
+        lambda v, s, t, a, e: (v("level") + v("base") * s["x"] + ends(e)[0], v("error")) if a == "b" else None,
+        lambda v, s, t, a, e: ((s["x"] + 1) * ends(e)[1] / 4 - v("level") * ends(e)[0], 0.8 + v("error") * s["x"]),
+        lambda v, s, t, a, e: (np.exp(v("level") * ends(e)[1] / 2), 1.5) if s["x"] else None,
+    )
+    return Random(case.config, replace(case.reference, outcomes=outcomes))
+
+
 def people_of(panel, weights=None):
     """hdmc's panel, as the reference takes it. `weights` has one for each individual."""
     left, kind = (panel.extra.get(name, np.zeros(len(panel))).astype(int).tolist() for name in ("exit", "type"))
@@ -207,4 +337,5 @@ def people_of(panel, weights=None):
     for k, i in enumerate(panel.id.tolist()):
         people[i].rows.append((int(panel.period[k]), int(panel.state[k]), int(panel.action[k]), left[k]))
         people[i].kind = kind[k]
+        people[i].outcomes.append([column[k] for name, column in panel.extra.items() if name.startswith("outcome ")])
     return people

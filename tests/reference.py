@@ -1,7 +1,9 @@
 """The model by brute force: dense NumPy and loops, written from the definitions. It shares no code with hdmc.
 
-A state is a mapping from each variable to its value. Arrays are (type, period, action, state, next state), and a
-stationary model has one period. Periods count from 0, except where a config's expression sees them.
+A state is a mapping from each variable to its value. A law may also read the `type` in it, and the parameters' `value`.
+Normal shocks are integrated by a product of Gauss-Hermite rules, with no regard to the outcomes. Arrays are (type,
+period, action, state, next state), and a stationary model has one period. Periods count from 0, except where a config's
+expression sees them.
 """
 
 import itertools
@@ -9,11 +11,13 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
+
+NODES = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,7 @@ class Law:
     row: Callable | None = None  # estimated by frequencies: what they are conditional on
     base: Callable | None = None  # estimated as increments of 0 or 1: where the rise starts
     regressors: Callable | None = None  # estimated by a logit
+    informative: bool = False  # it has a parameter or the type in it, so its moves are in the likelihood
 
     def chances(self, state, period, action):
         weights = np.array([self.weight(state, period, action, value) for value in range(self.size)], float)
@@ -108,47 +113,71 @@ class Reference:
     first_observed: int = 0
     first_choice: int = 0
     terminal: Callable = lambda value, state: 0.0
+    scale: Callable = lambda value: 1.0  # of the Gumbel shocks
+    covariance: Callable = lambda value: np.zeros((0, 0))  # of the normal shocks
+    drawn: Callable = lambda value, kind, state, period, action, shocks: 0.0  # the utility that they add
+    #: Each takes (value, state, period, action, shocks), and gives the mean and the sd, or None if there is no outcome.
+    outcomes: tuple = ()
 
-    @property
+    def nodes(self, value):
+        """The normal shocks (shock, node), and the nodes' weights."""
+        covariance, (points, weights) = self.covariance(value), np.polynomial.hermite_e.hermegauss(NODES)
+        grid = np.array(list(itertools.product(range(NODES), repeat=len(covariance))), int).T
+        spreads, directions = np.linalg.eigh(covariance)
+        return directions * np.sqrt(spreads) @ points[grid], (weights / weights.sum())[grid].prod(axis=0)
+
+    @cached_property
     def states(self):
         combinations = itertools.product(*map(range, self.sizes.values()))
         return [dict(zip(self.sizes, each, strict=True)) | {"whole": k} for k, each in enumerate(combinations)]
 
-    def matrices(self, kind=None):
-        """(period, action, state, next state): the truth, or what a type believes."""
-        states = self.states
+    def matrices(self, kind=None, values=None, believed=True):
+        """(period, action, state, next state): what a type believes, or the truth."""
+        states, beliefs = self.states, kind.beliefs if kind and believed else {}
+        whose = {"type": kind.name, "value": partial(kind.value, values)} if kind else {}
         found = np.zeros((self.horizon or 1, len(self.actions), len(states), len(states)))
         for t, a, s in np.ndindex(found.shape[:3]):
             action = self.actions[a]
             if self.laws[action] is not None:
-                laws = {law.variable: law for law in self.laws[action] + (kind.beliefs.get(action, []) if kind else [])}
                 found[t, a, s] = 1.0
-                for name, law in laws.items():
-                    chances = law.chances(states[s], t + 1, action)
+                for name, law in {law.variable: law for law in self.laws[action] + beliefs.get(action, [])}.items():
+                    chances = law.chances(states[s] | whose, t + 1, action)
                     found[t, a, s] *= chances[[(then | {"exit": 0})[name] for then in states]]
         return found
 
-    def probabilities(self, values, believed=None):
-        """By backward induction, or by iterating the same step until nothing changes."""
-        states, found = self.states, []
-        for k, kind in enumerate(self.kinds):
-            (beta, beta_tilde, delta), q = kind.factors(values), believed[k] if believed else self.matrices(kind)
+    def true_matrices(self, values):
+        return np.array([self.matrices(kind, values, believed=False) for kind in self.kinds])
 
-            def value(role, kind=kind):
-                return kind.value(values, role)
+    def solution(self, kind, values, believed=None):
+        """By backward induction, or by iterating the same step until nothing changes.
 
-            u = np.zeros(q.shape[:3])
-            for t, a, s in np.ndindex(u.shape):
-                u[t, a, s] = self.utility(value, kind.name, states[s], t + 1, self.actions[a])
-            v, p = np.array([self.terminal(value, state) for state in states]), np.zeros(u.shape)
-            for t in reversed(range(self.horizon)) if self.horizon else [0] * 130:
-                ev = q[t] @ v
-                foreseen, chosen = (np.exp(u[t] + bias * delta * ev) for bias in (beta_tilde, beta))
-                total = foreseen.sum(axis=0)
-                v = np.log(total) + (1 - beta_tilde) * delta * (foreseen * ev).sum(axis=0) / total + self.shock_mean
-                p[t] = chosen / chosen.sum(axis=0)
-            found.append(p)
-        return np.array(found)
+        The choice probabilities and the utilities, each (period, action, state, node).
+        """
+        states, value, (beta, beta_tilde, delta) = self.states, partial(kind.value, values), kind.factors(values)
+        q = self.matrices(kind, values) if believed is None else believed
+        (shocks, weights), scale = self.nodes(value), self.scale(value)
+        u = np.zeros((*q.shape[:3], len(weights)))
+        for t, a, s in np.ndindex(q.shape[:3]):
+            cell = value, kind.name, states[s], t + 1, self.actions[a]
+            u[t, a, s] = self.utility(*cell) + self.drawn(*cell, shocks)
+        v, p = np.array([self.terminal(value, state) for state in states]), np.zeros(u.shape)
+        for t in reversed(range(self.horizon)) if self.horizon else [0] * 130:
+            ev = (q[t] @ v)[..., None]
+            foreseen = np.exp((u[t] + beta_tilde * delta * ev) / scale)
+            total, earlier = foreseen.sum(axis=0), v
+            v = (
+                scale * (np.log(total) + self.shock_mean)
+                + (1 - beta_tilde) * delta * (foreseen * ev).sum(axis=0) / total
+            )
+            v = v @ weights
+            if self.horizon or abs(v - earlier).max() < 1e-13:
+                p[t] = softmax((u[t] + beta * delta * ev) / scale, axis=0)
+                if not self.horizon:
+                    break
+        return p, u
+
+    def probabilities(self, values):
+        return np.array([self.solution(k, values)[0] @ self.nodes(partial(k.value, values))[1] for k in self.kinds])
 
     def shares(self, values):
         """(type, state)."""
@@ -163,25 +192,26 @@ class Reference:
 
     def flows(self, values, p=None, true=None):
         """(type, period, action, state): the share of the population that makes each choice, in every period."""
-        p, true = self.probabilities(values) if p is None else p, self.matrices() if true is None else true
+        p = self.probabilities(values) if p is None else p
+        true = self.true_matrices(values) if true is None else true
         mass, found = self.shares(values) * self.initial, []
         for t in range(self.periods):
-            t = min(t, len(true) - 1)
+            t = t if self.horizon else 0
             found.append(mass[:, None] * p[:, t])
-            mass = np.einsum("kas,asn->kn", found[-1], true[t])
+            mass = np.einsum("kas,kasn->kn", found[-1], true[:, t])
         return np.stack(found, axis=1)
 
     def welfare(self, values):
         """The mean over the first period's population of W, by following it forwards and adding up what it enjoys."""
-        p, true, total = self.probabilities(values), self.matrices(), 0.0
+        p, total = self.probabilities(values), 0.0
         for k, (kind, mass) in enumerate(zip(self.kinds, self.shares(values) * self.initial, strict=True)):
-            value, enjoyed = partial(kind.value, values), np.zeros(p.shape[1:])
-            for t, a, s in np.argwhere(p[k] > 0):
-                u = self.utility(value, kind.name, self.states[s], t + 1, self.actions[a])
-                enjoyed[t, a, s] = u + self.shock_mean - math.log(p[k, t, a, s])
+            value, true = partial(kind.value, values), self.matrices(kind, values, believed=False)
+            chosen, u = self.solution(kind, values)
+            shock = self.scale(value) * (self.shock_mean - np.log(np.where(chosen > 0, chosen, 1)))
+            enjoyed = (chosen * (np.where(chosen > 0, u, 0) + shock)) @ self.nodes(value)[1]
             for age in range(self.horizon or 130):
                 t = age if self.horizon else 0
-                total += value("delta") ** age * (mass * p[k, t] * enjoyed[t]).sum()
+                total += value("delta") ** age * (mass * enjoyed[t]).sum()
                 mass = np.einsum("as,asn->n", mass * p[k, t], true[t])
             if self.horizon:
                 total += value("delta") ** self.horizon * mass @ [self.terminal(value, state) for state in self.states]
@@ -207,24 +237,44 @@ class Reference:
             mass = np.einsum("ks,kas,asn->kn", mass, p[:, t], true[t])
         return mass[:, after[1]] if mass[:, after[1]].any() else 1.0
 
+    def chance_of_row(self, kind, values, p, nodes, person, j):
+        """Of a choice, its outcomes and, where that tells anything, the move after it. `p` is by node."""
+        (t, s, a, left), value, (shocks, weights) = person.rows[j], partial(kind.value, values), nodes
+        cell, chance = (self.states[s], t + 1, self.actions[a]), p[t if self.horizon else 0, a, s]
+        for outcome, seen in zip(self.outcomes, person.outcomes[j] if self.outcomes else (), strict=True):
+            if not math.isnan(seen):
+                mean, sd = outcome(value, *cell, shocks)
+                chance = chance * np.exp(-(((seen - mean) / sd) ** 2) / 2) / (sd * math.sqrt(2 * math.pi))
+        chance, then = chance @ weights, person.rows[j + 1 : j + 2]
+        following = (self.states[then[0][1]] if then and then[0][0] == t + 1 else {}) | {"exit": left}
+        for law in self.laws[cell[2]] or ():
+            if law.informative and law.variable in following:
+                chance *= law.chances(cell[0] | {"type": kind.name, "value": value}, *cell[1:])[following[law.variable]]
+        return chance
+
     def log_likelihood(self, people, observed=False):
-        """As a function of the values: of the choices, given the states, with types summed out unless `observed`."""
-        believed, true = [self.matrices(kind) for kind in self.kinds], self.matrices()
+        """As a function of the values: of the rows, given their states, with types summed out unless `observed`."""
+        laws = [each for own in (self.laws, *(kind.beliefs for kind in self.kinds)) for each in own.values() if each]
+        are_known = not any(law.informative for own in laws for law in own)
+        believed = [self.matrices(kind) if are_known else None for kind in self.kinds]
+        known = self.true_matrices({}) if are_known else None
 
         def function(values):
-            p, total = self.probabilities(values, believed), 0.0
-            prior = self.shares(values)
+            nodes = [self.nodes(partial(kind.value, values)) for kind in self.kinds]
+            by_node = [self.solution(kind, values, q)[0] for kind, q in zip(self.kinds, believed, strict=True)]
+            p = np.array([each @ weights for each, (_, weights) in zip(by_node, nodes, strict=True)])
+            prior, total, true = self.shares(values), 0.0, known if are_known else self.true_matrices(values)
             if self.share_terms and self.first_observed:  # the logit is in the state of the first period
                 prior = self.flows(values, p, true)[:, self.first_choice].sum(axis=1)
             for person in people:
-                rows = [row for row in person.rows if row[0] >= self.first_choice]
-                if rows:
+                used = [j for j, row in enumerate(person.rows) if row[0] >= self.first_choice]
+                if rows := [person.rows[j] for j in used]:
                     joint = prior[:, rows[0][1]] / prior[:, rows[0][1]].sum()
-                    for t, s, a, _ in rows:
-                        joint = joint * p[:, t if self.horizon else 0, a, s]
+                    for j, k in itertools.product(used, range(len(self.kinds))):
+                        joint[k] *= self.chance_of_row(self.kinds[k], values, by_node[k], nodes[k], person, j)
                     for before, after in itertools.pairwise(rows):
                         if after[0] > before[0] + 1 and len(self.kinds) > 1 and not observed:
-                            joint = joint * self.across_gap(p, true, before, after)
+                            joint = joint * self.across_gap(p, true[0], before, after)
                     total += person.weight * math.log(joint[person.kind] if observed else joint.sum())
             return total
 
@@ -236,6 +286,7 @@ class Person:
     rows: list  # (period, state, action, 1 for an exit after it)
     weight: float = 1.0
     kind: int = 0
+    outcomes: list = field(default_factory=list)  # by row
 
 
 def slopes(function, values, step=1e-5):

@@ -11,8 +11,10 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr
 
 from hdmc.arrays import Bools, Values
-from hdmc.config.dgp import Dgp, Shocks, register_dgp, review_periods, shock_mean
+from hdmc.config.dgp import Dgp, register_dgp, review_periods, shock_mean
+from hdmc.config.dgp import Shocks as GumbelMean
 from hdmc.config.moves import MoveBuilder, Statement
+from hdmc.config.shocks import MOST_OUTCOMES, WrittenOutcome, WrittenShocks, outcome_equations, shocks_of
 from hdmc.config.transitions import Compact, Formula, WrittenExit, WrittenMatrix
 from hdmc.config.types import CustomTypes, agent_for, review_mixture, share_terms, type_values, types_with
 from hdmc.config.utility import Regressor, UtilityBuilder, stacked
@@ -25,9 +27,11 @@ from hdmc.model.description import Sampling
 from hdmc.model.expressions import Expression, ExpressionError
 from hdmc.model.grid import ACTION, TYPE, Grid
 from hdmc.model.needs import Need
+from hdmc.model.outcomes import OutcomeEquation
 from hdmc.model.parameters import FACTORS
 from hdmc.model.primitives import Primitive
 from hdmc.model.shares import ShareLogit
+from hdmc.model.shocks import Shocks
 from hdmc.model.transition import Transition
 from hdmc.model.transitions import Move, Transitions
 from hdmc.model.variant import Agent
@@ -62,6 +66,8 @@ class _Primitives:
     remarks: list[Remark] = field(default_factory=list)
     utility: Primitive | None = None
     terminal: Primitive | None = None
+    shocks: Shocks | None = None
+    outcomes: tuple[OutcomeEquation, ...] = ()
     parts: tuple[Transition, ...] = ()
     moves: tuple[Move, ...] = ()
     beliefs: list[dict[str, tuple[int, ...]]] = field(default_factory=list)  # by type and action: the parts believed in
@@ -74,7 +80,7 @@ class Custom(Dgp):
 
     name = "custom"
     usual = {"estimators": ["mle"]}
-    optional_keys = ("first_observed", "transition", "beliefs", "exit", "define", "utility", "terminal")
+    optional_keys = ("first_observed", "transition", "beliefs", "exit", "define", "utility", "terminal", "outcomes")
 
     horizon: Annotated[Periods | Literal["infinite"], BeforeValidator(_infinite)] = "infinite"
     periods: Periods | None = None
@@ -82,7 +88,7 @@ class Custom(Dgp):
     actions: dict[str, Annotated[Action, BeforeValidator(lambda value: {} if value is None else value)]] = Field(
         min_length=2, max_length=MOST_ACTIONS
     )
-    shocks: Shocks = "centred"
+    shocks: GumbelMean | WrittenShocks = "centred"
     agent: Agent | None = None
     initial: Initial | None = None
     first_choice: Periods = 1
@@ -95,6 +101,7 @@ class Custom(Dgp):
     define: dict[str, Formula] = {}  # names for expressions
     utility: Formula | None = None  # added to every action's
     terminal: Formula | None = None  # the value of the state that is reached after the last period
+    outcomes: Annotated[dict[str, WrittenOutcome], Field(max_length=MOST_OUTCOMES)] = {}
     _listed: tuple[str, ...] = PrivateAttr(())
 
     @property
@@ -111,15 +118,25 @@ class Custom(Dgp):
         return None if self.horizon == "infinite" else self.horizon
 
     @property
+    def _shocks(self) -> WrittenShocks:
+        return self.shocks if isinstance(self.shocks, WrittenShocks) else WrittenShocks(mean=self.shocks)
+
+    @property
     def _variables(self) -> dict[str, Any]:
         return self.states if isinstance(self.states, dict) else {"state": self.states}
 
     @property
     def _roles(self) -> list[str]:
         found = self._primitives
-        if found.utility is None:  # it has a fault, which is reported by itself
+        if found.utility is None or not all(each.notice for each in found.remarks):  # those faults are reported
             return [role for kind in self.types for role in kind.parameters]
-        primitives = (found.utility, found.terminal, *(part.formula for part in found.parts))
+        primitives = (
+            found.utility,
+            found.terminal,
+            found.shocks,
+            *found.outcomes,
+            *(part.formula for part in found.parts),
+        )
         return [name for primitive in primitives if primitive for name in primitive.names]
 
     @property
@@ -162,13 +179,14 @@ class Custom(Dgp):
         names = tuple(kind.name for kind in self.types) or ("",)
         grid = Grid(space_of(self._variables), self._finite, tuple(self.actions), names)
         listed = [*self._listed, *(role for kind in self.types for role in kind.parameters)]
-        builder = UtilityBuilder(grid, [name for name in dict.fromkeys(listed) if not _KEPT.match(name)])
+        parameters = [name for name in dict.fromkeys(listed) if not _KEPT.match(name)]
+        builder = UtilityBuilder(grid, parameters, self._shocks.normal)
         found = _Primitives(grid, builder, np.ones((1,) * len(grid.sizes), bool))
         try:
             builder.define(self.define)
         except SettingsError as error:
             return replace(found, remarks=[Remark(*problem) for problem in error.problems])
-        for step in (self._add_availability, self._add_utility, self._add_moves, self._add_shares):
+        for step in (self._add_availability, self._add_utility, self._add_shocks, self._add_moves, self._add_shares):
             try:
                 step(found)
             except SettingsError as error:
@@ -176,11 +194,11 @@ class Custom(Dgp):
         return found
 
     def _add_availability(self, found: _Primitives) -> None:
-        fields = []
+        fields, words = [], ["period", "type"]
         for name, action in self.actions.items():
             with at_key("actions", name, "available"):
                 written = Expression(1 if action.available is None else action.available)
-                fields.append(found.grid.finite_field(found.builder.read(written, ["period"]), ["period"]) != 0)
+                fields.append(found.grid.finite_field(found.builder.read(written, words), words) != 0)
         found.available = stacked(fields, ("actions",))
         if (stuck := ~found.available.any(axis=ACTION, keepdims=True)).any():
             raise SettingsError((("actions",), f"no action is available {found.grid.first_place(stuck)}; allow one"))
@@ -193,6 +211,14 @@ class Custom(Dgp):
             found.remarks += found.builder.remarks
         found.terminal = None if self.terminal is None else found.builder.terminal(self.terminal)
         found.utility = utility
+
+    def _add_shocks(self, found: _Primitives) -> None:
+        found.shocks = shocks_of(self._shocks, found.builder)
+        found.outcomes = outcome_equations(self.outcomes, found.builder)
+        expressions = [*(term.factor for term in found.builder.terms), *(each.mean for each in found.outcomes)]
+        for name in self._shocks.normal:
+            if found.utility and not any(name in each.names for each in expressions):
+                found.remarks.append(Remark(("shocks", "normal", name), "no utility or outcome uses this shock", True))
 
     def _add_moves(self, found: _Primitives) -> None:
         builder, truth, shared = MoveBuilder(found.grid, found.available, found.builder), {}, {}
@@ -264,7 +290,10 @@ class Custom(Dgp):
             utility=found.utility,
             terminal=found.terminal,
             available=None if found.available.all() else found.available,
-            shock_mean=shock_mean(self.shocks),
+            shock_mean=shock_mean(self._shocks.mean),
+            shocks=found.shocks,
+            outcome_equations=found.outcomes,
+            definitions=found.builder.definitions,
             transitions=Transitions(grid, found.parts, found.moves),
             types=types_with(self.types, self.agent or "consistent", grid.actions, found.beliefs),
             initial=first_states(self.initial, grid.states)[None],

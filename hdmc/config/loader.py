@@ -251,6 +251,9 @@ class _Reader:
             self.remarks.append(Remark(key, f"there is no sampling '{sampling}'; {suggest(sampling, known)}"))
         elif not isinstance(model, DiscreteModel):
             self.remarks.append(Remark(key, "this model has one way of drawing a sample; remove this key"))
+        elif sampling == "counts" and model.explains_more_than_choices:
+            why = "outcomes, and transitions with a parameter or the type in them, are drawn for individuals"
+            self.remarks.append(Remark(key, f"{why}; remove this key"))
         else:
             return replace(model, sampling=sampling)
         return model

@@ -10,7 +10,7 @@ from hdmc.arrays import Bools
 from hdmc.config.transitions import Compact, WrittenExit, WrittenMatrix, review_transition
 from hdmc.config.variable_transitions import TransitionBuilder, Vocabulary, are_alike, keeps_value
 from hdmc.errors import Key, SettingsError, suggest
-from hdmc.model.grid import ACTION, MOST_IN_FIELD, Grid
+from hdmc.model.grid import ACTION, MOST_IN_FIELD, TYPE, Grid
 from hdmc.model.transition import Transition
 from hdmc.settings import Remark
 from hdmc.solving.backends.factors import elimination
@@ -79,11 +79,11 @@ class MoveBuilder:
             self.remarks.append(Remark(key, message))
         return found
 
-    def _part(self, moved: tuple[int, ...], statement: Statement, actions: Sequence[int], believed: bool) -> int | None:
+    def _part(self, moved: tuple[int, ...], statement: Statement, actions: Sequence[int]) -> int | None:
         grid, whose = self.grid, f" under '{self.grid.actions[actions[0]]}'" if len(actions) == 1 else ""
         what = "exit" if not moved else grid.variables[moved[0]].name if len(moved) == 1 else "the state"
         needed = self.available & grid.along(ACTION, np.isin(np.arange(len(grid.actions)), actions))
-        builder = TransitionBuilder(grid, statement.key, what + whose, moved, needed, self.names, believed)
+        builder = TransitionBuilder(grid, statement.key, what + whose, moved, needed, self.names)
         written = statement.written
         if moved and written is not None:
             remarks = list(review_transition(statement.key, written, builder.variable))  # type: ignore[arg-type]
@@ -98,6 +98,13 @@ class MoveBuilder:
         if part is None or keeps_value(part):
             return None
         part = replace(part, source=statement.key, estimate=bool(getattr(written, "estimate", False)))
+        if part.is_informative:
+            if part.is_estimated:
+                why = "the type is hidden" if TYPE in part.given else "its parameters are in the likelihood"
+                remedy = "state its probabilities, with parameters for those that are to be estimated"
+                self.remarks.append(Remark(statement.key, f"no first step can estimate this, as {why}; {remedy}"))
+                return None
+            part = replace(part, method="never")
         for k, other in enumerate(self.parts):  # equal beliefs have to be the same part
             if are_alike(part, other) or (k in self._beliefs and part.name == other.name and part.is_as(other)):
                 return k
@@ -119,7 +126,7 @@ class MoveBuilder:
                         ]
                     )
                     before = len(self.parts)
-                    k = self._built[place] = self._part(moved, statement, users, beliefs)
+                    k = self._built[place] = self._part(moved, statement, users)
                     if beliefs:
                         self._beliefs.update(range(before, len(self.parts)))
                     if beliefs and k is not None and self.parts[k].table is None:

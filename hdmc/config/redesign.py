@@ -68,7 +68,11 @@ def merged_design(keys: Keys, changes: Keys) -> dict[str, Any]:
         if changes.get("agent"):
             types = {name: each | {"agent": changes["agent"]} for name, each in types.items()}
         keys["types"] = {} if are_new else types
-    return _merged(keys, dict(changes))
+    changes = dict(changes)
+    if isinstance(keys.get("shocks"), dict) or isinstance(changes.get("shocks"), dict):
+        for each in (keys, changes):  # a word is short for the key `mean`
+            each |= {"shocks": {"mean": each["shocks"]}} if isinstance(each.get("shocks"), str) else {}
+    return _merged(keys, changes)
 
 
 def redesigned(design: Design, changes: Keys, place: Key) -> Design:

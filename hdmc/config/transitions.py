@@ -29,7 +29,7 @@ def _as_expression(value: Any) -> Any:
 
 Formula = Annotated[Number | str, Field(union_mode="left_to_right"), BeforeValidator(_as_expression)]
 #: Each regressor with its coefficient, or the regressors alone if a first step is to estimate them.
-LogitTerms = Annotated[dict[Text, Number] | list[Text], Field(max_length=100)]
+LogitTerms = Annotated[dict[Text, Formula] | list[Text], Field(max_length=100)]
 
 
 class Chance(Growing):

@@ -3,6 +3,7 @@
 Whatever is linear in the parameters becomes a `Linear`, however it is written, and so keeps the fast back ends.
 """
 
+import keyword
 import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated, Any
@@ -11,14 +12,16 @@ import numpy as np
 from pydantic import Field
 
 from hdmc.arrays import Bools, Floats
-from hdmc.config.variable_transitions import at_key
+from hdmc.config.variable_transitions import at_key, refuse_shocks
 from hdmc.errors import Key, SettingsError, suggest
+from hdmc.model.algebra import for_action, separated
 from hdmc.model.derivatives import Dual
 from hdmc.model.expressions import FUNCTION_NAMES, Expression, ExpressionError
 from hdmc.model.formulas import Addend, Formula, not_finite
 from hdmc.model.grid import ACTION, MOST_IN_FIELD, WORDS, Grid, undefined_at
 from hdmc.model.parameters import FACTORS
 from hdmc.model.primitives import Linear, Primitive, held_at
+from hdmc.model.terms import Setting, Term
 from hdmc.settings import Number, Remark
 
 #: A number, a value for each state, {variable: factor} for a sum of multiples, or an expression.
@@ -64,8 +67,9 @@ def _sum(first: Linear, second: Linear) -> Linear:
 class UtilityBuilder:
     """`listed` has the names under `parameters`. A state variable of the same name comes first."""
 
-    def __init__(self, grid: Grid, listed: Collection[str]) -> None:
-        self.grid, self.remarks = grid, list[Remark]()
+    def __init__(self, grid: Grid, listed: Collection[str], shocks: Collection[str] = ()) -> None:
+        self.grid, self.remarks, self.shocks = grid, list[Remark](), tuple(shocks)
+        self.terms: list[Term] = []  # those of the utilities that have normal shocks in them
         self._reserved = {*FACTORS, *WORDS, "next", *grid.axes(())}
         self.parameters = [name for name in listed if name not in self._reserved]
         self.definitions: dict[str, Expression] = {}
@@ -73,10 +77,16 @@ class UtilityBuilder:
 
     def define(self, written: Mapping[str, str | float]) -> None:
         taken = {*self.parameters, *self._reserved, *FUNCTION_NAMES}
-        for name in written:
-            if name in taken or not name.isidentifier():
-                why = "is that of a variable, a parameter or a word of the language" if name in taken else "is no word"
-                raise SettingsError((("define", name), f"this name {why}; choose another"))
+        for *key, name in [
+            *(("shocks", "normal", each) for each in self.shocks),
+            *(("define", each) for each in written),
+        ]:
+            if name in taken:
+                why = "is that of a variable, a parameter, a shock or a word of the language"
+                raise SettingsError(((*key, name), f"this name {why}; choose another"))
+            if not name.isidentifier() or keyword.iskeyword(name):
+                raise SettingsError(((*key, name), "this name is no word that an expression can use; choose another"))
+            taken.add(name)
         for name, text in written.items():
             with at_key("define", name):
                 expression = Expression(text)
@@ -84,10 +94,11 @@ class UtilityBuilder:
                     if early == name:
                         raise ExpressionError(f"'{name}' is defined by itself; a definition may use those before it")
                     raise ExpressionError(f"'{early}' is defined after this; move it up, unless it uses '{name}'")
-                self.definitions[name] = self.read(expression, WORDS, [*self.parameters, "delta"])
+                self.definitions[name] = self.read(expression, WORDS, [*self.parameters, *self.shocks, "delta"])
 
     def read(self, expression: Expression, words: Collection[str], parameters: Collection[str] = ()) -> Expression:
         """With the definitions written out, once each of its names is known to be allowed."""
+        refuse_shocks(expression.expanded(self.definitions), [each for each in self.shocks if each not in parameters])
         try:
             self.grid.used(expression, words, parameters=[*parameters, *self.definitions])
         except ExpressionError as error:
@@ -96,10 +107,37 @@ class UtilityBuilder:
             raise
         return expression.expanded(self.definitions)
 
-    def _addend(self, written: str | float, needed: Bools, action: int | None, is_terminal: bool = False) -> Addend:
+    def checked(self, written: str | float, with_shocks: bool) -> Expression:
+        """One that may use every variable and parameter."""
+        others = [*self.parameters, *(self.shocks if with_shocks else ())]
+        expression = self.read(Expression(written), WORDS, others)
+        self.grid.used(expression, WORDS, parameters=others)
+        expression.is_linear_in(others)  # refuses a condition on one
+        first = self.grid.cells(np.zeros(1, np.int64))
+        Setting(self.grid, dict.fromkeys(others, 0.5)).at(expression, first)  # refuses a name used as a number
+        return expression
+
+    def _has_shocks(self, written: str | float) -> bool:
+        return not set(Expression(written).expanded(self.definitions).names).isdisjoint(self.shocks)
+
+    def _addends(self, written: str | float, available: Bools, action: int | None) -> list[Addend]:
+        """Of one action's utility, or of all. The terms that have normal shocks go to `terms`."""
+        if not self._has_shocks(written):
+            return [self._addend(written, available if action is None else self._only_for(action, available), action)]
+        expression, found = self.checked(written, with_shocks=True), []
+        for a in range(len(self.grid.actions)) if action is None else [action]:
+            steady, drawn = separated(for_action(expression, a, self.grid.actions), self.shocks)
+            self.terms += [Term(a, *each) for each in drawn]
+            if steady:
+                found.append(self._addend(steady, self._only_for(a, available), a))
+        return found
+
+    def _addend(
+        self, written: Expression | str | float, needed: Bools, action: int | None, is_terminal: bool = False
+    ) -> Addend:
         """The terminal value may use delta, as an annuity does."""
         words, parameters = (["type"], [*self.parameters, "delta"]) if is_terminal else (WORDS, self.parameters)
-        expression = self.read(Expression(written), words, parameters)
+        expression = self.read(written if isinstance(written, Expression) else Expression(written), words, parameters)
         axes = self.grid.used(expression, words, parameters=parameters)
         return Addend(
             self.grid, expression, axes, tuple(each for each in expression.names if each not in axes), needed, action
@@ -133,12 +171,14 @@ class UtilityBuilder:
         if not isinstance(written, str):
             return _plain_regressor(key, written, self.grid)
         with at_key(*key):
-            addend = self._addend(written, held_at(available, {ACTION: action}), action)
-            if not addend.names:
-                return self._finite(addend).base
+            if not self._has_shocks(written):
+                addend = self._addend(written, held_at(available, {ACTION: action}), action)
+                if not addend.names:
+                    return self._finite(addend).base
             if key[-1] not in self.parameters:
-                raise ExpressionError(f"list '{key[-1]}' under 'parameters', as its regressor has another in it")
-            addends.append((key, self._addend(f"{key[-1]} * ({written})", self._only_for(action, available), action)))
+                why = "its regressor has another parameter or a shock in it"
+                raise ExpressionError(f"list '{key[-1]}' under 'parameters', as {why}")
+            addends += [(key, each) for each in self._addends(f"{key[-1]} * ({written})", available, action)]
         return self.zero
 
     def utility(
@@ -159,10 +199,10 @@ class UtilityBuilder:
         for a, (name, written) in enumerate(by_action.items()):
             if not isinstance(written, Mapping):
                 with at_key(*(key := ("actions", name, "utility"))):
-                    addends.append((key, self._addend(written, self._only_for(a, available), a)))
+                    addends += [(key, each) for each in self._addends(written, available, a)]
         if shared is not None:
             with at_key("utility"):
-                addends.append((("utility",), self._addend(shared, available, None)))
+                addends += [(("utility",), each) for each in self._addends(shared, available, None)]
         return self._primitive(Linear(self.zero, terms), addends)
 
     def terminal(self, written: str | float) -> Primitive:

@@ -1,6 +1,6 @@
 """From what a config writes of one variable, of the whole state or of exit, to that part of the transitions."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -14,17 +14,17 @@ from hdmc.config.transitions import Chance, Compact, WrittenExit, WrittenMatrix,
 from hdmc.errors import Key, SettingsError, suggest
 from hdmc.model.chances import Chances
 from hdmc.model.expressions import Expression, ExpressionError, Named, Scope
-from hdmc.model.grid import ACTION, MOST_IN_FIELD, PERIOD, Grid, column_of, undefined_at
+from hdmc.model.grid import ACTION, MOST_IN_FIELD, PERIOD, TYPE, WORDS, Grid, column_of, undefined_at
 from hdmc.model.logits import by_outcome
 from hdmc.model.standardising import Standard, standardised
 from hdmc.model.states import Variable
 from hdmc.model.transition import Table, Transition
 from hdmc.settings import review_distribution
 
-WORDS = ("period", "action")
 #: `weights` are computed for at most so many pairs of a row and a next value, so many at a time.
 MOST_WEIGHTS, AT_A_TIME = 500_000_000, 2_000_000
 _EXIT = Variable("exit", (0, 1))
+_NEEDS_NEXT = "with more than two values each regressor needs 'next', as in age * (next == 2)"
 
 
 @contextmanager
@@ -35,10 +35,19 @@ def at_key(*key: str | int) -> Iterator[None]:
         raise SettingsError((key, str(error))) from None
 
 
+def refuse_shocks(expression: Expression, shocks: Collection[str]) -> None:
+    for name in (name for name in expression.names if name in shocks):
+        raise ExpressionError(
+            f"the normal shock '{name}' can stand only in a utility or in an outcome's mean; make it a state variable "
+            "if anything else is to depend on it"
+        )
+
+
 class Vocabulary(Protocol):
     """The names that a design gives its expressions, beside its variables."""
 
     parameters: list[str]
+    shocks: tuple[str, ...]
     definitions: dict[str, Expression]
 
 
@@ -49,10 +58,10 @@ class TransitionBuilder:
     """
 
     def __init__(
-        self, grid: Grid, key: Key, name: str, moved: tuple[int, ...], needed: Bools, names: Vocabulary, believed: bool
+        self, grid: Grid, key: Key, name: str, moved: tuple[int, ...], needed: Bools, names: Vocabulary
     ) -> None:
         self.grid, self.key, self.moved, self.needed = grid, key, moved, needed
-        self.names, self.believed = names, believed
+        self.names = names
         self.variable = _EXIT if not moved else grid.variables[moved[0]] if len(moved) == 1 else grid.states.whole
         self.outcomes = len(self.variable.values)
         self.part: Callable[..., Transition] = partial(Transition, name=name, moved=moved, outcomes=self.outcomes)
@@ -77,7 +86,7 @@ class TransitionBuilder:
         return {"next": column_of(self.variable, np.arange(self.outcomes))} | scope
 
     def _needed_rows(self, given: Sequence[int]) -> Bools:
-        others = tuple(k for k in (*self.grid.state_axes, PERIOD, ACTION) if k not in given)
+        others = tuple(k for k in (*self.grid.state_axes, PERIOD, ACTION, TYPE) if k not in given)
         return self.grid.spread(np.max(self.needed, axis=others, keepdims=True), given, {})
 
     def _place(self, given: Sequence[int], row: int) -> str:
@@ -93,17 +102,14 @@ class TransitionBuilder:
         return self.part(given=given, table=table, method="never" if table.widths.max() == 1 else "frequencies")
 
     def _read(self, written: float | str) -> Expression:
-        return Expression(written).expanded(self.names.definitions)
+        expression = Expression(written).expanded(self.names.definitions)
+        refuse_shocks(expression, self.names.shocks)
+        return expression
 
     def _with_parameters(self, expression: Expression) -> Transition | None:
-        """None if it has none. Otherwise every next value has an entry, as any may be possible at some parameters."""
+        """None if it has none. Otherwise it has an entry for every move that some values of them may allow."""
         if not (parameters := tuple(name for name in expression.names if name in self.names.parameters)):
             return None
-        if not self.believed:
-            raise ExpressionError(
-                f"the parameter '{parameters[0]}' may stand in beliefs, but not in a true transition; write a number, "
-                "or leave it to a first step with 'logit' or 'given'"
-            )
         expression.is_linear_in(parameters)  # refuses a condition on one
         given, used = self._given([expression], parameters=parameters)
         if (count := self.grid.size(given)) * self.outcomes > AT_A_TIME:
@@ -111,7 +117,9 @@ class TransitionBuilder:
         scope, place = self._scope(used, given, np.arange(count)), partial(self._place, given)
         formula = Chances(expression, parameters, scope, self.outcomes, not self.moved, self._needed_rows(given), place)
         formula.starts()  # refuses a name used as a number
-        table = Table.of_matrix(np.full((count, self.outcomes), np.nan), zeros=True)
+        for row in np.flatnonzero(~formula.possible.any(axis=1))[:1]:
+            raise ExpressionError(f"every weight is 0 {place(row)}; allow a next value, or limit 'available'")
+        table = Table.of_matrix(np.where(formula.possible, np.nan, 0.0))
         return self.part(given=given, table=table, method="never", formula=formula)
 
     def _weights(self, expression: Expression, listed: Sequence[int] | None) -> Transition:
@@ -145,7 +153,7 @@ class TransitionBuilder:
         variable, text = self.variable, written if isinstance(written, str) else format(written, ".12g")
         if text in variable.names:
             return self._from_table((), Table(np.arange(2), np.array([variable.names.index(text)]), np.ones(1)))
-        expression = Expression(written)
+        expression = self._read(written)
         if variable.named and not set(expression.names) & set(self.grid.axes(WORDS)) and "'" not in text:
             raise ExpressionError(f"{variable.name} has no value '{text}'; {suggest(text, variable.names)}")
         self.grid.used(expression, WORDS)
@@ -164,11 +172,28 @@ class TransitionBuilder:
             raise ExpressionError(f'"{text}" is not a value of {variable.name} {self._place(given, row)}; {remedy}')
         return self._from_table(given, Table(np.arange(count + 1), np.maximum(outcome, 0), np.ones(count)))
 
-    def _logit(self, terms: Mapping[str, float] | Sequence[str]) -> Transition:
+    def _logit_with_parameters(self, terms: Mapping[str, float | str]) -> Transition | None:
+        """None if it has none."""
+        products = {text: f"({coefficient}) * ({text})" for text, coefficient in terms.items()}
+        written = [self._read(each) for pair in terms.items() for each in pair]
+        is_numeric = not any(isinstance(each, str) for each in terms.values())
+        if is_numeric and not any(name in self.names.parameters for each in written for name in each.names):
+            return None
+        if not self.moved:
+            return self.exit(f"1 / (1 + exp(-({' + '.join(products.values())})))")
+        for text in (text for text in terms if "next" not in self._read(text).names):
+            if self.outcomes > 2:
+                raise ExpressionError(_NEEDS_NEXT)
+            products[text] += f" * (next == {self._written_values[1]})"
+        return self._weights(self._read(f"exp({' + '.join(products.values())})"), None)
+
+    def _logit(self, terms: Mapping[str, float | str] | Sequence[str]) -> Transition:
         """A regressor without `next` acts on every next value but the first, with a coefficient for each."""
-        expressions = list(map(Expression, terms))
+        expressions = list(map(self._read, terms))
         if not expressions:
             raise ExpressionError("give at least one regressor, such as 1")
+        if not isinstance(terms, Sequence) and (found := self._logit_with_parameters(terms)):
+            return found
         given, used = self._given(expressions)
         count, needed, columns = self.grid.size(given), self._needed_rows(given), []
         width = sum(1 if "next" in each.names else self.outcomes - 1 for each in expressions)
@@ -184,7 +209,7 @@ class TransitionBuilder:
         part = self.part(given=given, table=None, method="logit", regressors=regressors, stated=stated)
         if not isinstance(terms, Sequence):
             if width != len(terms):
-                raise ExpressionError("with more than two values each regressor needs 'next', as in age * (next == 2)")
+                raise ExpressionError(_NEEDS_NEXT)
             part = part.with_coefficients(np.array(list(terms.values())))
         against_first = list(np.moveaxis(regressors - regressors[:, :1], 2, 0))  # only these differences matter
         standard = standardised(against_first)
@@ -199,8 +224,11 @@ class TransitionBuilder:
         """A regressor without `next` stands for one regressor for each outcome but the first."""
         if "next" in expression.names or self.outcomes == 2:
             return [expression.text]
-        values = [repr(name) if self.variable.named else name for name in self.variable.names[1:]]
-        return [f"({expression.text}) * (next == {value})" for value in values]
+        return [f"({expression.text}) * (next == {value})" for value in self._written_values[1:]]
+
+    @property
+    def _written_values(self) -> list[str]:
+        return [repr(name) if self.variable.named else name for name in self.variable.names]
 
     def _listed_table(self, listed: Sequence[int], rows: Sequence[Sequence[float]]) -> Transition:
         """A row of probabilities for each combination of the variables, in the order of the states."""
@@ -285,7 +313,7 @@ class TransitionBuilder:
 
 def are_alike(first: Transition, second: Transition) -> bool:
     """Two that are matters of definition, and the same."""
-    if first.formula or second.formula:
+    if first.is_informative or second.is_informative:
         return False
     alike = first.method == second.method == "never" and (first.moved, first.given) == (second.moved, second.given)
     return alike and np.array_equal(first.known.outcome, second.known.outcome)

@@ -17,6 +17,7 @@ from hdmc.discrete.panels import DiscreteRules
 from hdmc.discrete.parameters import parameters_of, simplexes_of
 from hdmc.discrete.standard import in_standard_coordinates
 from hdmc.discrete.variants import assumptions_of, variant_of
+from hdmc.errors import InputError
 from hdmc.likelihood.base import DiscreteLikelihood
 from hdmc.likelihood.choices import ChoiceLikelihood, CompiledChoiceLikelihood
 from hdmc.likelihood.first_steps import fitted_parts
@@ -35,6 +36,8 @@ from hdmc.samples.visits import Visits
 from hdmc.simulating.population import Population, largest_sample
 from hdmc.simulating.summaries import collect
 from hdmc.solving.choosing import ChoiceProbabilities, is_compiled, is_costly
+from hdmc.solving.reach import Roots
+from hdmc.solving.solution import Solution
 
 #: Each type's choice probabilities have true values of their own, for estimators that report them, up to so many.
 MOST_NAMED_PROBABILITIES = 200_000
@@ -79,11 +82,20 @@ class DiscreteModel(Description, Model):
     def choice_probabilities(self) -> ChoiceProbabilities:
         return ChoiceProbabilities(self, [each.name for each in self.parameters if not each.name.startswith("share_")])
 
+    def solution(self, values: Values, periods: int | None = None, roots: Roots | None = None) -> Solution:
+        """With `roots`, only the states that can be reached from them need be solved."""
+        return self.choice_probabilities.solution(values, (periods or self.horizon) if self.horizon else 1, roots)
+
     def probabilities(self, values: Values, periods: int | None = None) -> Floats:
-        return self.choice_probabilities(values, (periods or self.horizon) if self.horizon else 1)
+        """With normal shocks a state is costly, so one that cannot be reached from the first states has NaN."""
+        if not self.has_normal_shocks:
+            return self.solution(values, periods).p
+        found = self.solution(values, periods, Roots.first_states(self))
+        return np.where(np.isnan(found.table), np.nan, found.p)
 
     def population(self, values: Values) -> Population:
-        return Population(self, values, self.probabilities(values, self.periods))
+        roots = Roots.first_states(self) if self.sampling == "individuals" else None
+        return Population(self.solution(values, self.periods, roots))
 
     def sampler(self, values: Values) -> Sampler:
         return self.population(values).sampler()
@@ -117,9 +129,26 @@ class DiscreteModel(Description, Model):
         return collect(self, panel)
 
     def likelihood(self, free: Sequence[str], fixed: Values) -> DiscreteLikelihood:
+        if reason := self.why_no_likelihood():
+            raise InputError(reason)
         if len(self.types) > 1:
             return MixtureLikelihood(self, free, fixed)
-        return (CompiledChoiceLikelihood if is_compiled(self) else ChoiceLikelihood)(self, free, fixed)
+        in_tables = is_compiled(self) and not self.explains_more_than_choices
+        return (CompiledChoiceLikelihood if in_tables else ChoiceLikelihood)(self, free, fixed)
+
+    def why_no_likelihood(self) -> str | None:
+        if self.shocks and not self.shocks.smooth:
+            return (
+                "with design.shocks.scale = 0 the likelihood jumps, so it cannot be maximised; give the estimator "
+                "small Gumbel shocks, as in assume: {shocks: {scale: 0.1}}, in the units of utility"
+            )
+        for each in self.outcome_equations:
+            if not each.has_error and not (each.linear_form and each.linear_form[1]):
+                return (
+                    f"design.outcomes.{each.name} has an sd of 0 and is not linear in a normal shock, so it has no "
+                    "density; give it an sd, or write it as a sum with a shock, such as the log of a wage"
+                )
+        return None
 
     def form(self, values: Values | None) -> Self:
         types = self.types if self.beliefs_known else tuple(replace(kind, beliefs=()) for kind in self.types)
@@ -138,7 +167,7 @@ class DiscreteModel(Description, Model):
         return replace(self.with_parts(fitted_parts(self, sample)), estimated=()) if self.estimated else self
 
     def assumptions(self) -> list[str]:
-        labelled = not self.types_observed and not self.preferences_name_types
+        labelled = not self.types_observed and not self.names_types
         return assumptions_of(self) + (self.labelling() if labelled else [])
 
     # What is reported beside the parameters
@@ -163,7 +192,7 @@ class DiscreteModel(Description, Model):
                 term = kind.term(role)
                 found[role + suffix] = values[term] if isinstance(term, str) else term
             found["beta_delta" + suffix] = found["beta" + suffix] * found["delta" + suffix]
-            if steady and Need.FEW_STATES in self.facts:
+            if steady and Need.FEW_STATES in self.facts and not self.has_normal_shocks:
                 for (a, s), u in np.ndenumerate(self.utilities(values, kind)):
                     found[f"u_{self.actions[a]}_{s}{suffix}"] = float(u)
             if rows <= MOST_BELIEF_ROWS and not believed.by_period:
@@ -171,7 +200,7 @@ class DiscreteModel(Description, Model):
                 for (a, x, y), chance in np.ndenumerate(self.marginals(believed, own)[0]):
                     found[belief_name(a, x, y, rows, kind.belief_suffix)] = float(chance)
         cells = len(self.types) * (self.horizon or 1) * len(self.actions) * self.states.size
-        if len(self.types) > 1 and cells <= MOST_NAMED_PROBABILITIES:
+        if len(self.types) > 1 and cells <= MOST_NAMED_PROBABILITIES and not self.shocks:
             found |= {self.probability_name(*cell): float(p) for cell, p in np.ndenumerate(self.probabilities(values))}
         return found
 
@@ -196,7 +225,7 @@ class DiscreteModel(Description, Model):
         last action."""
         if self.ranks:
             return matched_by_rank(self.types, self.ranks, values, self.standard_coordinates)
-        return np.argsort(self.probabilities(values, self.periods)[:, :, -1].mean(axis=(1, 2)), kind="stable")
+        return np.argsort(np.nanmean(self.probabilities(values, self.periods)[:, :, -1], axis=(1, 2)), kind="stable")
 
     def near_ties(self, values: Values) -> list[tuple[str, str]]:
         """Pairs of types whose choices differ far more than the mean that labels them does."""
@@ -205,12 +234,12 @@ class DiscreteModel(Description, Model):
         p, found = self.probabilities(values, self.periods), []
         for lower, higher in itertools.pairwise(self.order):
             gap = p[higher] - p[lower]
-            if abs(gap[:, -1].mean()) < 0.1 * gap.clip(min=0).sum(axis=1).mean():
+            if abs(np.nanmean(gap[:, -1])) < 0.1 * np.nanmean(gap.clip(min=0).sum(axis=1)):
                 found.append((self.types[lower].name, self.types[higher].name))
         return found
 
     def relabel(self, values: Values, fixed: Values) -> Values:
-        if not self.order or self.types_observed or self.preferences_name_types:
+        if not self.order or self.types_observed or self.names_types:
             return values
         if self.share_logit is None:
             return relabelled(self.types, values, fixed, self.ranking(values), self.order)

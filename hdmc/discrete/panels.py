@@ -8,9 +8,10 @@ import numpy as np
 from hdmc.arrays import Bools
 from hdmc.likelihood.first_steps import widened
 from hdmc.model.description import Description
+from hdmc.model.grid import TYPE
 from hdmc.model.panel_rules import Covariates, PanelRules
-from hdmc.samples.base import CLUSTER, EXIT, KIND, WEIGHT, Panel
-from hdmc.simulating.summaries import Steps, used_rows
+from hdmc.samples.base import CLUSTER, EXIT, KIND, WEIGHT, Panel, outcome_column
+from hdmc.simulating.summaries import Steps, outcomes_in, used_rows
 
 M = TypeVar("M", bound=Description)
 #: A rise is doubted if it is so many times as large as nearly all the others.
@@ -21,9 +22,13 @@ def impossible_moves(model: Description, panel: Panel) -> Bools:
     """By row: has the move that follows it probability 0?"""
     transitions, steps, impossible = model.transitions, Steps.of(panel), np.zeros(len(panel), bool)
     known = [k for k in transitions.used if transitions.parts[k].table is not None]
-    for k, rows, keys in steps.under(model, known):
+    for k in known:
         part = transitions.parts[k]
-        impossible[rows] |= ~np.isin(keys, part.keys[part.known.probability > 0])
+        kinds = range(len(model.types) if TYPE in part.given else 1)
+        if by_type := [each for kind in kinds for each in steps.under(model, [k], kind)]:
+            impossible[by_type[0][1]] |= ~np.isin([keys for _, _, keys in by_type], part.keys[part.possible]).any(
+                axis=0
+            )
     now, then = model.grid.cells(steps.state), model.grid.cells(np.maximum(steps.following, 0))
     for axis in model.grid.state_axes:
         moved = [any(axis in transitions.parts[k].moved for k in move or ()) for move in transitions.moves]
@@ -40,10 +45,14 @@ class DiscreteRules(PanelRules[M]):
             found[KIND] = self.model.type_names
         return found
 
+    def outcomes(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.model.outcome_equations)
+
     def impossible_rows(self, panel: Panel) -> list[tuple[Bools, str]]:
         model, found, same = self.model, [], np.append(False, panel.id[1:] == panel.id[:-1])
         if model.available is not None:
-            offered = model.grid.pick(model.available, model.grid.cells(panel.state, panel.period, panel.action))
+            to_some_type = np.max(model.available, axis=TYPE, keepdims=True)
+            offered = model.grid.pick(to_some_type, model.grid.cells(panel.state, panel.period, panel.action))
             for a, name in enumerate(model.actions):
                 found.append((~offered & (panel.action == a), f"the action '{name}' is not available in this state"))
         if EXIT in panel.extra:
@@ -82,4 +91,8 @@ class DiscreteRules(PanelRules[M]):
             )
         if count := int(impossible_moves(self.model, panel).sum()):
             notes.append(f"{count:,} moves have probability 0 under the design's transitions; their choices are used")
+        for name, used in zip(self.outcomes(), outcomes_in(self.model, panel).T, strict=True):
+            seen, given = int((~np.isnan(used)).sum()), int((~np.isnan(panel.extra[outcome_column(name)])).sum())
+            ignored = f"; {given - seen:,} more are not used, as its 'when' is false there" if given > seen else ""
+            notes.append(f"the outcome {name} is seen in {seen:,} rows{ignored}")
         return notes

@@ -1,12 +1,24 @@
 """The parameters of a discrete model: discount factors, utilities, beliefs and shares, in that order."""
 
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
 import numpy as np
 
+from hdmc.arrays import Values
+from hdmc.discrete.units import typical_utility
 from hdmc.model.agents import AgentType, share_name
+from hdmc.model.algebra import lone_name
 from hdmc.model.beliefs import belief_name
+from hdmc.model.derivatives import Dual
 from hdmc.model.description import Description
-from hdmc.model.grid import TYPE
+from hdmc.model.formulas import STARTS, moderate_starts
+from hdmc.model.grid import ACTION, MOST_IN_FIELD, TYPE
 from hdmc.model.parameters import FACTORS, MOST_DELTA, Parameter, discount_factor
+from hdmc.model.terms import Setting, as_column, needed_cells, parameters_in
+
+#: The bounds of a search for a standard deviation and for a correlation.
+LEAST_SPREAD, MOST_CORRELATION = 1e-8, 0.999
 
 
 def belief_simplexes(model: Description) -> list[tuple[str, ...]]:
@@ -31,6 +43,48 @@ def _in_expression(role: str, start: float, kind: AgentType, offset: float) -> P
     return Parameter(kind.named(role), start=start * (1 + (role in kind.own) * offset / 2), spread=(low, high))
 
 
+def _limits(model: Description) -> dict[str, tuple[float, float]]:
+    """Of the parameters that stand alone for a standard deviation, a scale or a correlation."""
+    shocks, spreads = model.shocks, [each.sd for each in model.outcome_equations]
+    found = {}
+    for expression in [*spreads, *shocks.sd.values(), shocks.scale] if shocks else spreads:
+        if name := lone_name(expression):
+            found[name] = LEAST_SPREAD, np.inf
+    for expression in shocks.correlation.values() if shocks else ():
+        if name := lone_name(expression):
+            found[name] = -MOST_CORRELATION, MOST_CORRELATION
+    return found
+
+
+def _drawn_starts(model: Description, known: Values, limits: Mapping[str, tuple[float, float]]) -> dict[str, float]:
+    """For the parameters of the shocks and the outcomes. Correlations start near 0, so that their matrix is valid."""
+    shocks, grid = model.shocks, model.grid
+    names = [*(shocks.names if shocks else ()), *model.outcome_names]
+    correlations = parameters_in(grid, shocks.correlation.values()) if shocks else ()
+    settled = {
+        name: 0.1 / len(correlations) if name in correlations else STARTS[0]
+        for name in names
+        if name in (*correlations, *limits)
+    }
+    size = typical_utility(model)
+
+    def sample_values(values: Values) -> Iterator[Dual]:
+        setting = Setting(grid, {**values, **settled})
+        points = shocks.draws.points if shocks else np.zeros((0, 1))
+        draws = (
+            shocks.values_at(setting, points[:, [*points.argmin(1), *points.argmax(1)]]) if shocks and shocks.sd else {}
+        )
+        terms = [(a, each, size) for a, *both in (shocks.terms if shocks else ()) for each in both]
+        for a, expression, scale in [*terms, *((None, each.mean, 1.0) for each in model.outcome_equations)]:
+            held = {TYPE: 0} if a is None else {TYPE: 0, ACTION: a}
+            for cells in needed_cells(grid, expression, held, model.availability, MOST_IN_FIELD):
+                some = {axis: np.ravel(at)[:: 1 + np.size(at) // 2000] for axis, at in cells.items()}
+                yield setting.at(expression, as_column(some), draws) / scale
+
+    first = {name: known.get(name, STARTS[0]) for name in names if name not in settled}
+    return {**moderate_starts(first, sample_values), **settled} if names else {}
+
+
 def parameters_of(model: Description) -> tuple[Parameter, ...]:
     """Types start apart in what is their own, as equal types are a saddle of the likelihood."""
     found: list[Parameter] = []
@@ -41,11 +95,13 @@ def parameters_of(model: Description) -> tuple[Parameter, ...]:
             if isinstance(name := kind.term(role), str):
                 start = 0.6 + (0.2 if role == "beta_tilde" else 0.0) + (0.15 * offset if role in kind.own else 0.0)
                 found.append(discount_factor(name, upper, role=role, start=start))
-    starts = {**(model.terminal.starts() if model.terminal else {}), **model.utility.starts()}
-    for name in model.preference_names:
+    limits, starts = _limits(model), {**(model.terminal.starts() if model.terminal else {}), **model.utility.starts()}
+    starts |= _drawn_starts(model, starts, limits)
+    for name in dict.fromkeys((*model.preference_names, *model.outcome_names)):
         for kind, offset in offsets:
             if name in starts:
-                found.append(_in_expression(name, starts[name], kind, offset))
+                lower, upper = limits.get(name, (-np.inf, np.inf))
+                found.append(replace(_in_expression(name, starts[name], kind, offset), lower=lower, upper=upper))
             elif name in kind.own:
                 found.append(Parameter(kind.named(name), start=offset, spread=(-2, 2)))
             elif name in model.utility.varying_along(TYPE):
@@ -53,7 +109,7 @@ def parameters_of(model: Description) -> tuple[Parameter, ...]:
             else:
                 found.append(Parameter(name))
     for k, (kind, offset) in enumerate(offsets):
-        for formula in model.written_beliefs(k):
+        for formula in model.written_transitions(k):
             found += [_in_expression(name, start, kind, offset) for name, start in formula.starts().items()]
     # Beliefs go by action and then by column, as in the tables of An, Hu and Xiao (2018).
     beliefs = [(name, column) for group in belief_simplexes(model) for column, name in enumerate(group)]

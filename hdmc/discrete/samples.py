@@ -14,6 +14,8 @@ def shares_samples(drawing: Model, fitting: Model) -> bool:
     """Are the counts and histories of the one all that the other needs?"""
     if not isinstance(drawing, DiscreteModel) or not isinstance(fitting, DiscreteModel):
         return False
+    if drawing.explains_more_than_choices or fitting.explains_more_than_choices:
+        return False
     ours, theirs = drawing.transitions, fitting.transitions
     same_rows = drawing.first_choice == fitting.first_choice and bool(drawing.horizon) == bool(fitting.horizon)
     same_moves = ours.moves == theirs.moves and all(ours.parts[k].has_entries_of(theirs.parts[k]) for k in ours.used)

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from hdmc.arrays import Floats
+from hdmc.discrete.units import awkward_units, in_units, typical_utility
 from hdmc.model.coordinates import Coordinates
 from hdmc.model.description import Description
 from hdmc.model.grid import ACTION
@@ -48,14 +49,32 @@ def _without_level(model: Description, term: Floats) -> Floats:
     return term
 
 
+def _coefficients(model: Description) -> list[str]:
+    """The parameters that are coefficients of a linear utility, and stand nowhere else."""
+    others = [
+        model.terminal,
+        model.shocks,
+        *model.outcome_equations,
+        *(part.formula for part in model.transitions.parts),
+    ]
+    elsewhere = {name for each in others if each for name in each.names}
+    return [name for name in model.utility.names if name not in elsewhere] if isinstance(model.utility, Linear) else []
+
+
+def _with_natural_units(model: M, restricted: Collection[str]) -> tuple[M, Rows, bool]:
+    others = set(model.written_names) - {"delta", *_coefficients(model)}
+    if not others or not (units := awkward_units(model, others)):
+        return model, {}, False
+    named = {kind.named(role): unit for role, unit in units.items() for kind in model.types}
+    return in_units(model, units), {name: {name: unit} for name, unit in named.items()}, True
+
+
 def _with_standard_utility(model: M, restricted: Collection[str]) -> tuple[M, Rows, bool]:
-    utility = model.utility
-    in_terminal = model.terminal.names if model.terminal else ()
-    roles = [role for role in utility.names if role not in in_terminal]
+    utility, roles, size = model.utility, _coefficients(model), typical_utility(model)
     if not isinstance(utility, Linear) or not roles:
         return model, {}, False
     found = _standard(
-        [_without_level(model, utility.terms[role]) for role in roles],
+        [_without_level(model, utility.terms[role]) / size for role in roles],
         model,
         [any(kind.named(role) in restricted for kind in model.types) for role in roles],
         [role in model.types[0].own for role in roles],
@@ -63,7 +82,7 @@ def _with_standard_utility(model: M, restricted: Collection[str]) -> tuple[M, Ro
     rows: Rows = {}
     for kind in model.types:
         rows |= _rows(found.weights, list(map(kind.named, roles)))
-    terms = {**utility.terms, **dict(zip(roles, found.regressors, strict=True))}
+    terms = {**utility.terms, **{role: size * each for role, each in zip(roles, found.regressors, strict=True)}}
     return replace(model, utility=Linear(utility.base, terms)), rows, found.awkward
 
 
@@ -84,7 +103,11 @@ def _with_standard_shares(model: M, restricted: Collection[str]) -> tuple[M, Row
 def in_standard_coordinates(model: M, restricted: Collection[str], always: bool) -> M:
     """`restricted` names the parameters that are fixed or bounded. Unless `always`, regressors in ordinary units are
     left as they are, so that a search with stated starting values and steps is the one that was stated."""
-    steps: list[Callable[[M, Collection[str]], tuple[M, Rows, bool]]] = [_with_standard_utility, _with_standard_shares]
+    steps: list[Callable[[M, Collection[str]], tuple[M, Rows, bool]]] = [
+        _with_natural_units,
+        _with_standard_utility,
+        _with_standard_shares,
+    ]
     rows: Rows = {}
     for step in steps:
         rewritten, own, awkward = step(model, restricted)

@@ -85,11 +85,12 @@ def _first_step_notes(model: Description) -> list[str]:
     by_method: dict[str, list[str]] = {}
     for part in (model.transitions.parts[k] for k in model.estimated):
         by_method.setdefault("a logit" if part.method == "logit" else part.method, []).append(part.name)
-    if list(by_method) == ["frequencies"] and model.estimated == model.estimable:
+    if list(by_method) == ["frequencies"] and model.estimated == model.estimable and not model.informative_parts:
         return ["transitions estimated by frequencies"]
-    return [f"{' and '.join(names)} estimated by {method}" for method, names in by_method.items()] or [
-        "transitions known"
-    ]
+    notes = [f"{' and '.join(names)} estimated by {method}" for method, names in by_method.items()]
+    if inside := [model.transitions.parts[k].name for k in model.informative_parts]:
+        notes.append(f"the moves of {' and '.join(inside)} enter the likelihood")
+    return notes or ["transitions known"]
 
 
 def pooling_notes(model: Description) -> list[str]:
@@ -113,6 +114,8 @@ def pooling_notes(model: Description) -> list[str]:
 def assumptions_of(model: Description) -> list[str]:
     """What an estimator of this model takes as known."""
     notes = _first_step_notes(model)
+    if model.shocks and model.shocks.sd:
+        notes.append(f"normal shocks integrated over {model.shocks.count:,} draws")
     if any(kind.beliefs for kind in model.types):
         notes.append("beliefs as stated in the design")
     if len(model.initial) > 1:

@@ -12,6 +12,7 @@ from hdmc.effects.scenarios import Exercise, Situation
 from hdmc.errors import InputError, suggest
 from hdmc.model.base import Model
 from hdmc.model.expressions import Expression, ExpressionError
+from hdmc.model.grid import WORDS
 from hdmc.simulating.aggregates import WELFARE, Aggregates, Point, Wanted
 
 
@@ -48,14 +49,25 @@ def choices(model: Model, values: Values) -> dict[Row, float]:
     return found
 
 
+def _mean(model: DiscreteModel, written: Expression) -> Floats | Expression:
+    """An outcome's name stands for its mean. A field is quicker, and serves if it has no parameters or shocks."""
+    known = {**model.definitions, **{each.name: each.mean for each in model.outcome_equations}}
+    others = [*model.written_names, *(model.shocks.sd if model.shocks else ())]
+    model.grid.used(written, WORDS, parameters=[*known, *others])
+    expression = written.expanded({name: each for name, each in known.items() if name not in model.grid.axes(WORDS)})
+    if len(model.grid.used(expression, WORDS, parameters=others)) < len(expression.names):
+        expression.is_linear_in(others)  # refuses a condition on one
+        return expression
+    return model.grid.finite_field(expression, WORDS, True if model.available is None else model.available)
+
+
 def _wanted(exercise: Exercise, model: DiscreteModel) -> Wanted:
     scenario, means = exercise.scenario, {}
     for name, text in scenario.means.items():
         if name in (*model.actions, WELFARE):
             raise InputError(f"the mean '{name}' has the name of another row; name it, as in means: {{mean: {text}}}")
         try:
-            offered = True if model.available is None else model.available
-            means[name] = model.grid.finite_field(Expression(text), ("period", "action", "type"), offered)
+            means[name] = _mean(model, Expression(text))
         except ExpressionError as error:
             raise InputError(f"the counterfactual's mean: {error}") from None
     return Wanted(means, scenario.welfare or scenario.money is not None)

@@ -9,7 +9,7 @@ from hdmc.estimators.likelihood_estimator import Test
 from hdmc.estimators.searching import Searching, SearchingFitter
 from hdmc.estimators.two_steps import RESTS_ON_THE_CHOICES, TwoSteps, ValuingFitter
 from hdmc.model.base import Model
-from hdmc.model.needs import Need
+from hdmc.model.needs import LOGIT_NEEDS, Need
 from hdmc.settings import Remark, Whole
 
 
@@ -27,7 +27,7 @@ class HotzMiller(Searching, TwoSteps):
     """Two steps: value first-step choice probabilities once, then fit the choices that respond to those values."""
 
     name = "hotz-miller"
-    needs = (Need.DISCRETE,)
+    needs = (Need.DISCRETE, *LOGIT_NEEDS)
     own_errors = ("delta",)
 
     reference: Whole | str | None = None  # the action that is valued; otherwise all, by their probabilities

@@ -63,6 +63,8 @@ class LikelihoodEstimator(Structural):
                 return "the types share beta_tilde and not beta; give each its own beta_tilde, or remove it"
         if test == "overidentification" and (not isinstance(model, DiscreteModel) or model.weighted):
             return "it needs unweighted counts of choices by state, whose distribution is multinomial; remove it"
+        if test == "overidentification" and isinstance(model, DiscreteModel) and model.explains_more_than_choices:
+            return "it needs a likelihood of choices alone, without outcomes or moves; remove it"
         return None
 
     def testable(self, model: Model) -> list[Test]:

@@ -13,7 +13,7 @@ from hdmc.estimators.two_steps import RESTS_ON_THE_CHOICES, TwoSteps, ValuingFit
 from hdmc.likelihood.base import DiscreteLikelihood
 from hdmc.likelihood.choices import CompiledChoiceLikelihood
 from hdmc.model.base import Model
-from hdmc.model.needs import Need
+from hdmc.model.needs import LOGIT_NEEDS, Need
 from hdmc.search.space import LocalMaximum
 from hdmc.settings import Whole
 
@@ -70,7 +70,7 @@ class Npl(TwoSteps):
     """Nested pseudo-likelihood: improve the parameters and the policy in turn."""
 
     name = "npl"
-    needs = (Need.DISCRETE, Need.TIME_CONSISTENT)
+    needs = (Need.DISCRETE, *LOGIT_NEEDS, Need.TIME_CONSISTENT)
     own_needs = {
         Need.TIME_CONSISTENT: "time-consistent agents (only their policy maximises its own value, which is what makes "
         "the fixed point the maximum of the likelihood)"

@@ -13,7 +13,7 @@ from hdmc.errors import EstimationError
 from hdmc.estimators.base import Estimator, Fit, register_estimator
 from hdmc.estimators.decomposition import decompose, outside_unit, tally, windows
 from hdmc.model.base import Model
-from hdmc.model.needs import Need
+from hdmc.model.needs import LOGIT_NEEDS, Need
 from hdmc.samples.base import Sample
 from hdmc.samples.visits import Visits
 from hdmc.settings import Remark
@@ -107,7 +107,7 @@ class TypeProbabilities(Estimator):
     """Choice probabilities and shares of hidden types: An, Hu and Xiao's Theorem 4, or Mahajan et al.'s Lemma 6."""
 
     name = "type-probabilities"
-    needs = (Need.FEW_STATES, Need.ALL_AVAILABLE, Need.NO_EXIT, Need.HIDDEN_TYPES, Need.NO_TERMINATING)
+    needs = (Need.FEW_STATES, Need.ALL_AVAILABLE, Need.NO_EXIT, *LOGIT_NEEDS, Need.HIDDEN_TYPES, Need.NO_TERMINATING)
 
     def outputs(self, model: Model) -> list[str]:
         assert isinstance(model, DiscreteModel)

@@ -38,6 +38,8 @@ class Columns(Settings):
     count: Text | None = None  # how many individuals a history stands for
     #: The columns of a model's further variables, where their names differ.
     covariates: dict[str, Text] = {}
+    #: Each outcome's column, where its name differs; or an expression in the file's columns, such as log(wage).
+    outcomes: dict[str, Text] = {}
     #: With a finite horizon: the value that stands for period 1, or `individual` for each one's own first row.
     first_period: Annotated[Whole | str, Field(union_mode="left_to_right")] | None = None
     period_step: Whole = Field(1, ge=1)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from hdmc.errors import InputError, suggest
 from hdmc.files.cells import normal
 from hdmc.files.columns import Columns
+from hdmc.files.outcomes import source_of
 from hdmc.files.wide import Wide, columns_by_wave
 from hdmc.model.base import Model
 from hdmc.model.released import panel_rules_of
@@ -49,9 +50,14 @@ class Layout:
             if (name := columns.covariates.get(role, role)) not in self.states
             and (role in columns.covariates or normal(name) in header or columns_by_wave(header, name))
         }
+        self.outcomes = {name: source_of(name, columns.outcomes.get(name), header) for name in rules.outcomes()}
+        #: The columns that are read for the outcomes alone.
+        needed = [columns.id, columns.period, columns.action, *self.states]
+        self.measured = [each for source in self.outcomes.values() for each in source.columns if each not in needed]
         #: The config names these, so they have to exist, though the model has no use for them.
         self.unused = [name for name in columns.covariates.values() if name not in self.extra | self.optional]
         names = [columns.id, *self.states, columns.action, *self.extra, *self.optional, *self.unused]
+        names += dict.fromkeys(self.measured)
         names += filter(None, [columns.weight, columns.cluster, columns.count])
         self.wide = Wide.find(header, names, columns.action, columns.period)
         return self.wide.columns if self.wide else [names[0], columns.period, *names[1:]]

@@ -54,7 +54,7 @@ def missing_cells(name: str, column: Column, layout: Layout, warnings: list[str]
     if codes:
         numbers = _numbers(column, columns.decimal)
         coded = _coded(column, codes, numbers) & ~own_names
-        if isinstance(columns.missing, list) and variable is None and name not in layout.extra:
+        if isinstance(columns.missing, list) and variable is None and name not in (*layout.extra, *layout.measured):
             coded = _stands_apart(coded, numbers)
         elif isinstance(columns.missing, list) and variable and not variable.named and not variable.edges:
             for number in numbers[coded & (variable.positions_of(numbers) >= 0)][:1]:

@@ -15,6 +15,7 @@ from hdmc.files.columns import Columns
 from hdmc.files.layout import Layout
 from hdmc.files.missing import missing_cells
 from hdmc.files.numbers import cleaned
+from hdmc.files.outcomes import read_outcome
 from hdmc.files.panel_checks import check_panel
 from hdmc.files.panel_periods import periods_of
 from hdmc.files.partial_rows import PartialRows, use_partial_rows
@@ -22,7 +23,7 @@ from hdmc.files.rows import Rows
 from hdmc.files.tables import Wanted, read_table
 from hdmc.files.values import IF_MISSING, Decoder
 from hdmc.model.base import Model
-from hdmc.samples.base import CLUSTER, COUNT, EXIT, ID_LABEL, PERIOD_LABEL, WEIGHT, Panel
+from hdmc.samples.base import CLUSTER, COUNT, EXIT, ID_LABEL, PERIOD_LABEL, WEIGHT, Panel, outcome_column
 from hdmc.settings import MOST_INDIVIDUALS
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ Absent = dict[str, Bools]
 
 def _reasons_to_drop(table: Table, layout: Layout, absent: Absent) -> dict[str, Bools]:
     """By how a note words it: the rows that are not complete for this reason and for no earlier one."""
-    needed = [name for name in absent if name not in layout.optional]
+    needed = [name for name in absent if name not in (*layout.optional, *layout.measured)]
     varying = [name for name in needed if not layout.wide or isinstance(layout.wide.sources.get(name), dict)]
     found = table.columns
     headers = [
@@ -224,6 +225,8 @@ def read_panel(
     extra = {role: decoded[name][complete] for name, role in roles.items()} | _amount_columns(
         found, layout, complete, rows
     )
+    for name, source in layout.outcomes.items():
+        extra[outcome_column(name)] = read_outcome(name, source, found, absent, complete, rows)
     if labels:
         extra[ID_LABEL], extra[PERIOD_LABEL] = (
             np.array(found[name].texts, object)[complete] for name in (columns.id, columns.period)

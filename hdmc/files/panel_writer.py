@@ -10,12 +10,13 @@ import pandas as pd
 from hdmc.errors import InputError
 from hdmc.files.columns import Columns
 from hdmc.files.layout import state_columns
+from hdmc.files.outcomes import column_to_write
 from hdmc.files.output import as_text, replacing
 from hdmc.files.values import truth_of
 from hdmc.model.base import Model
 from hdmc.model.released import panel_rules_of
 from hdmc.model.states import Variable
-from hdmc.samples.base import Panel
+from hdmc.samples.base import Panel, outcome_column
 
 SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".gz", ".txt", ".dta", ".parquet", ".xlsx")
 _SHEET_ROWS = 1_048_575
@@ -47,6 +48,8 @@ def panel_frame(panel: Panel, model: Model, columns: Columns, labelled: bool = F
         data[columns.covariates.get(name, name)] = (
             _values(Variable(name, values), column.astype(int), labelled) if values else column
         )
+    for name in rules.outcomes():
+        data[column_to_write(name, columns.outcomes.get(name))] = panel.extra[outcome_column(name)]
     return pd.DataFrame(data)
 
 

@@ -99,6 +99,12 @@ def inner(function: F) -> F:
     return cast(F, numba.njit(**_INNER)(function))
 
 
+def reordered(function: F) -> F:
+    """For a sum whose terms may be added in any order, so that it uses vector instructions. Its last bit then depends
+    on the processor."""
+    return cast(F, numba.njit(fastmath={"reassoc", "contract"}, **_INNER)(function))
+
+
 def inlined(function: F) -> F:
     """For scalar functions in loops that should use vector instructions, and those whose arguments outweigh them."""
     return cast(F, numba.njit(**_INLINED)(function))

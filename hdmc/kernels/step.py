@@ -43,6 +43,11 @@ class Step(NamedTuple):
         """Of V in u, EV, beta_tilde and delta."""
         return self.action[BY_U], self.action[BY_EV], self.each[BY_BETA_TILDE], self.each[BY_DELTA]
 
+    def narrowed(self, n: int) -> "Step":
+        """The same memory, for fewer states."""
+        each, action = (array.ravel()[: array[..., :n].size].reshape(*array.shape[:-1], n) for array in self)
+        return Step(each, action)
+
 
 def empty_step(actions: int, n: int) -> Step:
     return Step(np.zeros((5, n)), np.zeros((4, actions, n)))

@@ -1,13 +1,13 @@
 """What the likelihoods of choices and of mixtures share: their solvers, their first steps, and the score's variance.
 
-Both are conditional on the states. They are sums over *units*, which are cells (visit, action) for one type and
-histories for a mixture. An *influence* is a matrix (quantity, source) that says how far one observation of each source
-moves some quantities. The sources are the units, and then the entries of the estimated transitions. A *noise* is a
-matrix N such that N N' is the covariance of the quantities.
+Both are conditional on the states, but for the moves that `observations.py` adds. They are sums over *units*, which
+are cells (visit, action) for one type and histories for a mixture. An *influence* is a matrix (quantity, source) that
+says how far one observation of each source moves some quantities. The sources are the units, and then the entries of
+the estimated transitions. A *noise* is a matrix N such that N N' is the covariance of the quantities.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Protocol
@@ -19,12 +19,16 @@ from hdmc.arrays import Bools, Floats, Ints, Values
 from hdmc.errors import EstimationError
 from hdmc.kernels import ascent
 from hdmc.likelihood.first_steps import Estimate, FirstSteps, first_steps_for
+from hdmc.likelihood.observations import Observations
+from hdmc.likelihood.starts import OutcomesAlone
 from hdmc.model.description import Description
 from hdmc.model.likelihood import Likelihood, Notes
 from hdmc.samples.base import CLUSTER, COUNT, Counts, Sample
 from hdmc.samples.visits import Visits
 from hdmc.simulating.summaries import Steps, used_rows, weights_of
-from hdmc.solving.choosing import solver_for
+from hdmc.solving.choosing import ChoiceProbabilities, solver_for
+from hdmc.solving.reach import Roots
+from hdmc.solving.solution import Solution
 from hdmc.solving.solver import Choices, Solver
 
 #: By type and period: derivatives (quantity, action, state) in first-step log probabilities.
@@ -59,6 +63,7 @@ class DiscreteLikelihood(Likelihood):
         self.choice_step: ChoiceStep | None = None
         self.first_period = model.first_choice if model.horizon else 0  # the first that is solved
         self.unique = bool(model.horizon) or all(kind.term("beta_tilde") == 1.0 for kind in model.types)
+        self.observations: list[Observations] = []  # by type, if the model has more than logit choices
         self._visits: Visits | None = None
         self._solved: bytes | None = None  # the x of `choices`
 
@@ -97,14 +102,26 @@ class DiscreteLikelihood(Likelihood):
             self._visits = self.sample if isinstance(self.sample, Visits) else Visits.of_table(self.sample)
         return self._visits
 
+    def _visit(self) -> None:
+        model, visits = self.model, self.visits
+        if self._visited:
+            return
+        if model.shocks or model.explains_more_than_choices:
+            self.observations = [Observations(model, k, self.free, self.fixed, visits) for k in range(len(model.types))]
+        places = self.observations[0] if self.observations else visits
+        for solver in self.solvers:
+            solver.visit(places.period, places.state)
+        self._visited = True
+
     def solve(self, x: Floats) -> bool:
         """Fill `choices`, by type. False if the model has no solution."""
         if self._solved != x.tobytes():
-            for solver in self.solvers if not self._visited else ():
-                solver.visit(self.visits.period, self.visits.state)
-            self._visited, self._solved = True, None
+            self._visit()
+            self._solved = None
             with np.errstate(all="ignore"):
                 found = [solver.choices(x) for solver in self.solvers]
+                if self.observations:
+                    found = [logit and own(x, logit) for own, logit in zip(self.observations, found, strict=True)]
                 self.choices = [each for each in found if each]
                 if len(self.choices) < len(found):
                     return False
@@ -142,6 +159,15 @@ class DiscreteLikelihood(Likelihood):
             raise EstimationError("the model has no solution at the estimate")
         return np.array(found)
 
+    def solution(self, x: Floats) -> Solution:
+        """At least in the states that can be reached from the sample's."""
+        model, values = self.model.with_parts(self.parts), self.fixed | dict(zip(self.free, x.tolist(), strict=True))
+        if not model.shocks:
+            self._visit()
+            return Solution(model, values, self.responses(x))
+        roots = Roots(self.visits.period, self.visits.state)
+        return ChoiceProbabilities(model, ()).solution(values, model.periods if model.horizon else 1, roots)
+
     # The search
 
     @contextmanager
@@ -157,34 +183,48 @@ class DiscreteLikelihood(Likelihood):
             if not self.unique:
                 self._solved = None
 
-    def _moved_alone(self, search: ascent.Search, start: Floats, moving: Bools, enough: float) -> Floats:
-        """Climb in some parameters, until a step gains less than `enough`."""
-        (x, gradient, information), going = search.trial, True
-        ascent.begin(search, start)
-        with search.changed(best=-np.inf):
-            while going:
-                objective = self.evaluate(x, gradient, information)
-                gain = objective - search.current[1]
-                gradient *= moving
-                information *= moving * moving[:, None]
-                going = ascent.advance(search, objective) and not 0 < gain < enough
-        return search.current[0].copy()
+    def _among_free(self, roles: Iterable[str]) -> Bools:
+        return np.isin(self.free, [kind.named(role) for role in roles for kind in self.model.types])
 
-    @cached_property
-    def _curved(self) -> Bools:
-        """Which free parameters make the primitives nonlinear."""
-        model = self.model
+    def _spread_apart(self, x: Floats, start: Floats, information: Floats, among: Bools) -> Floats:
+        """Each type's own value goes to the side on which it started, by about half of what one row could show."""
+        x, types = x.copy(), self.model.types
+        for role in types[0].own:
+            own = np.flatnonzero(self._among_free([role]) & among & (information.diagonal() > 0))
+            if len(own) > 1 and (reach := np.ptp(start[own])):
+                rows = self.visits.counts.sum() / len(types)
+                step = 0.5 * (start[own] - start[own].mean()) / reach * np.sqrt(rows / information[own, own])
+                x[own] += step
+        return x
+
+    def improved_starts(self, search: ascent.Search, starts: Floats, held: Bools) -> Floats:
+        """The outcomes and moves alone give their parameters first.
+
+        And far from the maximum, a step in both a and b of a * exp(b * x) can change both signs and never come back. So
+        the parameters that enter linearly move next, with the others held.
+        """
+        model, starts, told = self.model, starts.copy(), np.zeros(len(self.free), bool)
+        search.forget_ends()
+        if model.explains_more_than_choices:
+            self._visit()
+            alone = OutcomesAlone(self.observations)
+            told = (alone.at(starts[0])[2].diagonal() > 0) & ~held
+            for start in starts if told.any() else ():
+                x = alone.moved_alone(search, start, told, 1e-3)
+                apart = self._spread_apart(x, start, alone.at(x)[2], told).clip(
+                    search.region.lower, search.region.upper
+                )
+                start[:] = apart if alone.at(apart)[0] > -np.inf else x
         primitives = [model.utility, model.terminal, *(each for own in model.believed for each in own.formulas)]
         roles = [role for each in primitives if each for role in each.curved_names]
-        return np.isin(self.free, [kind.named(role) for kind in model.types for role in roles])
+        curved = self._among_free([*roles, *(model.shocks.names if model.shocks else ())]) | told
+        if curved.any() and not curved.all():
+            with self.reusing():
+                starts = np.array([self.moved_alone(search, start, ~curved, 1e-4 * self.sample.n) for start in starts])
+        return starts
 
     def warm_search(self, search: ascent.Search, starts: Floats) -> None:
-        """Far from the maximum, a step in both a and b of a * exp(b * x) can change both signs and never come back. So
-        the parameters that enter linearly move first."""
         with self.reusing():
-            if self._curved.any() and not self._curved.all():
-                enough = 1e-4 * self.sample.n
-                starts = np.array([self._moved_alone(search, start, ~self._curved, enough) for start in starts])
             self.climb(search, starts)
 
     def fisher_scoring(self, search: ascent.Search, starts: Floats) -> None:
@@ -240,10 +280,13 @@ class DiscreteLikelihood(Likelihood):
         self, x: Floats, weights: Sequence[Floats], estimate: Estimate | None
     ) -> tuple[Floats, Floats]:
         """The same after `solve`, for sums of each type's weights (sum, visit, action) * log P."""
-        passes = [
-            (solver, solver.weight_on_future * (own - choices.p * own.sum(axis=2, keepdims=True)))
-            for solver, own, choices in zip(self.solvers, weights, self.choices, strict=True)
-        ]
+        if self.observations:
+            on_index = [each.on_index(own) for each, own in zip(self.observations, weights, strict=True)]
+        else:
+            on_index = [
+                own - each.p * own.sum(axis=2, keepdims=True) for each, own in zip(self.choices, weights, strict=True)
+            ]
+        passes = [(solver, solver.weight_on_future * own) for solver, own in zip(self.solvers, on_index, strict=True)]
         return self.through_solvers(x, passes, estimate, self.choice_step)
 
     @staticmethod

@@ -16,6 +16,7 @@ from hdmc.model.likelihood import ChoiceTable, Notes
 from hdmc.model.needs import Need
 from hdmc.samples.base import Sample, no_panel
 from hdmc.simulating.multinomial import redrawn
+from hdmc.simulating.redrawing import RedrawnHistories
 from hdmc.simulating.summaries import Steps, used_rows, weights_of
 from hdmc.solving.choosing import is_costly
 from hdmc.solving.compiled import CompiledSolver
@@ -59,6 +60,8 @@ class ChoiceLikelihood(DiscreteLikelihood):
 
     def _units_of(self, rows: Ints) -> tuple[Ints, Ints]:
         panel = self.sample.rows
+        if self.visits.cell_of_row is not None:
+            return rows, self.visits.cell_of_row
         rows = rows[weights_of(panel)[rows] > 0]
         period = panel.period[rows].astype(np.int64) if self.model.horizon else 0
         keys, states = self.visits.period * self.model.states.size + self.visits.state, self.model.states.size
@@ -95,7 +98,7 @@ class ChoiceLikelihood(DiscreteLikelihood):
         return sums.T @ sums
 
     def choice_table(self, x: Floats) -> ChoiceTable | None:
-        if self.choice_step or self.model.weighted or not self.solve(x):
+        if self.choice_step or self.model.weighted or self.model.explains_more_than_choices or not self.solve(x):
             return None
 
         def noise(weights: Floats) -> Floats:
@@ -118,6 +121,8 @@ class ChoiceLikelihood(DiscreteLikelihood):
     def simulator(self, x: Floats) -> Callable[[np.random.Generator], Sample]:
         """Each period and state keeps its number of visits, and so does each row of an estimated transition. So the
         design's first states and length play no part."""
+        if self.model.explains_more_than_choices:
+            return RedrawnHistories(self.solution(x), self.visits, np.ones((1, 1))).draw
         self.solve(x)
         visits, estimate, p = self.visits, self.estimate, self.choices[0].p
 

@@ -2,9 +2,10 @@
 
     L_i = sum_k prior_k(first state of i) * product_t P_k(a_it | s_it) * product over gaps of L_k(gap)
 
-Where a type is observed, the sum has that term alone. A move that is seen has the same chance for every type, and so
-drops out. The state after a gap does not: `unseen.py` has its chance. The score is the posterior mean of the types' own
-scores, and the information is its outer product. Arrays are (type, history), or (history, parameter).
+Where a type is observed, the sum has that term alone. A move that is seen drops out if it has the same
+chance for every type; otherwise P includes it, as it does any outcomes. The state after a gap never drops out:
+`unseen.py` has its chance. The score is the posterior mean of the types' own scores, and the information is its outer
+product. Arrays are (type, history), or (history, parameter).
 """
 
 from collections.abc import Callable, Sequence
@@ -98,6 +99,12 @@ class MixtureLikelihood(DiscreteLikelihood):
             origin = np.append(origin, np.full(len(firsts), POPULATION))
         if not len(after):
             return []
+        if model.informative_parts:
+            raise EstimationError(
+                "with hidden types, periods that are not seen can be summed over only if the true transitions have no "
+                "parameter or type in them; keep each individual's longest run of consecutive periods, and if the "
+                "panel starts late give the estimator 'shares'"
+            )
         transitions, ends = replace(model.transitions, parts=self.parts), np.column_stack((origin, state[after]))
         return spans_of(model, transitions, len(self.weights), history[after], start, period[after] - start, ends)
 
@@ -110,15 +117,21 @@ class MixtureLikelihood(DiscreteLikelihood):
             {t: (t if model.horizon else 0) * states + state for t, state in span.bridges.reachable(model.initial[0])}
             for span in self.spans
         ]
-        keys = np.unique(np.concatenate([seen, *(each for by_period in passed for each in by_period.values())]))
-        place, counts = np.searchsorted(keys, seen), np.zeros((len(keys), actions))
-        counts[place], (visit, action) = visits.counts, np.divmod(visits.histories.cell, actions)
-        histories = visits.histories._replace(cell=place[visit] * actions + action)
-        self._visits = replace(visits, period=keys // states, state=keys % states, counts=counts, histories=histories)
+        unseen = [each for by_period in passed for each in by_period.values()]
+        if visits.details:  # those visits hold one action each, so the others come after them
+            keys, first = np.unique(np.concatenate(unseen)), len(seen)
+            every, place, details = np.append(seen, keys), np.arange(first), visits.details.padded(len(keys))
+        else:
+            every = keys = np.unique(np.concatenate([seen, *unseen]))
+            first, place, details = 0, np.searchsorted(keys, seen), None
+        counts, (visit, action) = np.zeros((len(every), actions)), np.divmod(visits.histories.cell, actions)
+        counts[place], histories = visits.counts, visits.histories._replace(cell=place[visit] * actions + action)
+        period, state = np.divmod(every, states)
+        self._visits = replace(visits, period=period, state=state, counts=counts, histories=histories, details=details)
 
         def selection(own: Ints) -> Ints:
             found = np.full((actions, states), counts.size)
-            found[:, own % states] = np.searchsorted(keys, own) * actions + np.arange(actions)[:, None]
+            found[:, own % states] = (first + np.searchsorted(keys, own)) * actions + np.arange(actions)[:, None]
             return found.ravel()
 
         #: By span and unseen period: for each (action, state), its cell among the visits', or one past the last.
@@ -222,8 +235,7 @@ class MixtureLikelihood(DiscreteLikelihood):
     def simulator(self, x: Floats) -> Callable[[np.random.Generator], Sample]:
         """Each individual keeps their first state, and the periods in which they could be seen."""
         self.solve(x)
-        model, values = self.model.with_parts(self.parts), self.fixed | dict(zip(self.free, x.tolist(), strict=True))
-        return RedrawnHistories(model, values, self.visits, self.prior, self.responses(x)).draw
+        return RedrawnHistories(self.solution(x), self.visits, self.prior).draw
 
     def _units_of(self, rows: Ints) -> tuple[Ints, Ints]:
         firsts = rows[np.diff(self.sample.rows.id[rows], prepend=-1) > 0]
@@ -266,6 +278,6 @@ class MixtureLikelihood(DiscreteLikelihood):
         people = float(self.weights.sum())
         for start in starts:
             if model.share_logit and not start[shares].any():
-                start[:] = self._moved_alone(search, start, ~shares & ~np.isin(self.free, list(own)), 0.02 * people)
-                start[:] = self._moved_alone(search, start, ~shares, 0.002 * people)
+                start[:] = self.moved_alone(search, start, ~shares & ~np.isin(self.free, list(own)), 0.02 * people)
+                start[:] = self.moved_alone(search, start, ~shares, 0.002 * people)
         super().warm_search(search, starts)

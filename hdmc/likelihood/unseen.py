@@ -97,10 +97,10 @@ class Bridges:
 
     def reachable(self, entering: Floats) -> Iterator[tuple[int, Ints]]:
         """For each unseen period, the states that some bridge may pass through."""
-        offered = {
-            t: self.model.offered(t if self.model.horizon else 0).ravel() / len(self.model.actions)
-            for t in self.periods
-        }
+        model, offered = self.model, {}
+        for t in self.periods:
+            by_type = [model.offered(t if model.horizon else 0, k) for k in range(len(model.types))]
+            offered[t] = np.any(by_type, axis=0).ravel() / len(model.actions)
         for t, posterior in zip(self.periods, self.cross(offered, entering).choices, strict=True):
             yield t, np.flatnonzero(posterior.sum(axis=0) @ self.to_state)
 

@@ -45,4 +45,4 @@ def with_free_rows(
             others = [k for k in move or () if not set(parts[k].moved) & set(axes)]
             exceptions[a] = np.isin(x, rows), (len(parts), *others)
             parts.append(_free_part(a, rows, axes, grid.size(axes), suffix))
-    return Transitions(grid, tuple(parts), believed.moves, exceptions)
+    return replace(believed, parts=tuple(parts), exceptions=exceptions)

@@ -19,6 +19,7 @@ _PARTIALS: dict[np.ufunc, tuple[Callable[..., Any], ...]] = {
         lambda result, a, b: np.where(b == 0, 0.0, b * a ** (b - 1.0)),
         lambda result, a, b: np.where(result == 0, 0.0, result * np.log(a)),
     ),
+    np.negative: (lambda result, a: -1.0,),
     np.log: (lambda result, a: 1.0 / a,),
     np.exp: (lambda result, a: result,),
     np.sqrt: (lambda result, a: 0.5 / result,),
@@ -26,10 +27,15 @@ _PARTIALS: dict[np.ufunc, tuple[Callable[..., Any], ...]] = {
     np.minimum: (lambda result, a, b: a <= b, lambda result, a, b: a > b),
     np.maximum: (lambda result, a, b: a >= b, lambda result, a, b: a < b),
 }
+_ONE = np.array(1.0)
 
 
 def _chained(partial: Floats, slope: Floats) -> Floats:
     """What does not move has no effect, even through an infinite derivative such as that of sqrt at 0."""
+    if isinstance(partial, float) and partial == 1:
+        return slope
+    if slope is _ONE:
+        return np.asarray(partial, float)
     product = partial * slope
     return np.where((slope == 0) | (partial == 0), 0.0, product) if np.isnan(product).any() else product
 
@@ -42,15 +48,21 @@ class Dual(NDArrayOperatorsMixin):
     slopes: Mapping[str, Floats]
 
     @classmethod
-    def parameter(cls, name: str, value: float) -> "Dual":
-        return cls(np.array(float(value)), {name: np.array(1.0)})
+    def parameter(cls, name: str, value: float | Floats) -> "Dual":
+        return cls(np.asarray(value, float), {name: _ONE})
+
+    @classmethod
+    def of(cls, value: Any) -> "Dual":
+        """A number or an array has no derivatives."""
+        return value if isinstance(value, Dual) else cls(np.asarray(value, float), {})
 
     def __array_ufunc__(self, operation: np.ufunc, method: str, *arguments: Any, **options: Any) -> "Dual":
         values = [each.value if isinstance(each, Dual) else each for each in arguments]
         result, slopes = operation(*values), dict[str, Floats]()
         for argument, partial_of in zip(arguments, _PARTIALS[operation], strict=True):
-            if isinstance(argument, Dual):
+            if isinstance(argument, Dual) and argument.slopes:
                 partial = partial_of(result, *values)
                 for name, slope in argument.slopes.items():
-                    slopes[name] = slopes.get(name, 0.0) + _chained(partial, slope)
+                    own = _chained(partial, slope)
+                    slopes[name] = slopes[name] + own if name in slopes else own
         return Dual(result, slopes)

@@ -4,10 +4,12 @@ In period t an agent in state s takes the action a that maximises
 
     u_t(a, s) + shock_a + beta * delta * sum_s' Q_a(s, s') V_t+1(s')
 
-where the shocks are independent Gumbel draws and Q is what the agent believes. The state then moves by the true
-transitions. After the last period of a finite horizon, V is the terminal value. `solving/rules.py` defines V.
+where the shocks are independent Gumbel draws and Q is what the agent believes. Normal shocks may stand in u as well;
+`shocks.py` has those terms. The state then moves by the true transitions.
+After the last period of a finite horizon, V is the terminal value. `solving/rules.py` defines V.
 """
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Self
@@ -19,11 +21,15 @@ from hdmc.errors import EstimationError, SettingsError, suggest
 from hdmc.model.agents import AgentType, type_shares
 from hdmc.model.beliefs import with_free_rows
 from hdmc.model.coordinates import Coordinates
+from hdmc.model.expressions import Expression
 from hdmc.model.grid import ACTION, PERIOD, TYPE, Grid
 from hdmc.model.needs import MARKOV_NEEDS, MOST_STATES_IN_MATRICES, NEEDS, Need
+from hdmc.model.outcomes import OutcomeEquation
 from hdmc.model.primitives import Linear, Primitive
 from hdmc.model.shares import ShareLogit
+from hdmc.model.shocks import Shocks
 from hdmc.model.states import StateSpace
+from hdmc.model.terms import Setting, axes_of
 from hdmc.model.transition import Transition
 from hdmc.model.transitions import Transitions
 
@@ -35,10 +41,13 @@ class Description:
     states: StateSpace
     actions: tuple[str, ...]
     horizon: int | None
-    utility: Primitive  # a field
+    utility: Primitive  # a field, without the terms that have normal shocks
     terminal: Primitive | None = None  # a field of the state; None for 0
     available: Bools | None = None  # a field; None if every action always is
-    shock_mean: float = 0.0
+    shock_mean: float = 0.0  # of a Gumbel shock of scale 1
+    shocks: Shocks | None = None  # None for Gumbel shocks of scale 1 alone
+    outcome_equations: tuple[OutcomeEquation, ...] = ()
+    definitions: Mapping[str, Expression] = field(default_factory=dict)  # the design's names for expressions
     transitions: Transitions  # the true ones. Their parts include those that the types believe in.
 
     # The agents
@@ -79,32 +88,86 @@ class Description:
 
     @property
     def preference_names(self) -> tuple[str, ...]:
-        """The parameters of utility and of the terminal value, before any is made a type's own."""
-        return tuple(dict.fromkeys((*self.utility.names, *(self.terminal.names if self.terminal else ()))))
+        """The parameters of utility, the terminal value and the shocks, before any is made a type's own."""
+        holders = (self.utility, self.terminal, self.shocks)
+        return tuple(dict.fromkeys(name for each in holders if each for name in each.names))
 
     @property
-    def preferences_name_types(self) -> bool:
-        """Do they use `type`? Then the types cannot exchange their labels."""
-        return any(each and each.varies_along(TYPE) for each in (self.utility, self.terminal))
+    def outcome_names(self) -> tuple[str, ...]:
+        """The parameters of the outcomes."""
+        return tuple(dict.fromkeys(name for each in self.outcome_equations for name in each.names))
 
-    def written_beliefs(self, k: int) -> list[Primitive]:
-        """A type's beliefs that are expressions with parameters. Free rows are the other kind, which is linear."""
-        return [formula for formula in self.believed[k].formulas if not formula.linear]
+    @cached_property
+    def names_types(self) -> bool:
+        """Does any expression use `type`? Then the types cannot exchange their labels."""
+        expressions = [each for own in self.outcome_equations for each in (own.mean, own.sd)]
+        expressions += self.shocks.in_utility if self.shocks else []
+        return (
+            any(each and each.varies_along(TYPE) for each in (self.utility, self.terminal))
+            or any(each.by_type for each in (self.transitions, *self.believed))
+            or any(TYPE in axes_of(self.grid, each) for each in expressions)
+            or self._offers_by_type
+        )
+
+    @property
+    def _offers_by_type(self) -> bool:
+        return self.available is not None and self.available.shape[TYPE] > 1
+
+    def written_transitions(self, k: int) -> list[Primitive]:
+        """The true transitions, and a type's beliefs, that are expressions with parameters. Free rows of beliefs are
+        the other kind, which is linear."""
+        formulas = dict.fromkeys([*self.transitions.formulas, *self.believed[k].formulas])
+        return [formula for formula in formulas if not formula.linear]
 
     @property
     def written_names(self) -> tuple[str, ...]:
-        """The parameters of preferences and of written beliefs."""
-        beliefs = (name for k in range(len(self.types)) for each in self.written_beliefs(k) for name in each.names)
-        return tuple(dict.fromkeys((*self.preference_names, *beliefs)))
+        """The parameters of all the expressions."""
+        moving = (name for k in range(len(self.types)) for each in self.written_transitions(k) for name in each.names)
+        return tuple(dict.fromkeys((*self.preference_names, *self.outcome_names, *moving)))
+
+    @cached_property
+    def informative_parts(self) -> tuple[int, ...]:
+        """The parts of the true transitions whose moves enter the likelihood."""
+        return tuple(k for k in self.transitions.used if self.transitions.parts[k].is_informative)
+
+    @property
+    def explains_more_than_choices(self) -> bool:
+        return bool(self.outcome_equations or self.informative_parts)
+
+    @property
+    def has_normal_shocks(self) -> bool:
+        return bool(self.shocks and self.shocks.sd)
+
+    def own_values(self, values: Values, k: int) -> dict[str, float]:
+        """One type's, by the names that the expressions use. Those that `values` lacks are left out."""
+        named = {role: self.types[k].named(role) for role in ("delta", *self.written_names)}
+        return {role: values[name] for role, name in named.items() if name in values}
+
+    def true_transitions(self, values: Values) -> list[Transitions]:
+        """With no parameters left: one for each type, or a single one if the types do not differ."""
+        differ = self.transitions.by_type or not self.types[0].own.isdisjoint(self.transitions.names)
+        kinds = range(len(self.types) if differ else 1)
+        return [self.transitions.of_type(k).at(self.own_values(values, k)) for k in kinds]
+
+    def _faults(self, own: Values, k: int) -> Iterator[str | None]:
+        for primitive in filter(None, (self.utility, self.terminal, *self.written_transitions(k))):
+            if own.keys() >= set(primitive.names):
+                yield primitive.undefined_at(own, {TYPE: k})
+        setting, draws = Setting(self.grid, own), {}
+        if self.shocks:
+            if not own.keys() >= set(self.shocks.names):
+                return
+            yield from self.shocks.faults(setting, k, self.availability)
+            draws = self.shocks.values_at(setting, self.shocks.draws.points)
+        for equation in self.outcome_equations:
+            if own.keys() >= set(equation.names):
+                yield from equation.faults(setting, k, self.availability, draws)
 
     def undefined_at(self, values: Values) -> str | None:
         """Why an expression has no value here, if so. One that lacks some values is passed over."""
         for k, kind in enumerate(self.types):
-            for primitive in filter(None, (self.utility, self.terminal, *self.written_beliefs(k))):
-                if all(kind.named(name) in values for name in primitive.names):
-                    own = {name: values[kind.named(name)] for name in primitive.names}
-                    if fault := primitive.undefined_at(own, {TYPE: k}):
-                        return f"for the type '{kind.name}', {fault}" if kind.name else fault
+            for fault in filter(None, self._faults(self.own_values(values, k), k)):
+                return f"for the type '{kind.name}', {fault}" if kind.name else fault
         return None
 
     def action_index(self, action: int | str, key: str) -> int:
@@ -119,11 +182,16 @@ class Description:
         spread = self.grid.spread(array, (ACTION, *self.grid.state_axes), {PERIOD: period, TYPE: kind})
         return spread.reshape(len(self.actions), -1)
 
-    def offered(self, period: int) -> Bools:
+    @property
+    def availability(self) -> Bools:
+        """`available`, as a field even if it is all true."""
+        return np.ones((1,) * len(self.grid.sizes), bool) if self.available is None else self.available
+
+    def offered(self, period: int, kind: int = 0) -> Bools:
         """(action, state)."""
         if self.available is None:
             return np.ones((len(self.actions), self.states.size), bool)
-        return self.by_action(self.available, period)
+        return self.by_action(self.available, period, kind)
 
     @cached_property
     def regressors(self) -> dict[str, Floats]:
@@ -146,14 +214,14 @@ class Description:
     def believed(self) -> list[Transitions]:
         """By type."""
         true, found = self.transitions, []
-        for kind in self.types:
+        for k, kind in enumerate(self.types):
             own = true
             if kind.beliefs:
                 pairs = zip(true.moves, kind.beliefs, strict=True)
                 own = replace(true, moves=tuple(move if belief is None else belief for move, belief in pairs))
             if self.free_rows:
                 own = with_free_rows(own, self.belief_axes or self.grid.state_axes, self.free_rows, kind.belief_suffix)
-            found.append(own)
+            found.append(own.of_type(k))
         return found
 
     def marginals(self, transitions: Transitions, values: Values | None = None) -> tuple[Floats, Floats]:
@@ -188,7 +256,8 @@ class Description:
         """Does anything that an agent weighs change with the period?"""
         closing = self.available is not None and self.available.shape[PERIOD] > 1
         moving = any(each.by_period for each in (self.transitions, *self.believed))
-        return closing or moving or self.utility.varies_along(PERIOD)
+        drawn = any(PERIOD in axes_of(self.grid, each) for each in (self.shocks.in_utility if self.shocks else ()))
+        return closing or moving or drawn or self.utility.varies_along(PERIOD)
 
     @cached_property
     def facts(self) -> frozenset[str]:
@@ -198,6 +267,8 @@ class Description:
             Need.TIME_INVARIANT: not self.by_period,
             Need.ALL_AVAILABLE: self.available is None,
             Need.NO_EXIT: not any(each.has_exit for each in (self.transitions, *self.believed)),
+            Need.GUMBEL: self.shocks is None,
+            Need.CHOICES_ALONE: not self.explains_more_than_choices and not self._offers_by_type,
             Need.FINITE: self.horizon is not None,
             Need.STATIONARY: self.horizon is None,
             Need.FINAL_PERIODS: self.periods == self.horizon and not self.terminal,

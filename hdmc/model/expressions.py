@@ -60,10 +60,10 @@ Scope = Mapping[str, Floats | Named]
 
 
 class Expression:
-    def __init__(self, written: str | float) -> None:
+    def __init__(self, written: str | float, most_characters: int = MOST_CHARACTERS) -> None:
         self.text = " ".join(str(written).split())
-        if len(self.text) > MOST_CHARACTERS:
-            raise ExpressionError(f"the expression is longer than {MOST_CHARACTERS:,} characters; shorten it")
+        if len(self.text) > most_characters:
+            raise ExpressionError(f"the expression is longer than {most_characters:,} characters; shorten it")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
@@ -78,6 +78,11 @@ class Expression:
             raise self._fault(column, "write == to compare" if lone else f"this cannot be read; {_ALLOWED}") from None
         self._columns: dict[str, int] = {}
         self._check(self.tree, 0)
+
+    @classmethod
+    def of_tree(cls, tree: ast.expr) -> "Expression":
+        """One that hdmc has put together, which may be longer than a written one."""
+        return cls(ast.unparse(tree), 10 * MOST_CHARACTERS)
 
     @property
     def names(self) -> list[str]:
@@ -138,7 +143,13 @@ class Expression:
 
         if not definitions.keys() & self._columns.keys():
             return self
-        return Expression(ast.unparse(Expander().visit(copy.deepcopy(self.tree))))
+        return Expression.of_tree(Expander().visit(copy.deepcopy(self.tree)))
+
+    def rescaled(self, units: Mapping[str, float]) -> "Expression":
+        """With each of these parameters counted in another unit."""
+        return self.expanded(
+            {name: Expression(f"{unit!r} * {name}") for name, unit in units.items() if name in self.names}
+        )
 
     def is_linear_in(self, parameters: Collection[str]) -> bool:
         """A condition on a parameter is refused, as it would make the likelihood jump."""
@@ -154,7 +165,7 @@ class Expression:
             match node:
                 case ast.Compare() | ast.BoolOp() | ast.UnaryOp(op=ast.Not()):
                     raise self._fault(
-                        node, "a condition on a parameter has no derivative; use min, max or a smooth step"
+                        node, "a condition on a parameter or a shock has no derivative; use min, max or a smooth step"
                     )
                 case ast.UnaryOp() | ast.BinOp(op=ast.Add() | ast.Sub()):
                     return max(degrees)

@@ -1,8 +1,8 @@
 """A primitive that is written as expressions in which parameters stand."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -35,9 +35,7 @@ class Addend:
         own = held if self.action is None else {**held, ACTION: self.action}
         scope: dict[str, Any] = self.grid.columns(self.axes, own)
         scope |= {name: Dual.parameter(name, values[name]) for name in self.names}
-        found: Any = self.expression.numbers(scope)
-        found = found if isinstance(found, Dual) else Dual(found, {})
-        needed = held_at(self.needed, held)
+        found, needed = Dual.of(self.expression.numbers(scope)), held_at(self.needed, held)
         slopes = {name: np.where(needed, slope, 0.0) for name, slope in found.slopes.items()}
         return Dual(np.where(needed, found.value, 0.0), slopes)
 
@@ -57,6 +55,29 @@ class Addend:
 
 def not_finite(found: Dual) -> Bools:
     return ~np.isfinite(sum((0.0 * slope for slope in found.slopes.values()), found.value))
+
+
+def moderate_starts(first: Values, expressions: Callable[[Values], Iterable[Dual]]) -> dict[str, float]:
+    """One parameter at a time moves to where the expressions are defined and moderate. No true value is used."""
+
+    def awkwardness(values: Values) -> tuple[int, float]:
+        """How many values are undefined, and how large the largest of the others is."""
+        undefined, largest = 0, _MODERATE
+        for each in expressions(values):
+            undefined += int(not_finite(each).sum())
+            largest = max(largest, abs(each.value[np.isfinite(each.value)]).max(initial=0))
+        return undefined, round(math.log10(largest))
+
+    found = dict(first)
+    with np.errstate(all="ignore"):
+        for _ in range(2 * len(found)):
+            if (now := awkwardness(found)) == (0, round(math.log10(_MODERATE))):
+                break
+            best = min((found | {name: start} for start in STARTS for name in found), key=awkwardness)
+            if awkwardness(best) >= now:
+                break
+            found = best
+    return found
 
 
 class _Last(NamedTuple):
@@ -115,6 +136,10 @@ class Formula(Primitive):
     def varies_along(self, axis: int) -> bool:
         return self.linear_part.varies_along(axis) or any(addend.varies_along(axis) for addend in self.addends)
 
+    def rescaled(self, units: Mapping[str, float]) -> "Formula":
+        addends = tuple(replace(each, expression=each.expression.rescaled(units)) for each in self.addends)
+        return Formula(self.linear_part.rescaled(units), addends)
+
     def is_zero(self, held: Held) -> bool:
         return self.linear_part.is_zero(held) and not any(held_at(each.needed, held).any() for each in self.addends)
 
@@ -129,29 +154,14 @@ class Formula(Primitive):
                         return str(undefined_at(addend.expression, f"or derivative {place}{period}, with {given}"))
         return None
 
-    def _awkwardness(self, values: Values) -> tuple[int, float]:
-        """How many values are undefined, and how large the largest of the others is."""
-        undefined, largest = 0, _MODERATE
+    def _sample_values(self, values: Values) -> Iterator[Dual]:
         for addend in self.addends:
             for t in {0, addend.grid.sizes[PERIOD] - 1}:
-                found = addend.at(values, {PERIOD: t})
-                undefined += int(not_finite(found).sum())
-                largest = max(largest, abs(found.value[np.isfinite(found.value)]).max(initial=0))
-        return undefined, round(math.log10(largest))
+                yield addend.at(values, {PERIOD: t})
 
     @cached_property
     def _starts(self) -> Mapping[str, float]:
-        """One parameter at a time moves to where the expressions are least awkward. No true value is used."""
-        found = dict.fromkeys(self._in_addends, STARTS[0])
-        with np.errstate(all="ignore"):
-            for _ in range(2 * len(found)):
-                if (now := self._awkwardness(found)) == (0, round(math.log10(_MODERATE))):
-                    break
-                best = min((found | {name: start} for start in STARTS for name in found), key=self._awkwardness)
-                if self._awkwardness(best) >= now:
-                    break
-                found = best
-        return found
+        return moderate_starts(dict.fromkeys(self._in_addends, STARTS[0]), self._sample_values)
 
     def starts(self) -> Mapping[str, float]:
         return self._starts

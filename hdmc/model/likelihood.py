@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdmc.arrays import Floats, Values
+from hdmc.arrays import Bools, Floats, Values
 from hdmc.kernels import ascent, nelder_mead
 from hdmc.model.parameters import affine
 from hdmc.samples.base import Sample
@@ -96,6 +96,23 @@ class Likelihood(ABC):
             while ascent.advance(search, self.evaluate(x, gradient, information)):
                 pass
             ascent.keep_best(search)
+
+    def moved_alone(self, search: ascent.Search, start: Floats, moving: Bools, enough: float) -> Floats:
+        """Climb in some parameters, until a step gains less than `enough`."""
+        (x, gradient, information), going = search.trial, True
+        ascent.begin(search, start)
+        with search.changed(best=-np.inf):
+            while going:
+                objective = self.evaluate(x, gradient, information)
+                gain = objective - search.current[1]
+                gradient *= moving
+                information *= moving * moving[:, None]
+                going = ascent.advance(search, objective) and not 0 < gain < enough
+        return search.current[0].copy()
+
+    def improved_starts(self, search: ascent.Search, starts: Floats, held: Bools) -> Floats:
+        """After `load`: better starting values for this sample. `held` are those that the user has stated."""
+        return starts
 
     def reusing(self) -> AbstractContextManager[None]:
         """For the time of a block, each solution may start from the last."""

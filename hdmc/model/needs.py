@@ -15,7 +15,9 @@ class Need(StrEnum):
     TIME_INVARIANT = "time-invariant"
     ALL_AVAILABLE = "all-available"
     NO_EXIT = "no-exit"
-    MARKOV = "markov"  # the four above together
+    GUMBEL = "gumbel"
+    CHOICES_ALONE = "choices-alone"
+    MARKOV = "markov"  # the six above together
     FINITE = "finite"
     STATIONARY = "stationary"
     FINAL_PERIODS = "final-periods"
@@ -30,7 +32,9 @@ class Need(StrEnum):
     CORRECT_BELIEFS = "correct-beliefs"
 
 
-MARKOV_NEEDS = (Need.FEW_STATES, Need.TIME_INVARIANT, Need.ALL_AVAILABLE, Need.NO_EXIT)
+#: What every estimator needs that inverts choice probabilities.
+LOGIT_NEEDS = (Need.GUMBEL, Need.CHOICES_ALONE)
+MARKOV_NEEDS = (Need.FEW_STATES, Need.TIME_INVARIANT, Need.ALL_AVAILABLE, Need.NO_EXIT, *LOGIT_NEEDS)
 
 #: How a refusal words each need.
 NEEDS: dict[str, str] = {
@@ -39,6 +43,9 @@ NEEDS: dict[str, str] = {
     Need.TIME_INVARIANT: "utilities and transitions that are the same in every period",
     Need.ALL_AVAILABLE: "every action available in every state",
     Need.NO_EXIT: "no chance of exit",
+    Need.GUMBEL: "Gumbel shocks of scale 1 and no normal shocks",
+    Need.CHOICES_ALONE: "a likelihood of choices alone, with no outcomes, no parameter in a true transition, and no "
+    "type in a transition or in what is available",
     Need.FINITE: "a finite horizon",
     Need.STATIONARY: "an infinite horizon",
     Need.FINAL_PERIODS: "data up to the final period, after which there is no terminal value",
@@ -57,6 +64,8 @@ NEEDS: dict[str, str] = {
 def unmet(needs: Collection[str], features: frozenset[str]) -> list[str]:
     """The needs that a model lacks. `markov` is spelled out, so that a refusal names the fact that is missing."""
     lacking = [need for need in needs if need not in features]
+    if Need.DISCRETE not in features and (others := [need for need in lacking if need not in LOGIT_NEEDS]):
+        lacking = others  # these two are facts about a discrete model
     if Need.MARKOV in lacking:
         parts = MARKOV_NEEDS if Need.DISCRETE in features else (Need.DISCRETE,)
         lacking = [need for need in (*parts, *lacking) if need not in features and need != Need.MARKOV]

@@ -27,6 +27,10 @@ class PanelRules(Generic[M]):
         """Columns that a panel may lack, or leave empty. Each has names, and an empty cell is -1."""
         return {}
 
+    def outcomes(self) -> tuple[str, ...]:
+        """The names of further columns of any numbers, in which a cell may be empty."""
+        return ()
+
     def impossible_rows(self, panel: Panel) -> list[tuple[Bools, str]]:
         """Rows that the model cannot have produced, as a mask and the reason."""
         return []

@@ -63,6 +63,10 @@ class Primitive(ABC):
         """Where a search should begin, for the parameters for which 0 may not do."""
         return {}
 
+    @abstractmethod
+    def rescaled(self, units: Mapping[str, float]) -> "Primitive":
+        """With each of these parameters counted in another unit."""
+
     def is_zero(self, held: Held) -> bool:
         """Is it known to be 0, whatever the parameters?"""
         return False
@@ -93,6 +97,9 @@ class Linear(Primitive):
 
     def varies_along(self, axis: int) -> bool:
         return any(array.shape[axis] > 1 for array in (self.base, *self.terms.values()))
+
+    def rescaled(self, units: Mapping[str, float]) -> "Linear":
+        return Linear(self.base, {name: units.get(name, 1.0) * term for name, term in self.terms.items()})
 
     def is_zero(self, held: Held) -> bool:
         return not any(held_at(array, held).any() for array in (self.base, *self.terms.values()))

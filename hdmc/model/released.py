@@ -31,6 +31,9 @@ class _OverridableRules(PanelRules[Model]):
     def optional_covariates(self) -> Covariates:
         return self.model.panel_rules.optional_covariates()
 
+    def outcomes(self) -> tuple[str, ...]:
+        return self.model.panel_rules.outcomes()
+
     def impossible_rows(self, panel: Panel) -> list[tuple[Bools, str]]:
         return self.model.faults(panel)
 

@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hdmc.arrays import Floats, Ints
-from hdmc.model.grid import Grid, Positions
+from hdmc.arrays import Bools, Floats, Ints, Values
+from hdmc.model.grid import TYPE, Grid, Positions
 from hdmc.model.primitives import Primitive
 
 #: The outcomes of exit, which moves no variable.
@@ -80,6 +80,22 @@ class Transition:
     def known(self) -> Table:
         assert self.table is not None
         return self.table
+
+    @property
+    def possible(self) -> Bools:
+        """By entry: may its probability be above 0?"""
+        return np.ones(len(self.known.outcome), bool) if self.formula else self.known.probability > 0
+
+    @property
+    def is_informative(self) -> bool:
+        """Do moves tell of the parameters or of the type? Then they enter the likelihood."""
+        return self.formula is not None or TYPE in self.given
+
+    def at(self, values: Values) -> "Transition":
+        """With its formula, if it has one, computed at these values."""
+        if self.formula is None:
+            return self
+        return replace(self.with_probabilities(self.formula.value(values, {})), formula=None)
 
     @cached_property
     def certain(self) -> Ints | None:

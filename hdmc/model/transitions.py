@@ -10,19 +10,21 @@ terminating action they are 0. A large model keeps Q as its parts. `Entries` wri
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hdmc.arrays import Bools, Floats, Ints, Values, sums_at, sums_by
-from hdmc.model.grid import PERIOD, Grid, Positions
+from hdmc.model.grid import PERIOD, TYPE, Grid, Positions
 from hdmc.model.primitives import Primitive
 from hdmc.model.transition import STAYS, Transition
 
 #: An action's transition, as the positions of its parts. None for a terminating action.
 Move = tuple[int, ...] | None
+#: Transitions that change with the period are kept, once written out, up to so many entries in all.
+MOST_KEPT_ENTRIES = 5_000_000
 
 
 def successors(
@@ -138,6 +140,8 @@ class Transitions:
     moves: tuple[Move, ...]  # by action
     #: By action: the states in which another move takes its place, and that move.
     exceptions: Mapping[int, tuple[Bools, Move]] = field(default_factory=dict)
+    kind: int = 0  # the type whose they are, where a part is given the type
+    _by_period: dict[int, Entries] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def used(self) -> tuple[int, ...]:
@@ -147,6 +151,21 @@ class Transitions:
     @cached_property
     def by_period(self) -> bool:
         return any(PERIOD in self.parts[k].given for k in self.used)
+
+    @cached_property
+    def by_type(self) -> bool:
+        return any(TYPE in self.parts[k].given for k in self.used)
+
+    def of_type(self, kind: int) -> "Transitions":
+        return replace(self, kind=kind) if self.by_type else self
+
+    def at(self, values: Values) -> "Transitions":
+        """With no parameters left. The values are by the names in the formulas."""
+        if not self.names:
+            return self
+        return replace(
+            self, parts=tuple(part.at(values) if k in self.used else part for k, part in enumerate(self.parts))
+        )
 
     @cached_property
     def has_exit(self) -> bool:
@@ -176,11 +195,11 @@ class Transitions:
         return [a for a, move in enumerate(self.moves) if k in (move or ())]
 
     def entries(self, period: int = 0) -> Entries:
-        return self._written_out(period) if period and self.by_period else self._first_entries
-
-    @cached_property
-    def _first_entries(self) -> Entries:
-        return self._written_out(0)
+        period = period if self.by_period else 0
+        found = self._by_period.get(period) or self._written_out(period)
+        if not period or len(found.row) * self.grid.sizes[PERIOD] <= MOST_KEPT_ENTRIES:
+            self._by_period[period] = found
+        return found
 
     def _written_out(self, period: int) -> Entries:
         grid, states = self.grid, self.grid.states.size
@@ -193,7 +212,7 @@ class Transitions:
                     pieces.append((a, state, move))
         layers, found = max(1, *(len(move) for _, _, move in pieces)), []
         for a, state, move in pieces:
-            cells = grid.cells(state, period, a)
+            cells = grid.cells(state, period, a, self.kind)
             origin, reached, entries = successors(grid, [self.parts[k] for k in move], cells, len(state))
             factors = np.full((layers, len(origin)), edges[-1])
             for layer, (k, entry) in enumerate(zip(move, entries, strict=True)):

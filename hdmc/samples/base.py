@@ -22,6 +22,11 @@ FOLLOWING = "following state"
 ID_LABEL, PERIOD_LABEL = "id as written", "period as written"
 
 
+def outcome_column(name: str) -> str:
+    """The further column that holds an outcome, with NaN where it is not seen."""
+    return f"outcome {name}"
+
+
 @dataclass(frozen=True)
 class Panel:
     """One row per individual and period, sorted by both. Everything is numbered from 0."""

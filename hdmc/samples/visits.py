@@ -38,17 +38,39 @@ class Histories(NamedTuple):
         return np.flatnonzero(np.diff(self.history, prepend=-1))
 
 
+class Details(NamedTuple):
+    """What was seen at each visit, where a likelihood explains more than the choice."""
+
+    action: Ints  # -1 at a visit with no counts, where the probabilities of all the choices are wanted
+    following: Ints  # the next state, or -1
+    left: Ints  # 1 for an exit, 0 for none, and -1 if it is not known
+    outcomes: Floats  # (visit, outcome), NaN where not seen
+
+    def padded(self, count: int) -> "Details":
+        """With so many more visits at which nothing was seen."""
+        action, following, left = (np.append(each, np.full(count, -1)) for each in self[:3])
+        return Details(
+            action, following, left, np.vstack((self.outcomes, np.full((count, self.outcomes.shape[1]), np.nan)))
+        )
+
+
 @dataclass(kw_only=True)
 class Visits(Sample):
-    """A visit is a period and a state. A stationary model has one period."""
+    """A visit is a period and a state. A stationary model has one period.
+
+    With `details`, rows are one visit only if all that they show is the same. A state can then have many visits.
+    """
 
     shape: tuple[int, int, int]  # the model's periods, actions and states
-    period: Ints  # (visit), sorted
+    period: Ints  # (visit); sorted, unless there are details
     state: Ints  # (visit)
     counts: Floats  # (visit, action)
     #: By the position of each part of the transitions that could be estimated. They are counted only if asked for.
     move_counts: Callable[[], dict[int, MoveCounts]] = dict
     histories: Histories | None = None
+    details: Details | None = None
+    stands_in: int = 0  # if a draw stands in for exact probabilities: how many individuals were drawn
+    cell_of_row: Ints | None = None  # with details: for each row that is used, visit * actions + action
     #: The same sample with each individual's type, where that is drawn only if asked for.
     with_types: "Callable[[], Visits] | None" = None
 
@@ -64,6 +86,25 @@ class Visits(Sample):
         return cls(n=0, shape=shape, period=distinct // states, state=distinct % states, counts=counts), cell
 
     @classmethod
+    def of_details(
+        cls, period: Ints, state: Ints, seen: Details, weights: Floats, shape: tuple[int, int, int]
+    ) -> tuple["Visits", Ints]:
+        """The same, where `seen` is by row. A row with an outcome is a visit of its own."""
+        _, actions, states = shape
+        place = np.unique(period.astype(np.int64) * states + state, return_inverse=True)[1]
+        keys = ((place * actions + seen.action) * (states + 1) + seen.following + 1) * 3 + seen.left + 1
+        has_outcome = ~np.isnan(seen.outcomes).all(axis=1)
+        keys[has_outcome] = -1 - np.flatnonzero(has_outcome)
+        _, first, visit = np.unique(keys, return_index=True, return_inverse=True)
+        cell = visit * actions + seen.action
+        counts = sums_at(cell, weights, len(first) * actions).reshape(-1, actions)
+        found = cls(
+            n=0, shape=shape, period=period[first].astype(np.int64), state=state[first].astype(np.int64), counts=counts
+        )
+        found.details, found.cell_of_row = Details._make(each[first] for each in seen), cell
+        return found, cell
+
+    @classmethod
     def of_table(cls, sample: Counts) -> "Visits":
         """Without the moves."""
         choices = sample.choices
@@ -74,13 +115,15 @@ class Visits(Sample):
         return found
 
     def statistics(self) -> list[np.ndarray]:
-        return self.as_drawn() if self.as_drawn else [self.period, self.state, self.counts]
+        if self.as_drawn:
+            return self.as_drawn()
+        return [self.period, self.state, self.counts, *(self.details or ())]
 
     @cached_property
     def choices(self) -> Floats:
         """The counts as a whole table (period, action, state)."""
         table = np.zeros(self.shape)
-        table[self.period, :, self.state] = self.counts
+        np.add.at(table.swapaxes(1, 2), (self.period, self.state), self.counts)
         return table
 
     @cached_property

@@ -5,12 +5,11 @@ over those who are present. Welfare is the mean, over the entrants, of
 
     W_t(s) = sum_a P_t(a | s) (u_t(a, s) + E[shock | a is chosen] + delta * sum_s' Q_a(s, s') W_t+1(s'))
 
-with the choices that are really made and the true transitions. For Gumbel shocks, E[shock | a] is their mean less
-log P(a). A *column* is a pair of a point and a type.
+with the choices that are really made and the true transitions. A *column* is a pair of a point and a type.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +18,16 @@ from hdmc.arrays import Floats, Values
 from hdmc.errors import ConvergenceError
 from hdmc.model.base import Outcome
 from hdmc.model.description import Description
-from hdmc.model.grid import PERIOD, TYPE
+from hdmc.model.expressions import Expression
+from hdmc.model.grid import TYPE
+from hdmc.model.transitions import Transitions
+from hdmc.simulating.population import advanced
+from hdmc.solving.backends.chain import Chain
 from hdmc.solving.backends.factors import chains_of
-from hdmc.solving.backends.systems import System, system_of
+from hdmc.solving.backends.systems import system_of
 from hdmc.solving.choosing import ChoiceProbabilities
+from hdmc.solving.reach import Roots
+from hdmc.solving.solution import Solution
 
 WELFARE = "welfare"
 #: So many choice probabilities are held at once.
@@ -32,7 +37,7 @@ Entrants = Mapping[int, Floats]
 
 
 class Wanted(NamedTuple):
-    means: Mapping[str, Floats]  # fields, by name
+    means: Mapping[str, Floats | Expression]  # by name: a field, or an expression with parameters or shocks in it
     welfare: bool
 
 
@@ -45,72 +50,79 @@ class Point(NamedTuple):
 class Aggregates:
     def __init__(self, model: Description, solve: ChoiceProbabilities, wanted: Wanted) -> None:
         self.model, self.solve, self.wanted = model, solve, wanted
-        self.chain = chains_of(model.transitions, model.grid.state_axes)
         self.periods = model.horizon if wanted.welfare and model.horizon else model.periods
+        self._system = lru_cache(maxsize=1)(system_of)
 
-    @cached_property
-    def _system(self) -> System:
-        return system_of(self.chain(0))
+    def _transitions(self, points: Sequence[Point]) -> list[Transitions]:
+        """The true ones of each column, or one for all."""
+        model = self.model
+        if not model.informative_parts:
+            return [model.transitions]
+        by_point = [model.true_transitions(point.values) for point in points]
+        return [own[k % len(own)] for own in by_point for k in range(len(model.types))]
+
+    def _chains(self, transitions: Sequence[Transitions], t: int) -> list[Chain]:
+        return [chains_of(each, self.model.grid.state_axes)(t) for each in transitions]
 
     def _by_type(self, field: Floats, t: int) -> Floats:
         """(type, action, state)."""
         return np.array([self.model.by_action(field, t, k) for k in range(len(self.model.types))])
 
-    def _totals(self, p: Floats, points: Sequence[Point]) -> Floats:
+    def _totals(self, solutions: Sequence[Solution], points: Sequence[Point]) -> Floats:
         """(point, period, action and then mean): sums over those who are present."""
-        model, found = self.model, []
+        model, found, transitions = self.model, [], self._transitions(points)
+        computed = {
+            name: [each.chosen_means(mean) for each in solutions]
+            for name, mean in self.wanted.means.items()
+            if isinstance(mean, Expression)
+        }
         mass: Floats = np.zeros((len(points), len(model.types), model.states.size))
         for t in range(model.periods):
             if t in points[0].entrants:
                 mass += [point.entrants[t] for point in points]
-            flow = mass[:, :, None] * p[:, :, min(t, p.shape[2] - 1)]
-            means = [np.einsum("pkas,kas->p", flow, self._by_type(field, t)) for field in self.wanted.means.values()]
+            own = t if model.horizon else 0
+            flow = mass[:, :, None] * [each.p[:, own] for each in solutions]
+            means = [
+                np.einsum("pks,pkas->p", mass, [each[:, own] for each in computed[name]])
+                if isinstance(mean, Expression)
+                else np.einsum("pkas,kas->p", flow, self._by_type(mean, t))
+                for name, mean in self.wanted.means.items()
+            ]
             found.append(np.column_stack((flow.sum(axis=(1, 3)), *means)))
-            mass = self.chain(t).advance(flow.reshape(-1, *flow.shape[2:]).swapaxes(0, 1)).reshape(mass.shape)
+            mass = advanced(transitions, t, flow.reshape(-1, *flow.shape[2:])).reshape(mass.shape)
         return np.stack(found, axis=1)
 
-    def _each_column(self, points: Sequence[Point], own: Callable[[Values, int], Floats | float]) -> Floats:
-        """`own` takes a type's values by their roles, and the type."""
-        model, found = self.model, []
-        roles = ("delta", *model.preference_names)
-        for point in points:
-            for k, kind in enumerate(model.types):
-                found.append(own({role: point.values[kind.named(role)] for role in roles}, k))
-        return np.array(found)
-
-    def _utilities(self, t: int, values: Values, k: int) -> Floats:
-        return self.model.by_action(self.model.utility.value(values, {PERIOD: t, TYPE: k}))
-
-    def _welfare(self, p: Floats, points: Sequence[Point]) -> Floats:
-        model, p = self.model, p.reshape(-1, *p.shape[2:])
-        delta = self._each_column(points, lambda values, k: values["delta"])
-        w, u = np.zeros((len(p), model.states.size)), None
+    def _welfare(self, solutions: Sequence[Solution], points: Sequence[Point]) -> Floats:
+        model, transitions = self.model, self._transitions(points)
+        columns = [(each, k) for each in solutions for k in range(len(model.types))]
+        delta = np.array([each.setting(k).values["delta"] for each, k in columns])
+        w, total = np.zeros((len(columns), model.states.size)), np.zeros(len(points))
         if terminal := model.terminal:
-            w += self._each_column(points, lambda values, k: model.by_action(terminal.value(values, {TYPE: k}))[0])
-        total = np.zeros(len(points))
+            w += [model.by_action(terminal.value(each.setting(k).values, {TYPE: k}))[0] for each, k in columns]
         for t in reversed(range(min(points[0].entrants), model.horizon or 1)):
-            if u is None or model.by_period:
-                u = self._each_column(points, partial(self._utilities, t))
-            chosen = p[:, t]
-            shock = model.shock_mean - np.log(np.where(chosen > 0, chosen, 1.0))
-            now = (chosen * (u + shock)).sum(axis=1)
+            chosen, chains = np.array([each.p[k, t] for each, k in columns]), self._chains(transitions, t)
+            now = np.array([each.enjoyed(k, t) for each, k in columns])
             if model.horizon:
-                w = now + delta[:, None] * np.einsum("cas,acs->cs", chosen, self.chain(t).expect(w))
+                blocks = zip(chains, np.split(w, len(chains)), strict=True)
+                expected = np.concatenate([chain.expect(own) for chain, own in blocks], axis=1)
+                w = now + delta[:, None] * np.einsum("cas,acs->cs", chosen, expected)
             else:
                 for column in range(len(w)):
-                    self._system.factor(delta[column] * chosen[column])
-                    w[column] = self._system.solve(now[column, None], 1e-13)[0]
+                    system = self._system(chains[column % len(chains)])
+                    system.factor(delta[column] * chosen[column])
+                    w[column] = system.solve(now[column, None], 1e-13)[0]
             for j, point in enumerate(points if t in points[0].entrants else ()):
                 by_type = (point.entrants[t] * w.reshape(len(points), -1, w.shape[1])[j]).sum(axis=1)
                 total[j] += np.sum(by_type / point.utility_of_money)
         return total
 
-    def _probabilities(self, values: Values) -> Floats:
-        model = self.model
+    def _solution(self, point: Point) -> Solution | None:
+        entering = [(t, np.flatnonzero(mass.any(axis=0))) for t, mass in point.entrants.items()]
+        roots = Roots(*np.hstack([(np.full(len(state), t), state) for t, state in entering]))
         try:
-            return self.solve(values, self.periods if model.horizon else 1)
+            return self.solve.solution(point.values, self.periods if self.model.horizon else 1, roots)
         except ConvergenceError:
-            return np.full((len(model.types), self.periods if model.horizon else 1, *model.offered(0).shape), np.nan)
+            return None
 
     @cached_property
     def outcomes(self) -> list[Outcome]:
@@ -120,14 +132,19 @@ class Aggregates:
 
     def __call__(self, points: Sequence[Point]) -> Floats:
         """(point, outcome). NaN in a period when nobody is present, and where the model has no solution."""
-        model, found = self.model, []
+        model, found = self.model, np.full((len(points), len(self.outcomes)), np.nan)
         cells = len(model.types) * self.periods * len(model.actions) * model.states.size
         step = max(MOST_AT_ONCE // cells, 1)
-        for some in (points[k : k + step] for k in range(0, len(points), step)):
-            p = np.array([self._probabilities(point.values) for point in some])
-            totals = self._totals(p, some)
+        for first in range(0, len(points), step):
+            tried = {j: self._solution(points[j]) for j in range(first, min(first + step, len(points)))}
+            if not (solved := {j: each for j, each in tried.items() if each}):
+                continue
+            solutions, some = list(solved.values()), [points[j] for j in solved]
+            totals = self._totals(solutions, some)
             totals = np.concatenate((totals, totals.sum(axis=1, keepdims=True)), axis=1)
             present = totals[..., : len(model.actions)].sum(axis=2, keepdims=True)
             shares = (totals / np.where(present > 0, present, np.nan)).reshape(len(some), -1)
-            found.append(np.column_stack((shares, self._welfare(p, some))) if self.wanted.welfare else shares)
-        return np.concatenate(found)
+            found[list(solved), : shares.shape[1]] = shares
+            if self.wanted.welfare:
+                found[list(solved), -1] = self._welfare(solutions, some)
+        return found

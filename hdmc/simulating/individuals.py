@@ -4,25 +4,28 @@ The cost grows with the individuals and not with the states, which suits a large
 panel and of one type, those who share a state are moved together, by multinomial draws.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from hdmc.arrays import Floats, Ints, Values
-from hdmc.model.description import Description
+from hdmc.arrays import Floats, Ints
 from hdmc.model.transition import STAYS, Table
 from hdmc.samples.base import Counts, Panel
 from hdmc.samples.visits import MoveCounts, Visits
 from hdmc.settings import MOST_ROWS
 from hdmc.simulating.multinomial import redrawn
+from hdmc.simulating.shocked import Shocked
 from hdmc.simulating.summaries import Steps, collect, expand_counts, panel_from, visits_in, visits_in_steps
+from hdmc.solving.solution import Solution
 
 MOST_DRAWN_ROWS = MOST_ROWS // 4
 
 #: Divides the counts in some rows of a table among its outcomes: each piece's position in `rows`, outcome and count.
 Split = Callable[[Table, Ints, Floats], tuple[Ints, Ints, Floats]]
+#: Of some groups that fare alike: the group, its action, its next state or -1, 1 for an exit, and its count.
+Piece = tuple[Ints, Ints, Ints, Ints, Floats]
 
 
 def one_by_one(
@@ -49,69 +52,77 @@ def together(rng: np.random.Generator, table: Table, rows: Ints, counts: Floats)
 
 
 class Individuals:
-    def __init__(self, model: Description, values: Values, p: Floats) -> None:
-        """`p` is (type, period, action, state)."""
-        self.model, self.p, (self.first_states, entering) = model, p, model.entering(values)
-        self.entering = Table.of_matrix(entering.T.reshape(1, -1))
-        tables = (model.transitions.parts[k].known for k in model.transitions.used)
+    def __init__(self, solution: Solution) -> None:
+        self.solution, self.model = solution, solution.model
+        self.first_states, entering = self.model.entering(solution.values)
+        self.entering, self.types = Table.of_matrix(entering.T.reshape(1, -1)), len(self.model.types)
+        self.transitions = self.model.true_transitions(solution.values)
+        tables = (each.parts[k].known for each in self.transitions for k in each.used)
         self.ladders = {id(table): _ladder(table) for table in tables}
 
     def _enter(self, counts: Floats, split: Split) -> tuple[Ints, Ints, Floats]:
         """The first states and the types of some groups, and their counts."""
         _, outcome, counts = split(self.entering, np.zeros(len(counts), int), counts)
-        return self.first_states[outcome // len(self.p)], outcome % len(self.p), counts
+        return self.first_states[outcome // self.types], outcome % self.types, counts
 
-    def _period(self, t: int, state: Ints, kind: Ints, counts: Floats, split: Split) -> tuple[Ints, Steps, Floats]:
-        """What becomes of some groups, in pieces: the group of each piece, its step and its count."""
-        model, grid, onward, pieces = self.model, self.model.grid, t < self.model.periods - 1, []
-        choices = Table.of_matrix(self.p[kind, min(t, self.p.shape[1] - 1), :, state])
-        chooser, chosen, choosing = split(choices, np.arange(len(state)), counts)
-        for a, move in enumerate(model.transitions.moves):
-            group, counts = chooser[chosen == a], choosing[chosen == a]
-            following = state[group] if move is not None and onward else np.full(len(group), -1)
-            for part in sorted((model.transitions.parts[k] for k in move or ()), key=lambda part: part.moved):
-                if part.moved and not onward:
-                    break
-                rows = part.rows(grid, grid.cells(state[group], t, a), len(group))
-                if part.certain is None:
-                    which, outcome, counts = split(part.known, rows, counts)
-                    group, following = group[which], following[which]
-                else:
-                    outcome = part.certain[rows]
-                if part.moved:
-                    reached = {**grid.cells(following), **grid.positions(outcome, part.moved)}
-                    following = grid.number(reached, grid.state_axes)
-                else:
-                    gone, ones = outcome != STAYS, np.ones(np.count_nonzero(outcome != STAYS), int)
-                    pieces.append((group[gone], a * ones, -ones, ones, counts[gone]))
-                    group, following, counts = group[~gone], following[~gone], counts[~gone]
-            pieces.append((group, np.full(len(group), a), following, np.zeros(len(group), int), counts))
+    def _moves(self, t: int, a: int, k: int, state: Ints, group: Ints, counts: Floats, split: Split) -> Iterator[Piece]:
+        """What becomes of the groups that chose this action and move by the k-th transitions."""
+        grid, onward, transitions = self.model.grid, t < self.model.periods - 1, self.transitions[k]
+        move = transitions.moves[a]
+        following = state[group] if move is not None and onward else np.full(len(group), -1)
+        for part in sorted((transitions.parts[j] for j in move or ()), key=lambda part: part.moved):
+            if part.moved and not onward:
+                break
+            rows = part.rows(grid, grid.cells(state[group], t, a, k), len(group))
+            if part.certain is None:
+                which, outcome, counts = split(part.known, rows, counts)
+                group, following = group[which], following[which]
+            else:
+                outcome = part.certain[rows]
+            if part.moved:
+                reached = {**grid.cells(following), **grid.positions(outcome, part.moved)}
+                following = grid.number(reached, grid.state_axes)
+            else:
+                gone, ones = outcome != STAYS, np.ones(np.count_nonzero(outcome != STAYS), int)
+                yield group[gone], a * ones, -ones, ones, counts[gone]
+                group, following, counts = group[~gone], following[~gone], counts[~gone]
+        yield group, np.full(len(group), a), following, np.zeros(len(group), int), counts
+
+    def _period(
+        self, t: int, state: Ints, kind: Ints, p: Floats, counts: Floats, split: Split
+    ) -> tuple[Ints, Steps, Floats]:
+        """What becomes of some groups, who choose by `p` (group, action): each piece's group, step and count."""
+        chooser, chosen, choosing = split(Table.of_matrix(p), np.arange(len(state)), counts)
+        pieces: list[Piece] = []
+        for a, k in np.ndindex(len(self.model.actions), len(self.transitions)):
+            own = (chosen == a) & (kind[chooser] == k) if len(self.transitions) > 1 else chosen == a
+            pieces += self._moves(t, a, k, state, chooser[own], choosing[own], split)
         group, action, following, left, counts = map(np.concatenate, zip(*pieces, strict=True))
         return group, Steps(np.full(len(group), t), state[group], action, following, left), counts
 
-    def rows(self, first_period: Ints, first_state: Ints, kind: Ints, rng: np.random.Generator) -> list[Ints]:
-        """Each period's (individual, period, state, action, exit), for individuals who start so."""
-        split, ids, state, rows = (
-            partial(one_by_one, rng, self.ladders),
-            np.zeros(0, int),
-            np.zeros(0, int),
-            list[Ints](),
-        )
-        last_start = first_period.max(initial=0)
+    def rows(
+        self, first_period: Ints, first_state: Ints, kind: Ints, rng: np.random.Generator
+    ) -> tuple[list[Ints], list[Floats]]:
+        """Each period's (individual, period, state, action, exit) and (outcome, row), for individuals who start so."""
+        split, last_start = partial(one_by_one, rng, self.ladders), first_period.max(initial=0)
+        ids, state, rows, outcomes = np.zeros(0, int), np.zeros(0, int), list[Ints](), list[Floats]()
         for t in range(self.model.periods):
             if t <= last_start:
                 joining = np.flatnonzero(first_period == t)
                 ids, state = np.append(ids, joining), np.append(state, first_state[joining])
             if len(ids):
-                group, steps, _ = self._period(t, state, kind[ids], np.ones(len(ids)), split)
+                shocked, action = Shocked(self.solution, t, state, kind[ids], rng), np.zeros(len(ids), int)
+                group, steps, _ = self._period(t, state, kind[ids], shocked.probabilities(), np.ones(len(ids)), split)
+                action[group] = steps.action
+                outcomes.append(shocked.outcomes(action)[:, group])
                 rows.append(np.array((ids[group], steps.period, steps.state, steps.action, steps.left), np.int32))
                 ids, state = ids[group][steps.following >= 0], steps.following[steps.following >= 0]
-        return rows
+        return rows, outcomes
 
     def panel(self, n: int, rng: np.random.Generator) -> Panel:
         state, kind, _ = self._enter(np.ones(n), partial(one_by_one, rng, self.ladders))
-        rows = self.rows(np.zeros(n, np.int8), state, kind, rng)
-        return panel_from(self.model, rows, kind if len(self.p) > 1 else None)
+        rows, outcomes = self.rows(np.zeros(n, np.int8), state, kind, rng)
+        return panel_from(self.model, rows, kind if self.types > 1 else None, outcomes)
 
     def _in_groups(self, n: int, rng: np.random.Generator) -> Visits:
         split, by_period = partial(together, rng), []
@@ -119,14 +130,15 @@ class Individuals:
         for t in range(self.model.periods):
             if not len(state):
                 break
-            _, steps, counts = self._period(t, state, np.zeros(len(state), int), counts, split)
+            p = self.solution.p[0, t if self.model.horizon else 0, :, state]
+            _, steps, counts = self._period(t, state, np.zeros(len(state), int), p, counts, split)
             by_period.append((steps, counts))
             state, counts = MoveCounts.of(steps.following[steps.following >= 0], counts[steps.following >= 0])
         sample = visits_in_steps(self.model, by_period)
         return replace(sample, n=n, deal=partial(expand_counts, self.model, by_period, rng))
 
     def draw(self, n: int, rng: np.random.Generator) -> Counts | Visits:
-        if n * self.model.periods > MOST_DRAWN_ROWS and len(self.p) == 1:
+        if n * self.model.periods > MOST_DRAWN_ROWS and self.types == 1 and not self.model.outcome_equations:
             return self._in_groups(n, rng)
         panel = self.panel(n, rng)
         return replace(collect(self.model, panel), n=n, as_drawn=lambda: visits_in(self.model, panel).statistics())

@@ -6,15 +6,16 @@ The share of the population of a type that takes action a in state s moves on by
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from hdmc.arrays import Floats, Values, sums_at
+from hdmc.arrays import Floats, sums_at
 from hdmc.model.base import Outcomes, Sampler
 from hdmc.model.description import Description
+from hdmc.model.transitions import Transitions
 from hdmc.samples.base import WEIGHT, Counts, no_panel
 from hdmc.samples.visits import MoveCounts, Visits
 from hdmc.settings import MOST_INDIVIDUALS
@@ -23,6 +24,7 @@ from hdmc.simulating.histories import MOST_PATHS
 from hdmc.simulating.individuals import MOST_DRAWN_ROWS, Individuals
 from hdmc.simulating.summaries import Steps, has_tables, shape_of, visits_in, visits_in_steps
 from hdmc.solving.backends.factors import chains_of
+from hdmc.solving.solution import Solution
 
 #: Individuals can be moved together, and every history listed, up to so many entries in an action's transitions.
 MOST_COUNTED_ENTRIES = 2_000_000
@@ -30,9 +32,23 @@ MOST_COUNTED_ENTRIES = 2_000_000
 MOST_VISITS = 400_000
 #: With too many histories to list, one fixed sample stands in. It has so many rows, or fewer if states are many.
 ROWS_FOR_EXPECTATION, FEWER_ROWS, MANY_STATES = 1_000_000, 100_000, 500
+#: With outcomes each row has scores of its own, and a fit holds at most so many.
+MOST_SCORES = 400_000_000
+
+
+def advanced(transitions: Sequence[Transitions], t: int, flow: Floats) -> Floats:
+    """The mass (column, state) that a flow (column, action, state) leaves for the next period. The transitions are each
+    column's own, or one for all."""
+    chains = [chains_of(each, each.grid.state_axes)(t) for each in transitions]
+    if len(chains) == 1:
+        return chains[0].advance(flow.swapaxes(0, 1))
+    return np.concatenate([chain.advance(own[:, None]) for chain, own in zip(chains, flow, strict=True)])
 
 
 def largest_sample(model: Description) -> int:
+    if model.outcome_equations:
+        in_row = len(model.actions) * (len(model.types) + 2) * (len(model.written_names) + 3)
+        return min(MOST_SCORES // in_row, MOST_DRAWN_ROWS) // model.periods
     if model.sampling == "individuals":
         unlimited = len(model.types) == 1 and model.transitions.size <= MOST_COUNTED_ENTRIES
     else:
@@ -42,13 +58,21 @@ def largest_sample(model: Description) -> int:
 
 
 class Population:
-    def __init__(self, model: Description, values: Values, p: Floats) -> None:
-        """`p` is (type, period, action, state), up to the last period observed."""
-        self.model, self.values, self.p = model, values, p
+    def __init__(self, solution: Solution) -> None:
+        """The solution goes up to the last period observed."""
+        self.solution, self.model, self.values = solution, solution.model, solution.values
+
+    @property
+    def p(self) -> Floats:
+        return self.solution.p
+
+    @cached_property
+    def transitions(self) -> list[Transitions]:
+        return self.model.true_transitions(self.values)
 
     def sampler(self) -> Sampler:
         if self.model.sampling == "individuals":
-            return Individuals(self.model, self.values, self.p).draw
+            return Individuals(self.solution).draw
         if len(self.p) == 1:
             return Flows.of(self.model, self.p[0]).draw
         return TypeHistories(self.model, self.values, self.p).draw
@@ -59,11 +83,10 @@ class Population:
         mass: Floats = np.zeros((len(self.p), model.states.size))
         state, entering = model.entering(self.values)
         mass[:, state] = entering
-        chains = chains_of(model.transitions, model.grid.state_axes)
         for t in range(model.periods):
             flow = mass[:, None] * self.p[:, min(t, self.p.shape[1] - 1)]
             yield flow
-            mass = chains(t).advance(flow.swapaxes(0, 1))
+            mass = advanced(self.transitions, t, flow)
 
     def rates(self) -> Outcomes:
         choices = np.array([flow.sum(axis=(0, 2)) for flow in self.flows()])
@@ -75,10 +98,16 @@ class Population:
         """An exit is seen in every period observed. A move is seen in all but the last, of those who do not exit."""
         model, grid, transitions = self.model, self.model.grid, self.model.transitions
         totals = {k: np.zeros(grid.size(transitions.parts[k].given)) for k in model.estimable}
-        chains, everyone = chains_of(transitions, grid.state_axes), np.ones((1, model.states.size))
+        chains, everyone = (
+            [chains_of(each, grid.state_axes) for each in self.transitions],
+            np.ones((1, model.states.size)),
+        )
         for t, by_type in enumerate(self.flows()):
-            flow = n * by_type.sum(axis=0) * (t >= model.first_observed)
-            staying = flow * chains(t).expect(everyone)[:, 0] * (t < model.periods - 1)
+            seen, survival = (
+                n * by_type * (t >= model.first_observed),
+                [each(t).expect(everyone)[:, 0] for each in chains],
+            )
+            flow, staying = seen.sum(axis=0), (seen * survival).sum(axis=0) * (t < model.periods - 1)
             for k, total in totals.items():
                 part = transitions.parts[k]
                 for a in transitions.users(k):
@@ -112,7 +141,8 @@ class Population:
 
     def _expected_histories(self, n: float) -> Visits:
         model = self.model
-        if model.transitions.size * (model.periods if model.transitions.by_period else 1) <= MOST_COUNTED_ENTRIES:
+        entries = model.transitions.size * (model.periods if model.transitions.by_period else 1)
+        if entries <= MOST_COUNTED_ENTRIES and not model.explains_more_than_choices:
             histories = TypeHistories(model, self.values, self.p)
             if histories.chain.histories() <= MOST_PATHS:
                 return histories.expected(n)
@@ -122,18 +152,19 @@ class Population:
     def _large_sample(self, fitting: Description, n: float) -> Visits:
         """One fixed draw, weighted as n individuals."""
         model = self.model
-        rows = FEWER_ROWS if model.states.size > MANY_STATES else ROWS_FOR_EXPECTATION
+        is_slow = model.states.size > MANY_STATES or model.outcome_equations
+        rows = FEWER_ROWS if is_slow else ROWS_FOR_EXPECTATION
         size = max(rows // (model.periods - model.first_observed), 100)
-        panel = Individuals(model, self.values, self.p).panel(size, np.random.default_rng(0))
+        panel = Individuals(self.solution).panel(size, np.random.default_rng(0))
         panel.extra[WEIGHT] = np.full(len(panel), n / size)
-        return replace(visits_in(fitting, panel), n=n, deal=no_panel)
+        return replace(visits_in(fitting, panel), n=n, deal=no_panel, stands_in=size)
 
     def _expected_steps(self, n: float) -> Iterator[tuple[Steps, Floats]]:
         """By period: every choice with each move that may follow it, then with an exit, and their expected counts."""
-        model, states = self.model, self.model.states.size
+        model, states, (transitions,) = self.model, self.model.states.size, self.transitions
         for t, by_type in enumerate(self.flows()):
-            flow, entries = n * by_type.sum(axis=0).ravel(), model.transitions.entries(t)
-            moving = flow[entries.row] * entries.chances(entries.pool(model.transitions.parts, self.values))
+            flow, entries = n * by_type.sum(axis=0).ravel(), transitions.entries(t)
+            moving = flow[entries.row] * entries.chances(entries.pool(transitions.parts, {}))
             ending = (flow - sums_at(entries.row, moving, len(flow))).clip(min=0)
             cell = np.append(entries.row, np.arange(len(flow)))
             following = np.append(
@@ -144,14 +175,17 @@ class Population:
             yield steps, np.append(moving, np.where(ending > 1e-12 * flow, ending, 0.0))
 
     def expected_for(self, fitting: Description, n: float) -> Visits:
-        """As another model counts it. A large sample stands in for histories, and for too many moves."""
-        if len(fitting.types) > 1 or self.model.transitions.size * self.model.periods > MOST_COUNTED_ENTRIES:
+        """As another model counts it. A large sample stands in for histories, outcomes, and too many moves."""
+        too_many = self.model.transitions.size * self.model.periods > MOST_COUNTED_ENTRIES
+        if len(fitting.types) > 1 or len(self.transitions) > 1 or fitting.outcome_equations or too_many:
             return self._large_sample(fitting, n)
         return replace(visits_in_steps(fitting, list(self._expected_steps(n))), n=n)
 
     def expected(self, n: float) -> Counts | Visits:
         if has_tables(self.model):
             return self._expected_tables(n)
-        if len(self.p) > 1:
+        if len(self.model.types) > 1:
             return self._expected_histories(n)
+        if self.model.explains_more_than_choices:
+            return self.expected_for(self.model, n)
         return replace(self._expected_visits(n), move_counts=cache(partial(self._expected_moves, n)))

@@ -1,16 +1,16 @@
-"""Samples of a mixture that are like a given one, for tests by simulation."""
+"""Samples of whole histories that are like a given one, for tests by simulation."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from hdmc.arrays import Floats, Values
+from hdmc.arrays import Floats
 from hdmc.errors import EstimationError
-from hdmc.model.description import Description
-from hdmc.samples.base import EXIT, KIND, Panel, no_panel
+from hdmc.samples.base import no_panel
 from hdmc.samples.visits import Visits
 from hdmc.simulating.individuals import MOST_DRAWN_ROWS, Individuals
-from hdmc.simulating.summaries import visits_in
+from hdmc.simulating.summaries import panel_from, visits_in
+from hdmc.solving.solution import Solution
 
 
 class RedrawnHistories:
@@ -20,14 +20,15 @@ class RedrawnHistories:
     period of the sample.
     """
 
-    def __init__(self, model: Description, values: Values, sample: Visits, prior: Floats, p: Floats) -> None:
+    def __init__(self, solution: Solution, sample: Visits, prior: Floats) -> None:
+        model = solution.model
         assert sample.histories
         history, cell, period, weights, _ = histories = sample.histories
         visit, action = np.divmod(cell, len(model.actions))
         self.model = replace(model, periods=int(period.max()) + 1)
         if weights.sum() * self.model.periods > MOST_DRAWN_ROWS:
             raise EstimationError("the sample is too large to simulate a test; use 'calibration: asymptotic'")
-        self.individuals = Individuals(self.model, values, np.nan_to_num(p))
+        self.individuals = Individuals(Solution(self.model, solution.values, solution.table))
         firsts, lasts = histories.firsts, np.append(histories.firsts[1:], len(history)) - 1
         seen = np.zeros((len(weights), self.model.periods), bool)
         seen[history, period] = True
@@ -43,9 +44,8 @@ class RedrawnHistories:
 
     def draw(self, rng: np.random.Generator) -> Visits:
         kind = (rng.random(len(self.seen)) > self.ladders).sum(axis=0)
-        table = np.concatenate(self.individuals.rows(self.first_period, self.first_state, kind, rng), axis=1)
-        table = table[:, self.seen[table[0], table[1]]]
-        who, period, state, action, left = table[:, np.argsort(table[0], kind="stable")]
-        extra = {KIND: kind[who]} | ({EXIT: left} if self.model.transitions.has_exit else {})
-        every_row = replace(self.model, first_choice=0)
-        return replace(visits_in(every_row, Panel(who, period, state, action, extra)), deal=no_panel)
+        rows, outcomes = self.individuals.rows(self.first_period, self.first_state, kind, rng)
+        every_row = replace(self.model, first_choice=0, first_observed=0)
+        panel = panel_from(every_row, rows, kind, outcomes)
+        kept = np.flatnonzero(self.seen[panel.id, panel.period])
+        return replace(visits_in(replace(self.model, first_choice=0), panel.take(kept, panel.id[kept])), deal=no_panel)

@@ -7,10 +7,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from hdmc.arrays import Floats, Ints, sums_at
+from hdmc.errors import InputError
 from hdmc.model.description import Description
 from hdmc.model.needs import Need
-from hdmc.samples.base import COUNT, EXIT, KIND, WEIGHT, Counts, Panel
-from hdmc.samples.visits import Histories, MoveCounts, Visits
+from hdmc.samples.base import COUNT, EXIT, KIND, WEIGHT, Counts, Panel, outcome_column
+from hdmc.samples.visits import Details, Histories, MoveCounts, Visits
 
 #: Transitions of several parts are written out for a sample's table of moves only up to so many entries an action.
 MOST_TABULATED = 50_000
@@ -32,7 +33,7 @@ class Steps(NamedTuple):
         known = None if left is None else np.where(following >= 0, 0, left).astype(int)
         return cls(panel.period, panel.state, panel.action, following, known)
 
-    def under(self, model: Description, parts: Sequence[int]) -> Iterator[tuple[int, Ints, Ints]]:
+    def under(self, model: Description, parts: Sequence[int], kind: int = 0) -> Iterator[tuple[int, Ints, Ints]]:
         """For each of these parts of the transitions: the steps that show an outcome of it, and their keys."""
         grid = model.grid
         for k in parts:
@@ -40,7 +41,8 @@ class Steps(NamedTuple):
             outcome = self.following if part.moved else self.left
             if outcome is not None:
                 rows = np.flatnonzero(np.isin(self.action, model.transitions.users(k)) & (outcome >= 0))
-                row = part.rows(grid, grid.cells(self.state[rows], self.period[rows], self.action[rows]), len(rows))
+                cells = grid.cells(self.state[rows], self.period[rows], self.action[rows], kind)
+                row = part.rows(grid, cells, len(rows))
                 seen = grid.number(grid.cells(outcome[rows]), part.moved) if part.moved else outcome[rows]
                 yield k, rows, row * part.outcomes + seen
 
@@ -81,16 +83,45 @@ def cells_of(model: Description, panel: Panel, rows: Ints) -> Ints:
     return (period * len(model.actions) + panel.action[rows].astype(np.int64)) * model.states.size + panel.state[rows]
 
 
+def outcomes_in(model: Description, panel: Panel) -> Floats:
+    """(row, outcome): NaN where one is not seen, or does not exist by the model's `when`."""
+    found = np.full((len(panel), len(model.outcome_equations)), np.nan)
+    for j, equation in enumerate(model.outcome_equations):
+        exists = model.grid.pick(equation.when, model.grid.cells(panel.state, panel.period, panel.action))
+        found[:, j] = np.where(exists, panel.extra.get(outcome_column(equation.name), np.nan), np.nan)
+    return found
+
+
+def _details_of(model: Description, seen: Panel | Steps, rows: Ints) -> Details:
+    """Only what enters the likelihood, so that rows which differ in nothing else are one visit."""
+    steps, unknown = Steps.of(seen) if isinstance(seen, Panel) else seen, np.full(len(rows), -1)
+    parts = [model.transitions.parts[k] for k in model.informative_parts]
+    shows_exit = any(not part.moved for part in parts)
+    if shows_exit and steps.left is None:
+        raise InputError(
+            "the chance of exit has a parameter or the type in it, so exits enter the likelihood, but the panel has no "
+            "column 'exit'; add it, with 1 in the last row of one who exits and 0 elsewhere"
+        )
+    return Details(
+        steps.action[rows].astype(np.int64),
+        steps.following[rows].astype(np.int64) if any(part.moved for part in parts) else unknown,
+        steps.left[rows].astype(np.int64) if shows_exit and steps.left is not None else unknown,
+        outcomes_in(model, seen)[rows] if isinstance(seen, Panel) else np.full((len(rows), 0), np.nan),
+    )
+
+
 def choices_in(model: Description, steps: Panel | Steps, rows: Ints, weights: Floats) -> tuple[Visits, Ints]:
-    period = steps.period[rows] if model.horizon else np.zeros(len(rows), int)
-    return Visits.of(period, steps.state[rows], steps.action[rows], weights[rows], shape_of(model))
+    period, state = steps.period[rows] if model.horizon else np.zeros(len(rows), int), steps.state[rows]
+    if model.explains_more_than_choices:
+        return Visits.of_details(period, state, _details_of(model, steps, rows), weights[rows], shape_of(model))
+    return Visits.of(period, state, steps.action[rows], weights[rows], shape_of(model))
 
 
 def visits_in(model: Description, panel: Panel) -> Visits:
     rows, weights = used_rows(model, panel), weights_of(panel)
     sample, cell = choices_in(model, panel, rows, weights)
     sample.move_counts = cache(lambda: Steps.of(panel).move_counts(model, weights))
-    if len(model.types) > 1:
+    if len(model.types) > 1 or sample.details:
         begins = np.diff(panel.id[rows], prepend=-1) > 0
         kind = panel.extra[KIND][rows[begins]].astype(int) if KIND in panel.extra else None
         period = periods_of(model, panel)[rows]
@@ -141,11 +172,17 @@ def collect(model: Description, panel: Panel) -> Counts | Visits:
     return _with_panel(Counts(n=0, choices=choices, moves=moves[:-1]), panel)
 
 
-def panel_from(model: Description, rows: Sequence[Ints], kinds: Ints | None = None) -> Panel:
-    """From each period's (individual, period, state, action, exit), and each individual's type."""
+def panel_from(
+    model: Description, rows: Sequence[Ints], kinds: Ints | None = None, outcomes: Sequence[Floats] = ()
+) -> Panel:
+    """From each period's (individual, period, state, action, exit) and (outcome, row), and each individual's type."""
     table = np.concatenate([np.zeros((5, 0), np.int32), *rows[model.first_observed :]], axis=1)
-    who, period, state, action, left = table[:, np.argsort(table[0], kind="stable")]
+    order = np.argsort(table[0], kind="stable")
+    who, period, state, action, left = table[:, order]
     extra = {EXIT: left} if model.transitions.has_exit else {}
+    for j, equation in enumerate(model.outcome_equations):
+        column = np.concatenate([[], *(each[j] for each in outcomes[model.first_observed :])])
+        extra[outcome_column(equation.name)] = column[order]
     if kinds is not None:
         extra[KIND] = kinds[who]
     ids = np.cumsum(np.diff(who, prepend=-1) > 0) - 1 if model.first_observed else who  # some may have left by then

@@ -5,17 +5,23 @@ from functools import cached_property
 
 import numpy as np
 
-from hdmc.arrays import Floats, Values
+from hdmc.arrays import Values
 from hdmc.errors import ConvergenceError
 from hdmc.model.description import Description
-from hdmc.settings import MOST_CELLS
+from hdmc.model.transitions import MOST_KEPT_ENTRIES
+from hdmc.settings import MOST_CELLS, MOST_MOVES
 from hdmc.solving.backends import forcing
 from hdmc.solving.compiled import CompiledSolver, can_be_compiled
 from hdmc.solving.general import GeneralSolver
+from hdmc.solving.life_cycle import LifeCycleSolver
+from hdmc.solving.reach import Roots
+from hdmc.solving.solution import Solution
 from hdmc.solving.solver import Solver
 
 #: Compiled loops are the faster up to so many entries in an action's transitions, and, for a fixed point, states.
 COMPILED_ENTRIES, COMPILED_STATES = 4000, 250
+#: A life cycle's transitions are written out if so few states follow one, or they are small anyway.
+LIFE_CYCLE_WIDTH, LIFE_CYCLE_ENTRIES = 12, 20_000
 #: Past so many states times periods, or entries times periods, a search has to be sparing with evaluations.
 COSTLY_STATES, COSTLY_COMPILED_STATES, COSTLY_ENTRIES = 5_000, 50_000, 500_000
 
@@ -37,7 +43,20 @@ def is_compiled(model: Description) -> bool:
     return is_small(model) if forcing.backend is None else forcing.backend == "compiled" and can_be_compiled(model)
 
 
+def is_life_cycle(model: Description) -> bool:
+    """Is it best solved with its transitions written out, at the states that can be reached? With normal shocks a state
+    costs far more than its moves do."""
+    if not model.horizon or forcing.backend is not None:
+        return bool(model.horizon) and forcing.backend == "life-cycle"
+    entries, by_period = _entries(model), any(each.by_period for each in (model.transitions, *model.believed))
+    written = max(entries, model.transitions.size) * len(model.actions) * (model.horizon if by_period else 1)
+    narrow = entries <= max(LIFE_CYCLE_WIDTH * model.states.size, LIFE_CYCLE_ENTRIES)
+    return written <= (MOST_KEPT_ENTRIES if by_period else MOST_MOVES) and (narrow or model.has_normal_shocks)
+
+
 def is_costly(model: Description) -> bool:
+    if model.has_normal_shocks or model.outcome_equations:
+        return True
     periods = model.horizon or 5  # about as many linear systems as a fixed point and its derivatives take
     if is_small(model):
         return model.states.size * periods > COSTLY_COMPILED_STATES
@@ -46,11 +65,13 @@ def is_costly(model: Description) -> bool:
 
 def solver_for(model: Description, k: int, free: Sequence[str], fixed: Values, first: int = 0) -> Solver:
     """Of type k. Periods before `first` will not be asked for."""
-    return CompiledSolver(model, k, free, fixed, first) if is_compiled(model) else GeneralSolver(model, k, free, fixed)
+    if is_compiled(model):
+        return CompiledSolver(model, k, free, fixed, first)
+    return (LifeCycleSolver if is_life_cycle(model) else GeneralSolver)(model, k, free, fixed)
 
 
 class ChoiceProbabilities:
-    """A model's probabilities at any values. A small model is written out once, with every parameter free."""
+    """A model's solution at any values. A small model is written out once, with every parameter free."""
 
     def __init__(self, model: Description, names: Sequence[str]) -> None:
         self.model, self.names, self.small = model, names, is_small(model)
@@ -59,20 +80,32 @@ class ChoiceProbabilities:
     def _compiled(self) -> list[Solver]:
         return [CompiledSolver(self.model, k, self.names, {}) for k in range(len(self.model.types))]
 
-    def __call__(self, values: Values, periods: int) -> Floats:
-        """(type, period, action, state)."""
+    def _failure(self, values: Values, k: int) -> ConvergenceError:
+        if fault := self.model.undefined_at(values):
+            return ConvergenceError(fault)
+        name, shocks = self.model.types[k].name, self.model.shocks
+        remedy = "Gumbel shocks, " if shocks and not shocks.smooth else ""
+        return ConvergenceError(
+            f"the solver did not converge{f' for type {name}' if name else ''}: no value function was found at these "
+            f"parameters. Try {remedy}smaller utilities, a smaller delta or beta_tilde nearer 1."
+        )
+
+    def solution(self, values: Values, periods: int, roots: Roots | None = None) -> Solution:
+        """With `roots`, the states that cannot be reached from them need not be solved."""
         model = self.model
         if self.small and forcing.backend is None:
             solvers, x = self._compiled, np.array([values[name] for name in self.names], float)
         else:
             solvers, x = [solver_for(model, k, (), values) for k in range(len(model.types))], np.zeros(0)
         found = []
-        for kind, solver in zip(model.types, solvers, strict=True):
-            p = solver.probabilities(x, periods)
-            if p is None:
-                raise ConvergenceError(
-                    f"the solver did not converge{f' for type {kind.name}' if kind.name else ''}: no value function "
-                    "was found at these parameters. Try smaller utilities, a smaller delta or beta_tilde nearer 1."
-                )
-            found.append(p)
-        return found[0][None] if len(found) == 1 else np.array(found)
+        for k, solver in enumerate(solvers):
+            if isinstance(solver, LifeCycleSolver):
+                solver.roots = roots
+            if model.shocks and isinstance(solver, GeneralSolver):
+                table = solver.indices(x, periods)
+            else:
+                table = solver.probabilities(x, periods)
+            if table is None:
+                raise self._failure(values, k)
+            found.append(table)
+        return Solution(model, values, found[0][None] if len(found) == 1 else np.array(found))

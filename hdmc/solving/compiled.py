@@ -20,7 +20,8 @@ from hdmc.solving.solver import Choices, Solver
 
 def can_be_compiled(model: Description) -> bool:
     formulas = [formula for each in model.believed for formula in each.formulas]
-    return all(each.linear for each in (model.utility, *formulas)) and not model.by_period and not model.terminal
+    is_linear = all(each.linear for each in (model.utility, *formulas))
+    return is_linear and not model.by_period and not model.terminal and not model.shocks
 
 
 class CompiledSolver(Solver):
@@ -30,7 +31,7 @@ class CompiledSolver(Solver):
         linear = {role: affine(term, free, fixed) for role, term in self.terms.items()}
         self._at_zero, held = {role: base for role, (base, _) in linear.items()}, {PERIOD: 0, TYPE: k}
         u, du = model.by_action(model.utility.value(self._at_zero, held)), np.zeros((*self.shape, len(free)))
-        u[~model.offered(0)] = UNAVAILABLE
+        u[~model.offered(0, k)] = UNAVAILABLE
         for role, field in model.utility.derivatives(self._at_zero, held).items():
             du[..., linear[role][1] != 0] += model.by_action(field)[..., None]
         rows = [*(linear[role] for role in FACTORS), affine(model.shock_mean, free, fixed)]

@@ -56,11 +56,25 @@ class FixedPoint:
             v = v + DAMPING * self._residual(v, beta_tilde)
         return v
 
+    def _nearly(self, v: Floats, beta_tilde: float) -> Floats | None:
+        """Without Gumbel shocks V jumps wherever the choice at one draw switches, so that an exact fixed point may not
+        exist. Ever shorter Newton steps then settle on the jump, and the residual has to be as small as a few jumps."""
+        for k in range(DAMPED_STEPS):
+            residual = self._residual(v, beta_tilde)
+            self.system.factor(self.valued.by_ev)
+            v = v + self.system.solve(residual[None], 1e-10)[0] / (2 + k / 5)
+        worst = abs(self._residual(v, beta_tilde)).max()
+        jump = self.rule.grain * (1 - beta_tilde) * self.factors.delta * np.ptp(self.ev, axis=0).max()
+        return v if worst <= 3 * jump else None
+
     def chosen(self, hurried: bool) -> Floats | None:
         """A search tries many wild points and loses little by a failure, so it may be `hurried` and give up sooner."""
         goal = self.factors.beta_tilde
         reached, stride, folded = goal if self.unique else 1.0, goal - 1.0, False
         v = self.newton(np.zeros(self.system.size), reached, 50 if hurried else 500)
+        if v is not None and self.rule.grain and not self.unique:
+            exact = self.newton(v, goal, 25)
+            return self._nearly(v, goal) if exact is None else exact
         for _ in range(8 if hurried else 400):
             if v is None or reached == goal:
                 return v

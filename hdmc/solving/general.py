@@ -9,7 +9,7 @@ Arrays have the states last, in an order that suits the transitions. A *column* 
 free parameters that matter to this type. So `values` is (column, state), and `expected` is (action, column, state).
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,62 +17,20 @@ import numpy as np
 
 from hdmc.arrays import Floats, Ints, Values
 from hdmc.model.description import Description
-from hdmc.model.grid import ACTION, PERIOD, TYPE
+from hdmc.model.grid import PERIOD, TYPE
 from hdmc.model.parameters import FACTORS
-from hdmc.model.primitives import Linear, held_at
 from hdmc.model.transition import Transition
 from hdmc.solving.backends.chain import Chain, WrittenChain
 from hdmc.solving.backends.factors import chains_of, solving_order
 from hdmc.solving.backends.systems import System, system_of
+from hdmc.solving.drawn import Drawn
 from hdmc.solving.fixed_point import FixedPoint
-from hdmc.solving.rules import UNAVAILABLE, Bellman, Factors, Inversion, PolicyValue, Valued, choice
+from hdmc.solving.rules import Bellman, Factors, Inversion, PolicyValue, Valued, choice
 from hdmc.solving.solver import Choices, Solver
+from hdmc.solving.utilities import Utilities
 
 #: An iterative method shrinks the residual of the derivatives by this.
 DERIVATIVES_SOLVED = 1e-9
-
-
-class Utilities:
-    """One type's utilities (action, state) and their derivatives (name, action, state), a period at a time."""
-
-    def __init__(self, model: Description, k: int, axes: tuple[int, ...]) -> None:
-        self.model, self.k, self.axes, utility = model, k, axes, model.utility
-        self.names, self._changing = utility.names, utility.names
-        self._sum_of_terms = isinstance(utility, Linear) and not utility.base.any()
-        if isinstance(utility, Linear):
-            self.names = tuple(name for name, term in utility.terms.items() if held_at(term, {TYPE: k}).any())
-            self._changing = tuple(utility.varying_along(PERIOD))
-        self.derivatives = np.zeros((len(self.names), len(model.actions), model.states.size))
-        self._u: Floats | None = None
-        self._first_time = True
-
-    def _spread(self, field: np.ndarray, t: int) -> np.ndarray:
-        return self.model.grid.spread(field, (ACTION, *self.axes), {PERIOD: t}).reshape(self.derivatives.shape[1:])
-
-    def take(self, values: Values) -> None:
-        self._values, self._u = values, None
-
-    def __call__(self, t: int) -> Floats:
-        model, held = self.model, {PERIOD: t, TYPE: self.k}
-        if self._u is not None and not model.by_period:
-            return self._u
-        if self._first_time or self._changing:
-            fields = model.utility.derivatives(self._values, held)
-            for j, name in enumerate(self.names):
-                if name in fields and (self._first_time or name in self._changing):
-                    self.derivatives[j] = self._spread(fields[name], t)
-        if model.available is not None and (self._first_time or model.available.shape[PERIOD] > 1):
-            self._closed = ~self._spread(model.available, t)
-        if self._sum_of_terms:
-            shape = self.derivatives.shape[1:]
-            terms = self.derivatives.reshape(len(self.names), shape[0] * shape[1])
-            u = np.dot([self._values[name] for name in self.names], terms).reshape(shape)
-        else:
-            u = self._spread(model.utility.value(self._values, held), t)
-        if model.available is not None:
-            u[self._closed] = UNAVAILABLE
-        self._u, self._first_time = u, False
-        return u
 
 
 class Last(NamedTuple):
@@ -89,11 +47,11 @@ class GeneralSolver(Solver):
 
     def __init__(self, model: Description, k: int, free: Sequence[str], fixed: Values) -> None:
         super().__init__(model, k, free, fixed)
-        believed, grid = self.believed, model.grid
-        self.axes = grid.state_axes if believed.names else solving_order(grid, believed.parts, believed.moves)
-        self.rule, self.utilities = Bellman(*self.shape), Utilities(model, k, self.axes)
-        self._terminal_names = model.terminal.names if model.terminal else ()
-        used = [*FACTORS, *self.utilities.names, *self._terminal_names, *believed.names]
+        believed, self.axes = self.believed, self._order_of_axes()
+        self.rule = Drawn(model, k, model.shocks, self.natural) if model.shocks else Bellman(*self.shape)
+        self.utilities = Utilities(model, k, self.axes)
+        others = [name for each in (model.terminal, model.shocks, believed) if each for name in each.names]
+        used = [*FACTORS, *self.utilities.names, *others]
         self.active = [j for j, name in enumerate(free) if name in (self.terms[role] for role in used)]
         columns = {free[j]: column for column, j in enumerate(self.active)}
         #: For each name in the primitives that stands for a free parameter: its place among the derivatives.
@@ -106,6 +64,10 @@ class GeneralSolver(Solver):
         ]
         self._free_beliefs = [name for name in believed.names if name in self._column]
         self.believe(model.transitions.parts)
+
+    def _order_of_axes(self) -> tuple[int, ...]:
+        believed, grid = self.believed, self.model.grid
+        return grid.state_axes if believed.names else solving_order(grid, believed.parts, believed.moves)
 
     def _fixed_value(self, term: str | float) -> float:
         if isinstance(term, str):
@@ -160,19 +122,25 @@ class GeneralSolver(Solver):
     def weight_on_future(self) -> float:
         return self.factors.beta * self.factors.delta
 
-    def _take(self, x: Floats) -> None:
+    def _take(self, x: Floats, derivatives: bool) -> None:
         self._x = x[self.active]
         self._values = self._values | {role: float(self._x[column]) for role, column in self._column.items()}
         self.factors = Factors(*(self._values[role] for role in FACTORS))
         self.utilities.take(self._values)
+        self.rule.take(self._values, self._column if derivatives else (), derivatives or not self.model.horizon)
         if self._free_beliefs:
             self._system = None
 
+    def _other_derivatives(self, valued: Valued) -> Iterator[tuple[int, Floats]]:
+        """Those of V at given EV that do not come through `utilities`, each with its column."""
+        for role, slope in (*zip(FACTORS, valued.by_factors, strict=True), *valued.by_names.items()):
+            if role in self._column and slope is not None:
+                yield self._column[role], slope
+
     def _add_direct_derivatives(self, valued: Valued, dv: Floats) -> None:
         """Those of V at given EV."""
-        for role, by_factor in zip(FACTORS, valued.by_factors, strict=True):
-            if role in self._column and by_factor is not None:
-                dv[self._column[role]] += by_factor
+        for column, slope in self._other_derivatives(valued):
+            dv[column] += slope
         for j, column in self._free_utilities:
             dv[column] += np.einsum("as,as->s", valued.by_u, self.utilities.derivatives[j])
 
@@ -267,18 +235,35 @@ class GeneralSolver(Solver):
 
         A stationary model has one period, and none if it has no solution.
         """
-        self._take(x)
+        self._take(x, derivatives)
         columns = 1 + len(self.active) if derivatives else 1
         return self._backward_induction(first, columns) if self.model.horizon else self._stationary(columns)
 
-    def probabilities(self, x: Floats, periods: int, first: int = 0) -> Floats | None:
-        out, solved = np.zeros((periods, *self.shape)), False
+    def _solved_periods(self, x: Floats, first: int) -> Iterator[tuple[int, Ints | slice, Floats, Floats]]:
+        """Each period, the states that are solved in it, and their u and EV."""
+        states = slice(None) if self.axes == self.model.grid.state_axes else self.natural
+        for t, u, expected in self.periods(x, first, False):
+            yield t, states, u, expected[:, 0]
+
+    def _table(
+        self, x: Floats, periods: int, first: int, empty: float, entry: Callable[[Floats, Floats], Floats]
+    ) -> Floats | None:
+        """(period, action, state), where `entry` takes u and EV."""
+        out, solved = np.full((periods, *self.shape), empty), False
         with np.errstate(all="ignore"):
-            for t, u, expected in self.periods(x, first, False):
+            for t, states, u, ev in self._solved_periods(x, first):
                 if t < periods:
-                    p = choice(u, expected[:, 0], self.weight_on_future)[0]
-                    out[t], solved = p if self.axes == self.model.grid.state_axes else p[:, self.internal], True
-        return out if solved and np.isfinite(out).all() else None
+                    out[t][:, states] = found = entry(u, ev)
+                    if not (solved := bool(np.isfinite(found).all())):
+                        break
+        return out if solved else None
+
+    def probabilities(self, x: Floats, periods: int, first: int = 0) -> Floats | None:
+        return self._table(x, periods, first, 0.0, lambda u, ev: choice(u, ev, self.weight_on_future)[0])
+
+    def indices(self, x: Floats, periods: int, first: int = 0) -> Floats | None:
+        """u + beta * delta * EV, without the terms that have normal shocks. NaN in a state that is not solved."""
+        return self._table(x, periods, first, np.nan, lambda u, ev: u + self.weight_on_future * ev)
 
     def _future_and_derivatives(self, expected: Floats) -> tuple[Floats, Floats]:
         """EV (action, place) and d(beta * delta * EV) (action, column, place), both relative to action 0 so that a
@@ -289,15 +274,19 @@ class GeneralSolver(Solver):
                 by_weight[self._column[role]] += other
         return gain[:, 0], self.weight_on_future * gain[:, 1:] + gain[:, :1] * by_weight[:, None]
 
+    def _visited_periods(self, x: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
+        """For each period with visits: their rows, and their u and `expected`."""
+        for t, u, expected in self.periods(x, self._first, True):
+            rows = slice(*self._edges[t : t + 2])
+            yield rows, u.take(self._state[rows], 1), expected.take(self._state[rows], 2)
+
     def choices(self, x: Floats) -> Choices | None:
         (actions, _), visits, solved = self.shape, len(self._state), False
         u, future = np.zeros((actions, visits)), np.zeros((actions, 1 + len(self.active), visits))
         du = np.zeros((len(self.utilities.names), actions, visits))
-        for t, all_u, expected in self.periods(x, self._first, True):
-            rows, solved = slice(*self._edges[t : t + 2]), True
-            state = self._state[rows]
-            u[:, rows], future[..., rows] = all_u.take(state, 1), expected.take(state, 2)
-            du[..., rows] = self.utilities.derivatives.take(state, 2)
+        for rows, own_u, expected in self._visited_periods(x):
+            u[:, rows], future[..., rows], solved = own_u, expected, True
+            du[..., rows] = self.utilities.derivatives.take(self._state[rows], 2)
         if not solved:
             return None
         gain, dw = self._future_and_derivatives(future)
@@ -322,6 +311,7 @@ class GeneralSolver(Solver):
         that times Q. At a fixed point m solves the transpose of Newton's system."""
         wanted = {self.believed.parts[k]: slopes for k, slopes in by_part.items()}
         following = {t: self.v.copy() for t, _, _ in self.periods(x, self._first, False)}
+        self.rule.take(self._values, (), True)
         by_value = None
         for t in sorted(following):
             chain, rows = self.chain(t), slice(*self._edges[t : t + 2])

@@ -9,12 +9,12 @@ lacks the share 1 - beta_tilde of the future, which is added back at the expecte
 That is the Bellman step. Two other rules serve the estimators that start from observed choice probabilities.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hdmc.arrays import Floats
+from hdmc.arrays import Floats, Ints, Values
 from hdmc.kernels import step
 
 #: The utility of an action that is not available. Its probability is exactly 0.
@@ -35,6 +35,7 @@ class Valued(NamedTuple):
     by_ev: Floats  # (action, state)
     by_factors: tuple[Floats | None, Floats, Floats]
     by_log_p: Floats | None = None  # (action, state), in the first step's log probabilities
+    by_names: Mapping[str, Floats] = {}  # (state), in the parameters that act through the shocks
 
 
 def log_probabilities(p: Floats) -> Floats:
@@ -52,13 +53,24 @@ class Bellman:
     #: Is V linear in EV? Then a stationary model has one solution, and one linear system gives it.
     linear = False
 
+    #: Where V jumps as EV moves: the largest share of the population whose choice switches at once.
+    grain = 0.0
+
     def __init__(self, actions: int, states: int) -> None:
         self._out = step.empty_step(actions, states)
 
+    def take(self, values: Values, wanted: Collection[str], derivatives: bool) -> None:
+        """A rule that has parameters of its own gets their values here, and the names of those that are free."""
+
     def __call__(self, t: int, u: Floats, ev: Floats, factors: Factors) -> Valued:
-        step.step_once(u, np.ascontiguousarray(ev), factors.beta_tilde, factors.delta, self._out)
-        by_u, by_ev, by_beta_tilde, by_delta = self._out.derivatives
-        return Valued(self._out.value, by_u, by_ev, (None, by_beta_tilde, by_delta))
+        out = self._out if u.shape[1] == len(self._out.value) else self._out.narrowed(u.shape[1])
+        step.step_once(u, np.ascontiguousarray(ev), factors.beta_tilde, factors.delta, out)
+        by_u, by_ev, by_beta_tilde, by_delta = out.derivatives
+        return Valued(out.value, by_u, by_ev, (None, by_beta_tilde, by_delta))
+
+    def among(self, states: Ints, t: int, u: Floats, ev: Floats, factors: Factors) -> Valued:
+        """At some of the states, by the model's numbers."""
+        return self(t, u, ev, factors)
 
 
 class PolicyValue(Bellman):

@@ -4,7 +4,10 @@ With EV_a = Q_a V the value that an agent expects after action a, the choice tha
 
     P = softmax(W),  W = u + beta * delta * EV,  dlog P_a = dW_a - sum_b P_b dW_b
 
-`rules.py` says how V follows from u and EV. A solver takes the free parameters as a vector x. Its arguments and results
+`rules.py` says how V follows from u and EV. In a model with normal shocks, u here lacks the terms that have them. P is
+then no probability, but log P and its score still give W and dW up to a constant, from which the likelihood makes one.
+
+A solver takes the free parameters as a vector x. Its arguments and results
 number the states as the model does, and a *visit* is a period and a state in which choices are wanted.
 """
 
@@ -38,7 +41,8 @@ class Solver(ABC):
 
     def believe(self, parts: tuple[Transition, ...]) -> None:
         """Take other parts for the model's transitions, such as estimated ones."""
-        self.believed = replace(self.believed, parts=parts + self.believed.parts[len(parts) :])
+        if any(new is not old for new, old in zip(parts, self.believed.parts, strict=False)):
+            self.believed = replace(self.believed, parts=parts + self.believed.parts[len(parts) :])
 
     @abstractmethod
     def forget(self) -> None:

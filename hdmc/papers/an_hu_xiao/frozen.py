@@ -5,7 +5,7 @@ from hdmc.estimators.base import Fitter, register_estimator
 from hdmc.estimators.mle import Mle
 from hdmc.estimators.searching import SearchingFitter
 from hdmc.model.base import Model
-from hdmc.model.needs import Need
+from hdmc.model.needs import LOGIT_NEEDS, Need
 from hdmc.search.scales import to_scale
 
 
@@ -23,7 +23,7 @@ class RoundedLogOdds(Mle):
     """
 
     name = "ahx-rounded-log-odds"
-    needs = (Need.DISCRETE,)
+    needs = (Need.DISCRETE, *LOGIT_NEEDS)
 
     def prepare(self, model: Model) -> Fitter:
         return _Fitter(self, model)

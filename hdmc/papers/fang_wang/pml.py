@@ -28,7 +28,7 @@ from hdmc.inference.ratio import chi_squared_tail
 from hdmc.inference.sets import Pieces
 from hdmc.model.base import Model
 from hdmc.model.likelihood import Likelihood, Notes
-from hdmc.model.needs import Need
+from hdmc.model.needs import LOGIT_NEEDS, Need
 from hdmc.papers.fang_wang.pseudo import groups_of, pseudo_likelihood
 from hdmc.papers.fang_wang.utilities import WithUtilities
 from hdmc.samples.base import Sample
@@ -195,7 +195,7 @@ class Pml(TwoSteps):
     """Fang and Wang's two-step pseudo-likelihood, (27)."""
 
     name = "pml"
-    needs = (Need.DISCRETE, Need.STATIONARY, Need.ONE_TYPE, Need.NORMALISED, Need.LINEAR_UTILITY)
+    needs = (Need.DISCRETE, *LOGIT_NEEDS, Need.STATIONARY, Need.ONE_TYPE, Need.NORMALISED, Need.LINEAR_UTILITY)
     own_errors = ("delta",)
     searches_every_parameter = False
 

@@ -21,7 +21,7 @@ from hdmc.kernels.solver import Form, Solution, solve_finite
 from hdmc.likelihood.choices import CompiledChoiceLikelihood
 from hdmc.model.base import Model
 from hdmc.model.likelihood import Likelihood
-from hdmc.model.needs import Need
+from hdmc.model.needs import LOGIT_NEEDS, Need
 from hdmc.search.space import Space
 from hdmc.simulating.summaries import cells_of, used_rows
 
@@ -97,7 +97,7 @@ class AsPublished(Mle):
     """mle by Nelder-Mead with the arithmetic of Wang et al.'s code: its overflow, and its order of summation."""
 
     name = "wwx-simplex"
-    needs = (Need.FEW_STATES, Need.TIME_INVARIANT, Need.FINITE, Need.ONE_TYPE, Need.CORRECT_BELIEFS)
+    needs = (Need.FEW_STATES, Need.TIME_INVARIANT, *LOGIT_NEEDS, Need.FINITE, Need.ONE_TYPE, Need.CORRECT_BELIEFS)
 
     method: Literal["scoring", "nelder-mead"] = "nelder-mead"
     transform: Literal["logit"] = "logit"

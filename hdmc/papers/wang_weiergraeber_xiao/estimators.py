@@ -14,7 +14,7 @@ from hdmc.estimators.frequencies import frequencies
 from hdmc.estimators.options import WithFixed
 from hdmc.model.base import Model
 from hdmc.model.likelihood import Notes
-from hdmc.model.needs import Need
+from hdmc.model.needs import LOGIT_NEEDS, Need
 from hdmc.model.parameters import LEAST_FACTOR
 from hdmc.papers.wang_weiergraeber_xiao.equations import Adoption, transition_inverse
 from hdmc.samples.base import Counts, Sample
@@ -25,6 +25,7 @@ _ANY_PERIODS = (
     Need.FEW_STATES,
     Need.TIME_INVARIANT,
     Need.ALL_AVAILABLE,
+    *LOGIT_NEEDS,
     Need.FINITE,
     Need.TERMINATING,
     Need.ONE_TYPE,

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from hdmc.arrays import Floats, Ints, Values, sums_at
+from hdmc.kernels.life_cycle import Moves
 from hdmc.model.transition import Transition
 from hdmc.model.transitions import Transitions
 
@@ -51,15 +52,23 @@ class Chain(ABC):
 
 
 class WrittenChain(Chain):
-    """Transitions that depend on parameters, written out at their values."""
+    """Transitions that are written out, at the values of any parameters that they have."""
 
     def __init__(self, transitions: Transitions, period: int, values: Values) -> None:
         self.parts, self.values, self._entries = transitions.parts, values, transitions.entries(period)
         self.actions, self.size = len(transitions.moves), self._entries.states
         self._pool = self._entries.pool(self.parts, values)
         self._chances = self._entries.chances(self._pool)
+
+    @cached_property
+    def _matrix(self) -> sparse.csr_array:
         rows = self._chances, self._entries.target, self._entries.start
-        self._matrix = sparse.csr_array(rows, shape=(self.actions * self.size, self.size), copy=True)
+        return sparse.csr_array(rows, shape=(self.actions * self.size, self.size), copy=True)
+
+    @cached_property
+    def moves(self) -> Moves:
+        start = self._entries.start
+        return Moves(start, self._entries.target, self._chances, bool((np.diff(start) == 1).all()))
 
     @property
     def entries(self) -> tuple[Ints, Ints, Floats]:

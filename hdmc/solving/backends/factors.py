@@ -13,7 +13,7 @@ from scipy import sparse
 
 from hdmc.arrays import Floats, Ints, sums_at, sums_by
 from hdmc.kernels.products import rows_times, spans_of
-from hdmc.model.grid import ACTION, PERIOD, Grid
+from hdmc.model.grid import ACTION, PERIOD, TYPE, Grid
 from hdmc.model.transition import STAYS, Transition
 from hdmc.model.transitions import Move, Transitions, successors
 from hdmc.solving.backends.chain import Chain
@@ -309,12 +309,12 @@ def solving_order(grid: Grid, parts: Sequence[Transition], moves: Sequence[Move]
 
 @lru_cache(maxsize=6)
 def _chains(
-    grid: Grid, parts: tuple[Transition, ...], moves: tuple[Move, ...], axes: tuple[int, ...]
+    grid: Grid, parts: tuple[Transition, ...], moves: tuple[Move, ...], axes: tuple[int, ...], kind: int
 ) -> Callable[[int], FactorChain]:
-    return cache(lambda t: FactorChain(grid, parts, moves, axes, {PERIOD: t}))
+    return cache(lambda t: FactorChain(grid, parts, moves, axes, {PERIOD: t, TYPE: kind}))
 
 
 def chains_of(transitions: Transitions, axes: tuple[int, ...]) -> Callable[[int], FactorChain]:
     """By period. Types and solvers with the same transitions share them."""
-    chain = _chains(transitions.grid, transitions.parts, transitions.moves, axes)
+    chain = _chains(transitions.grid, transitions.parts, transitions.moves, axes, transitions.kind)
     return chain if transitions.by_period else lambda t: chain(0)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal
 
-Backend = Literal["compiled", "dense", "banded", "sparse", "krylov"]
+Backend = Literal["compiled", "life-cycle", "dense", "banded", "sparse", "krylov"]
 backend: Backend | None = None
 
 

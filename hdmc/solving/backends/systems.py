@@ -237,4 +237,6 @@ def system_of(chain: Chain) -> System:
     by_name: dict[str | None, type[System]] = {"dense": Dense, "banded": Banded, "sparse": Sparse, "krylov": Krylov}
     if forced := by_name.get(forcing.backend):
         return forced(chain)
-    return _suited(chain) if isinstance(chain, FactorChain) else Dense(chain)
+    if isinstance(chain, FactorChain):
+        return _suited(chain)
+    return Dense(chain) if chain.size**3 <= DENSE_WORK or len(chain.entries[0]) > chain.size**2 / 10 else Sparse(chain)

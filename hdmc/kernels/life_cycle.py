@@ -1,0 +1,121 @@
+"""One period of backward induction, at a list of states.
+
+V and its derivatives are kept by the number of the state, so that a move needs no search. The derivatives of one state
+lie side by side, padded to a multiple of LANES, and one vector instruction carries so many of them.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from hdmc.arrays import Floats, Ints
+from hdmc.kernels.jit import inlined, kernel
+
+LANES = 4
+
+
+class Moves(NamedTuple):
+    """Q in compressed rows. Row a * states + s has the entries `start[row]` to `start[row + 1]`."""
+
+    start: Ints
+    target: Ints
+    chance: Floats
+    certain: bool  # has every row one entry? Then `target` is an index of the next states
+
+
+class Direct(NamedTuple):
+    """The derivatives of V at given EV: through the utilities, and in any other way."""
+
+    by_u: Floats  # (action, listed state): dV/du
+    du: Floats  # (name, action, state)
+    terms: Ints  # (term, 3): a name, an action whose utility it stands in, and its column
+    others: Floats  # (other, listed state)
+    columns: Ints  # (other)
+
+
+@intrinsic
+def _add_lanes(context: Any, out: Any, at: Any, weight: Any, source: Any, first: Any) -> Any:
+    """out[at : at + LANES] += weight * source[first : first + LANES], in contiguous arrays taken as flat."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(ir.DoubleType(), LANES)
+
+        def address(array: int, offset: int) -> Any:
+            data = context.make_array(signature.args[array])(context, builder, arguments[array]).data
+            return builder.bitcast(builder.gep(data, [arguments[offset]]), vector.as_pointer())
+
+        weights = ir.Constant(vector, None)
+        for lane in range(LANES):
+            weights = builder.insert_element(weights, arguments[2], ir.Constant(ir.IntType(32), lane))
+        place, product = address(0, 1), builder.fmul(weights, builder.load(address(3, 4), align=8, typ=vector))
+        builder.store(builder.fadd(builder.load(place, align=8, typ=vector), product), place, align=8)
+        return context.get_dummy_value()
+
+    return types.void(out, types.int64, types.float64, source, types.int64), generate
+
+
+@inlined
+def _entries(moves: Moves, row: int) -> range:
+    return range(row, row + 1) if moves.certain else range(moves.start[row], moves.start[row + 1])
+
+
+@kernel
+def expect(moves: Moves, states: Ints, all_u: Floats, v: Floats, u: Floats, ev: Floats) -> None:
+    """The utilities and EV of the listed states, each (action, listed state)."""
+    actions, size = all_u.shape
+    for a in range(actions):
+        if moves.certain:
+            for i in range(len(states)):
+                state = np.uint64(states[i])  # unsigned, so that no index is checked for a sign
+                row = np.uint64(a * size) + state
+                u[a, i], ev[a, i] = all_u[a, state], moves.chance[row] * v[np.uint64(moves.target[row])]
+            continue
+        for i in range(len(states)):
+            total = 0.0
+            for entry in _entries(moves, a * size + states[i]):
+                total += moves.chance[entry] * v[moves.target[entry]]
+            u[a, i], ev[a, i] = all_u[a, states[i]], total
+
+
+@kernel
+def expect_derivatives(moves: Moves, states: Ints, dv: Floats, out: Floats) -> None:
+    """Add Q dV to `out` (action, listed state, column). `dv` is (state, column)."""
+    (size, width), count = dv.shape, len(states)
+    for a in range(out.shape[0]):
+        for i in range(count):
+            for entry in _entries(moves, a * size + states[i]):
+                for lane in range(0, width, LANES):
+                    _add_lanes(
+                        out, (a * count + i) * width + lane, moves.chance[entry], dv, moves.target[entry] * width + lane
+                    )
+
+
+@kernel
+def carry_derivatives(moves: Moves, states: Ints, by_ev: Floats, direct: Direct, following: Floats, dv: Floats) -> None:
+    """dV = sum_a dV/dEV_a * Q_a dV' + the direct part. `following` is dV', and both are (state, column)."""
+    size, width = dv.shape
+    for i in range(len(states)):
+        at = states[i] * width
+        own = dv[states[i]]
+        for column in range(width):
+            own[column] = 0.0
+        for a in range(by_ev.shape[0]):
+            for entry in _entries(moves, a * size + states[i]):
+                weight, first = by_ev[a, i] * moves.chance[entry], moves.target[entry] * width
+                for lane in range(width // LANES):
+                    _add_lanes(dv, at + LANES * lane, weight, following, first + LANES * lane)
+    for first in range(0, len(states), 128):  # so many rows of dV stay in the fastest cache
+        last = min(first + 128, len(states))
+        for j in range(len(direct.terms)):
+            a, place = direct.terms[j, 1], np.uint64(direct.terms[j, 2])
+            by_u, du = direct.by_u[a], direct.du[direct.terms[j, 0], a]
+            for i in range(np.uint64(first), np.uint64(last)):
+                state = np.uint64(states[i])
+                dv[state, place] += by_u[i] * du[state]
+        for j in range(len(direct.columns)):
+            place, other = np.uint64(direct.columns[j]), direct.others[j]
+            for i in range(np.uint64(first), np.uint64(last)):
+                dv[np.uint64(states[i]), place] += other[i]

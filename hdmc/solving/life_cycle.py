@@ -1,0 +1,123 @@
+"""The back end for a finite horizon in which few states can follow each one, as when experience rises by a year.
+
+It writes the transitions out, and solves only the states that can be reached from the visits. Each period is a few
+compiled loops, which carry all the derivatives at once. What is done once for a fit, such as the reverse pass, is left
+to the general solver.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hdmc.arrays import Floats, Ints
+from hdmc.kernels import life_cycle
+from hdmc.solving.backends.chain import WrittenChain
+from hdmc.solving.general import GeneralSolver
+from hdmc.solving.reach import Roots, reached_states
+from hdmc.solving.rules import PolicyValue, Valued
+
+
+class Period(NamedTuple):
+    t: int
+    chain: WrittenChain
+    states: Ints  # those that are solved
+    u: Floats  # (action, solved state)
+    ev: Floats
+    following: Floats  # (state, column): the derivatives of the next period's V
+    by_beliefs: Floats | None  # (action, free belief, state): dQ V
+
+
+class LifeCycleSolver(GeneralSolver):
+    #: Until there are any, every state is solved.
+    roots: Roots | None = None
+
+    def _order_of_axes(self) -> tuple[int, ...]:
+        return self.model.grid.state_axes
+
+    def forget(self) -> None:
+        super().forget()
+        self._reached: list[Ints] | None = None
+        self._written: WrittenChain | None = None
+
+    def visit(self, period: Ints, state: Ints) -> None:
+        super().visit(period, state)
+        self.roots, self._reached = Roots(period, state), None
+
+    @property
+    def reached(self) -> list[Ints]:
+        """By period."""
+        if self._reached is None:
+            every: list[Ints] = [np.arange(self.shape[1])] * (self.model.horizon or 0)
+            self._reached = reached_states(self.model, self.believed, self.k, self.roots) if self.roots else every
+        return self._reached
+
+    def _written_chain(self, t: int) -> WrittenChain:
+        stale = self._written is None or (self._free_beliefs and self._written.values is not self._values)
+        if self._written is None or stale or self.believed.by_period:
+            self._written = WrittenChain(self.believed, t, self._values)
+        return self._written
+
+    def _direct(self, period: Period, valued: Valued) -> life_cycle.Direct:
+        others = list(self._other_derivatives(valued))
+        if period.by_beliefs is not None:
+            slopes = np.einsum("as,ans->ns", valued.by_ev, period.by_beliefs.take(period.states, 2))
+            others += zip((self._column[name] for name in self._free_beliefs), slopes, strict=True)
+        acting = self.utilities.acting.tolist()
+        terms = [(j, a, column) for j, column in self._free_utilities for a, acts in enumerate(acting[j]) if acts]
+        return life_cycle.Direct(
+            valued.by_u,
+            self.utilities.derivatives,
+            np.array(terms, np.int64).reshape(-1, 3),
+            np.array([slope for _, slope in others], float).reshape(len(others), len(period.states)),
+            np.array([column for column, _ in others], np.int64),
+        )
+
+    def _backwards(self, x: Floats, first: int, derivatives: bool) -> Iterator[Period]:
+        self._take(x, derivatives)
+        (actions, size), columns = self.shape, len(self.active) if derivatives else 0
+        v, *slopes = self._terminal_values(1 + columns)
+        following, dv = np.zeros((2, size, -(-columns // life_cycle.LANES) * life_cycle.LANES))
+        if self.model.terminal and columns:
+            following[:, :columns] = np.transpose(slopes)
+        space = np.empty((2, actions * size))
+        for t in range((self.model.horizon or 0) - 1, first - 1, -1):
+            states, chain = self.reached[t], self._written_chain(t)
+            u, ev = (each[: actions * len(states)].reshape(actions, -1) for each in space)
+            life_cycle.expect(chain.moves, states, self.utilities(t), v, u, ev)
+            by_beliefs = chain.derivatives(v, self._free_beliefs) if columns and self._free_beliefs else None
+            yield (period := Period(t, chain, states, u, ev, following, by_beliefs))
+            if t > first and len(states):
+                valued = self.rule.among(states, t, u, ev, self.factors)
+                v[states] = valued.value + self.model.shock_mean
+                if columns:
+                    direct = self._direct(period, valued)
+                    life_cycle.carry_derivatives(chain.moves, states, valued.by_ev, direct, following, dv)
+                    following, dv = dv, following
+
+    def _solved_periods(self, x: Floats, first: int) -> Iterator[tuple[int, Ints | slice, Floats, Floats]]:
+        if isinstance(self.rule, PolicyValue):
+            yield from super()._solved_periods(x, first)
+            return
+        for period in self._backwards(x, first, False):
+            yield period.t, period.states if self.roots else slice(None), period.u, period.ev
+
+    def _expected_at(self, period: Period, visited: Ints, place: Ints) -> Floats:
+        """(action, column, visit)."""
+        slopes = np.zeros((self.shape[0], len(visited), period.following.shape[1]))
+        life_cycle.expect_derivatives(period.chain.moves, visited, period.following, slopes)
+        if period.by_beliefs is not None:
+            for n, name in enumerate(self._free_beliefs):
+                slopes[..., self._column[name]] += period.by_beliefs[:, n, visited]
+        by_column = slopes[..., : len(self.active)].swapaxes(1, 2)
+        return np.concatenate((period.ev.take(place, 1)[:, None], by_column), axis=1)
+
+    def _visited_periods(self, x: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
+        if isinstance(self.rule, PolicyValue):
+            yield from super()._visited_periods(x)
+            return
+        for period in self._backwards(x, self._first, True):
+            rows = slice(*self._edges[period.t : period.t + 2])
+            if len(visited := self._state[rows]):
+                place = np.searchsorted(period.states, visited)
+                yield rows, period.u.take(place, 1), self._expected_at(period, visited, place)

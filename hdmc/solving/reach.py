@@ -1,0 +1,48 @@
+"""The states that can be reached in each period of a finite horizon.
+
+A state is reached if some available action may lead to it, truly or as the agent believes. The first kind of move is
+needed to simulate, and the second to value.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hdmc.arrays import Ints
+from hdmc.model.description import Description
+from hdmc.model.transitions import Transitions
+
+
+class Roots(NamedTuple):
+    """Pairs of a period and a state from which the others are reached."""
+
+    period: Ints
+    state: Ints
+
+    @classmethod
+    def first_states(cls, model: Description) -> "Roots":
+        state = np.flatnonzero(model.initial.any(axis=0))
+        return cls(np.zeros(len(state), np.int64), state)
+
+
+@lru_cache(maxsize=8)
+def _reached(model: Description, believed: Transitions, k: int, roots: bytes) -> list[Ints]:
+    period, state = np.frombuffer(roots, np.int64).reshape(2, -1)
+    true, ways = model.transitions, [believed]
+    if believed.moves != true.moves or believed.exceptions:
+        ways.append(replace(true, parts=believed.parts, kind=k))
+    found, arriving = list[Ints](), np.zeros(model.states.size, bool)
+    for t in range(model.horizon or 0):
+        arriving[state[period == t]] = True
+        found.append(np.flatnonzero(arriving))
+        taken, arriving = (model.offered(t, k) & arriving).ravel(), np.zeros(model.states.size, bool)
+        for entries in (way.entries(t) for way in ways):
+            arriving[entries.target[taken[entries.row]]] = True
+    return found
+
+
+def reached_states(model: Description, believed: Transitions, k: int, roots: Roots) -> list[Ints]:
+    """By period, for type k. `believed` has the first steps' estimates in place."""
+    return _reached(model, believed, k, np.array(roots, np.int64).tobytes())
