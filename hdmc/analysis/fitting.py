@@ -17,6 +17,7 @@ from hdmc.analysis.diagnostics import (
     two_step_warnings,
     type_warnings,
 )
+from hdmc.analysis.draws import draws_of_fit
 from hdmc.analysis.rows import FitRow, set_columns
 from hdmc.config.schema import Scenario
 from hdmc.config.study import Design, Method, Study
@@ -236,6 +237,7 @@ def _described(occasion: Occasion, each: Prepared, fit: Fit, outputs: list[str],
 
 def fit_sample(occasion: Occasion, method: Method) -> Fitted:
     study, design, sample, request = occasion.study, occasion.design, occasion.sample, occasion.request
+    study.require_likelihood(design, method)
     form = occasion.data.form if occasion.data else None
     model = method.model(form) if form else design.model_of(method)
     outputs, notes = method.estimator.outputs(model), method.notes(model)
@@ -262,6 +264,10 @@ def fit_sample(occasion: Occasion, method: Method) -> Fitted:
             return Fitted(method.label, model, outputs, "failed", Fit({}), warnings=[doubt])
         found = _described(occasion, each, fit, outputs, notes)
         found.warnings = list(_doubts(each, sample, found, clustered))
+        if request and isinstance(each.fitter, LikelihoodFitter):
+            checked = draws_of_fit(each.fitter, sample, fit.estimates)
+            found.notes += [checked.note()] if checked else []
+            found.warnings += checked.warnings() if checked else ()
         with suppress(EstimationError):
             result = FittedModel.of_fit(design, method, model, sample, fit, bool(occasion.data))
             found.result = replace(result, warnings=list(found.warnings))

@@ -3,19 +3,21 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hdmc.analysis.conditions import conditions_of
 from hdmc.analysis.counterfactual import LIMIT_N
+from hdmc.analysis.draws import draws_of_design
 from hdmc.analysis.rows import IdentifyRow, columns_of
 from hdmc.config.paper import Condition
 from hdmc.config.study import Design, Method, Study
+from hdmc.discrete.model import DiscreteModel
 from hdmc.discrete.samples import expected_for
 from hdmc.effects.outputs import true_effects
-from hdmc.engine.precision import Precision, precision, precision_of
+from hdmc.engine.precision import Precision, lacks_likelihood, precision, precision_of
 from hdmc.engine.prepared import Prepared
 from hdmc.errors import ConvergenceError, EstimationError, InputError, suggest
 from hdmc.estimators.base import Estimator, Fit, Intervals
@@ -28,6 +30,7 @@ from hdmc.inference.sets import critical_z
 from hdmc.model.base import Model
 from hdmc.model.variant import Variant
 from hdmc.samples.base import Sample
+from hdmc.samples.visits import Visits
 from hdmc.wording import size
 
 
@@ -94,6 +97,22 @@ class Identification:
         ]
 
     def findings(self) -> list[str]:
+        return self._findings
+
+    @cached_property
+    def _findings(self) -> list[str]:
+        design, found = self.design, self._about_parameters()
+        if isinstance(design.model, DiscreteModel) and design.model.explains_more_than_choices:
+            fitting = design.model_of(design.method(self.label)) if self.label else design.model
+            exact = expected_for(design.model, design.values, 1.0, fitting)
+            if isinstance(exact, Visits) and exact.stands_in:
+                found.append(
+                    f"One simulated sample of {exact.stands_in:,} individuals stands in for exact probabilities. So a "
+                    "bound has an error of a few percent, and a limit has the sampling error of that sample."
+                )
+        return found + draws_of_design(design.model, design.values)
+
+    def _about_parameters(self) -> list[str]:
         if not self.bounded:
             return [
                 "Its model does not contain the design, so no bound applies. 'identified' is of its limit, and local."
@@ -113,7 +132,7 @@ class Identification:
 
     def _search_findings(self) -> Iterator[str]:
         if self.elsewhere is None:
-            why = " The histories are too many for exact probabilities." if self.starts else ""
+            why = " That would need exact probabilities of every history." if self.starts else ""
             yield f"No search was made for distant points with the same choices, so 'identified' is local.{why}"
             return
         for point in self.elsewhere[:MOST_POINTS_SHOWN]:
@@ -161,7 +180,9 @@ def _limit(study: Study, design: Design, method: Method) -> Fit:
 def _of_estimator(
     study: Study, design: Design, label: str, sizes: list[int], targets: Mapping[str, float], starts: int | None
 ) -> Identification:
-    method, exact = design.method(label), design.model.expected(design.values, 1.0)
+    method = design.method(label)
+    study.require_likelihood(design, method)
+    exact = design.model.expected(design.values, 1.0)
     limit, found = _limit(study, design, method), _method_basis(design, method, exact)
     if found:
         return replace(
@@ -260,8 +281,10 @@ def identify(
 ) -> list[Identification]:
     study.require_truth(sizes=not sizes)
     found = [
-        _of_estimator(study, design, estimator, sizes or design.sample_sizes, targets or {}, starts)
-        if estimator
+        _of_estimator(
+            study, design, estimator or design.methods[0].label, sizes or design.sample_sizes, targets or {}, starts
+        )
+        if estimator or lacks_likelihood(design.model)
         else _identification(design, _basis(design, all_free), sizes or design.sample_sizes, targets or {}, starts)
         for design in study.designs
     ]

@@ -1,9 +1,10 @@
 """Predicted beside observed choices, at a study's values or at a fit's.
 
-With hidden types a row's prediction weighs the types by the individual's earlier choices, so that it uses nothing
-that came later.
+With hidden types a row's prediction weighs the types by the individual's earlier rows, so that it uses nothing that
+came later. An outcome's prediction is its mean among those who make the row's choice in its state.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,9 +22,11 @@ from hdmc.estimators.requests import Request
 from hdmc.likelihood.mixtures import MixtureLikelihood
 from hdmc.model.logits import log_softmax
 from hdmc.samples.base import COUNT, ID_LABEL, PERIOD_LABEL, Panel
-from hdmc.simulating.summaries import used_rows, weights_of
+from hdmc.simulating.summaries import outcomes_in, used_rows, weights_of
+from hdmc.solving.reach import Roots
 
 PREDICT_COLUMNS = ("action", "rows", "observed", "predicted")
+OUTCOME_COLUMNS = ("outcome", "action", "rows", "observed", "predicted")
 #: With an infinite horizon, the default groups are the states if they are at most so many.
 MOST_STATES_SHOWN = 100
 
@@ -39,6 +42,7 @@ class Prediction:
     source: str
     notes: list[str]
     fitted: Fitted | None
+    outcomes: Floats  # (row, outcome): the predicted means
 
     def keys(self, by: str | Sequence[str] | None) -> list[str]:
         """To group by. A text lists them with commas."""
@@ -71,19 +75,53 @@ class Prediction:
         order = np.argsort(labels if all(isinstance(each, int) for each in labels) else panel.period[first])
         return np.argsort(order)[which], [labels[k] for k in order]
 
+    def _groups(self, keys: Sequence[str]) -> tuple[list[dict[str, Any]], Ints]:
+        """Each group's values of the keys, and the group of each row."""
+        columns = list(map(self._key, keys))
+        positions = np.column_stack([np.zeros(len(self.panel), int), *(codes for codes, _ in columns)])
+        groups, which = np.unique(positions, axis=0, return_inverse=True)
+        values = [own for _, own in columns]
+        return [
+            {key: own[k] for key, own, k in zip(keys, values, row[1:], strict=True)} for row in groups
+        ], which.ravel()
+
+    def grouped_outcomes(self, keys: Sequence[str]) -> list[dict[str, Any]]:
+        """The means over the rows that show each outcome, by action."""
+        (groups, which), panel, actions, found = self._groups(keys), self.panel, self.model.actions, []
+        cell, counts = which * len(actions) + panel.action, panel.extra.get(COUNT, np.ones(len(panel)))
+        for j, (equation, seen) in enumerate(
+            zip(self.model.outcome_equations, outcomes_in(self.model, panel).T, strict=True)
+        ):
+            own, weights = ~np.isnan(seen), weights_of(panel)
+            totals, rows, observed, predicted = (
+                sums_at(cell[own], each[own], len(groups) * len(actions))
+                for each in (weights, counts, weights * seen, weights * self.outcomes[:, j])
+            )
+            for c in np.flatnonzero(totals).tolist():
+                place = groups[c // len(actions)] | {"outcome": equation.name, "action": actions[c % len(actions)]}
+                means = {"observed": float(observed[c] / totals[c]), "predicted": float(predicted[c] / totals[c])}
+                found.append(place | {"rows": int(rows[c])} | means)
+        return found
+
+    def table(self, keys: Sequence[str], outcomes: bool) -> tuple[list[str], list[dict[str, Any]]]:
+        """The columns and the rows: of the outcomes, or else of the choices."""
+        if not outcomes:
+            return [*keys, *PREDICT_COLUMNS], self.grouped(keys)
+        if not self.model.outcome_equations:
+            raise InputError("--outcomes: the model has none; add design.outcomes, or remove the option")
+        return [*keys, *OUTCOME_COLUMNS], self.grouped_outcomes(keys)
+
     def grouped(self, keys: Sequence[str]) -> list[dict[str, Any]]:
         """The shares are weighted, if the rows are."""
-        columns, panel = list(map(self._key, keys)), self.panel
-        positions = np.column_stack([np.zeros(len(panel), int), *(codes for codes, _ in columns)])
-        groups, which = np.unique(positions, axis=0, return_inverse=True)
-        weights, which, found = weights_of(panel), which.ravel(), []
+        (groups, which), panel, found = self._groups(keys), self.panel, []
+        weights = weights_of(panel)
         totals, rows = (sums_at(which, each, len(groups)) for each in (weights, panel.extra.get(COUNT)))
         observed, predicted = (
             np.array([sums_at(which, weights * column, len(groups)) for column in table.T]).T
             for table in (np.eye(self.p.shape[1])[panel.action], self.p)
         )
         for g in np.flatnonzero(totals).tolist():
-            place = {key: values[k] for key, (_, values), k in zip(keys, columns, groups[g, 1:], strict=True)}
+            place = groups[g]
             for a, action in enumerate(self.model.actions):
                 shares = {"observed": observed[g, a] / totals[g], "predicted": predicted[g, a] / totals[g]}
                 found.append(
@@ -122,6 +160,28 @@ def _values(study: Study, design: Design, data: Data, label: str | None) -> tupl
     return fitted.whole_model(), loaded, fitted
 
 
+def _weights_of_types(model: DiscreteModel, result: FittedModel, used: Panel) -> tuple[float, Floats, Floats]:
+    """The log-likelihood, and (row, type) the types' probabilities given the earlier rows and given all of them."""
+    certain = np.ones((len(used), 1))
+    if len(model.types) == 1 and model.why_no_likelihood():
+        return math.nan, certain, certain
+    assert result.sample
+    likelihood = model.likelihood((), result.values)
+    likelihood.load(result.sample)
+    with np.errstate(all="ignore"):
+        height = likelihood.at(np.zeros(0))[0]
+    if not np.isfinite(height):
+        raise ConvergenceError("the model has no solution at these values; try less extreme ones")
+    if not isinstance(likelihood, MixtureLikelihood):
+        return height, certain, certain
+    assert likelihood.visits.histories
+    logs = np.array([each.log_p.ravel()[likelihood.visits.histories.cell] for each in likelihood.choices]).T.clip(-700)
+    earlier = np.cumsum(logs, axis=0) - logs
+    prior = np.log(np.maximum(likelihood.prior, 1e-300)) + likelihood.ruled_out + np.zeros(likelihood.posterior.shape)
+    weights = np.exp(log_softmax(prior.T[used.id] + earlier - earlier[used.starts][used.id]))
+    return height, weights, likelihood.posterior.T[used.id]
+
+
 def predict(study: Study, data: Data, estimator: str | None = None, panel: str | None = None) -> Prediction:
     design = study.design(panel)
     if not isinstance(design.model, DiscreteModel):
@@ -130,26 +190,16 @@ def predict(study: Study, data: Data, estimator: str | None = None, panel: str |
         )
     result, loaded, fitted = _values(study, design, data, estimator)
     model, every = result.model, loaded.sample.rows
-    assert isinstance(model, DiscreteModel) and result.sample
-    likelihood = model.likelihood((), result.values)
-    likelihood.load(result.sample)
-    with np.errstate(all="ignore"):
-        height = likelihood.at(np.zeros(0))[0]
-    if not np.isfinite(height):
-        raise ConvergenceError("the model has no solution at these values; try less extreme ones")
+    assert isinstance(model, DiscreteModel)
     rows = used_rows(model, every)
     used = every.take(rows, np.cumsum(np.diff(every.id[rows], prepend=-1) > 0) - 1)
     period = used.period if model.horizon else np.zeros(len(used), int)
-    by_type = model.probabilities(result.values, model.periods)[:, period, :, used.state]  # (row, type, action)
-    weights = types = np.ones((len(used), 1))
-    if isinstance(likelihood, MixtureLikelihood):
-        logs = np.log(np.maximum(by_type[np.arange(len(used)), :, used.action], 1e-300))
-        earlier = np.cumsum(logs, axis=0) - logs
-        prior = (
-            np.log(np.maximum(likelihood.prior, 1e-300)) + likelihood.ruled_out + np.zeros(likelihood.posterior.shape)
-        )
-        weights = np.exp(log_softmax(prior.T[used.id] + earlier - earlier[used.starts][used.id]))
-        types = likelihood.posterior.T[used.id]
+    height, weights, types = _weights_of_types(model, result, used)
+    solution = model.solution(result.values, model.periods, Roots(period, used.state))
+    p = np.einsum("rk,rka->ra", weights, solution.p[:, period, :, used.state])
+    outcomes, chosen = np.zeros((len(used), len(model.outcome_equations))), p[np.arange(len(used)), used.action]
+    for j, equation in enumerate(model.outcome_equations):
+        sums = np.einsum("rk,kr->r", weights, solution.chosen_means(equation.mean)[:, period, used.action, used.state])
+        outcomes[:, j] = sums / np.where(chosen > 0, chosen, np.nan)
     source = f"the estimates of {fitted.label} on these data" if fitted else "the study's values"
-    p = np.einsum("rk,rka->ra", weights, by_type)
-    return Prediction(model, used, p, types, height, study.config.data.period, source, loaded.notes, fitted)
+    return Prediction(model, used, p, types, height, study.config.data.period, source, loaded.notes, fitted, outcomes)

@@ -9,7 +9,9 @@ import numpy as np
 from hdmc.analysis.rows import SolutionRow, columns_of
 from hdmc.arrays import Floats
 from hdmc.config.study import Design, Study
+from hdmc.discrete.model import DiscreteModel
 from hdmc.model.base import Model
+from hdmc.solving.choosing import is_life_cycle
 
 SOLVE_COLUMNS = columns_of(SolutionRow)
 #: A type, period, state and action.
@@ -33,10 +35,21 @@ def study_solution(study: Study, panel: str | None) -> Iterator[SolutionRow]:
     return itertools.chain(*map(solution_rows, [study.design(panel)] if panel else study.designs))
 
 
+def solution_notes(design: Design) -> list[str]:
+    model = design.model
+    if not isinstance(model, DiscreteModel) or not model.shocks or not model.shocks.sd:
+        return []
+    notes = [f"The normal shocks are integrated over {model.shocks.count:,} draws; `identify` checks that number."]
+    if is_life_cycle(model):
+        notes.append("A state that cannot be reached from design.initial is left out.")
+    return notes
+
+
 def _on_offer(model: Model, p: Floats) -> Iterator[tuple[Choice, float]]:
     for k, t in np.ndindex(p.shape[:2]):
         kind, period = model.type_names[k], t + 1 if model.horizon else None
-        for s, row in enumerate(p[k, t].T.tolist()):
+        states = np.flatnonzero(~np.isnan(p[k, t]).all(axis=0))
+        for s, row in zip(states.tolist(), p[k, t].T[states].tolist(), strict=True):
             for action, chance in zip(model.actions, row, strict=True):
                 if not math.isnan(chance):
                     yield (kind, period, s, action), chance

@@ -163,6 +163,7 @@ def predict(
     by: str | Sequence[str] | None = None,
     estimator: str | None = None,
     rows: bool | str | Path = False,
+    outcomes: bool = False,
     plot: str | Path | None = None,
     panel: str | None = None,
     set: Settings = (),
@@ -175,16 +176,13 @@ def predict(
     if found.fitted:
         found.fitted.issue_warnings()
     keys = found.keys(by)
-    groups = found.grouped(keys)
     if isinstance(rows, str | Path):
         write_text(Path(rows), csv_text(found.row_columns, found.each_row()))
     if plot:
         from hdmc.display.paths import prediction_figure, write_figure
 
-        write_figure(Path(plot), prediction_figure(groups, keys))
-    columns, table = (
-        (found.row_columns, found.each_row()) if rows is True else ([*keys, *prediction.PREDICT_COLUMNS], iter(groups))
-    )
+        write_figure(Path(plot), prediction_figure(found.grouped(keys), keys))
+    columns, table = (found.row_columns, list(found.each_row())) if rows is True else found.table(keys, outcomes)
     result = frame(columns, table, prediction_notes(found))
     result.attrs["log_likelihood"] = found.log_likelihood
     return result

@@ -122,6 +122,7 @@ def fit(
 @click.option(
     "--estimator", metavar="LABEL", help="Fit this estimator first.  [default: the study's values, if it has all]"
 )
+@click.option("--outcomes", is_flag=True, help="Give the outcomes' means in place of the choices' shares.")
 @_plot_option("both shares")
 @click.option("--rows", "rows_file", type=_FILE, metavar="FILE", help="Write each row's probabilities as CSV.")
 @study_options
@@ -132,6 +133,7 @@ def predict(
     data: Path,
     by: str | None,
     estimator: str | None,
+    outcomes: bool,
     plot: Path | None,
     rows_file: Path | None,
     settings: tuple[str, ...],
@@ -141,15 +143,16 @@ def predict(
 ) -> None:
     """Predicted beside observed choices."""
     from hdmc.analysis import prediction
-    from hdmc.display.effects import prediction_notes, prediction_sheet
+    from hdmc.display.effects import prediction_notes, prediction_sheets
     from hdmc.files.output import csv_text, write_text
 
     _refuse_overwriting("--rows", rows_file, study, data)
     loaded = load(study, settings, plugins)
     found = prediction.predict(loaded, data, estimator, panel)
     keys = found.keys(by)
-    rows, title = found.grouped(keys), f"{loaded.name}: choices in {data.name}"
-    show(form, (*keys, *prediction.PREDICT_COLUMNS), rows, lambda: [prediction_sheet(found, rows, keys, title)])
+    show(
+        form, *found.table(keys, outcomes), lambda: prediction_sheets(found, keys, loaded.name, data.name, not outcomes)
+    )
     aside(form, prediction_notes(found))
     if found.fitted:
         found.fitted.issue_warnings()
@@ -159,7 +162,7 @@ def predict(
     if plot:
         from hdmc.display.paths import prediction_figure
 
-        _draw(plot, prediction_figure(rows, keys))
+        _draw(plot, prediction_figure(found.grouped(keys), keys))
 
 
 @click.command()

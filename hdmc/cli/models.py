@@ -59,12 +59,13 @@ def init(dgp: str, plugins: tuple[str, ...]) -> None:
 @format_option
 def solve(study: str, settings: tuple[str, ...], plugins: tuple[str, ...], panel: str | None, form: str) -> None:
     """The model's exact choice probabilities."""
-    from hdmc.analysis.solution import SOLVE_COLUMNS, study_solution
+    from hdmc.analysis.solution import SOLVE_COLUMNS, solution_notes, study_solution
     from hdmc.display.choices import solution_sheets
 
     found = load(study, settings, plugins)
     rows = study_solution(found, panel)
     show(form, SOLVE_COLUMNS, rows, lambda: solution_sheets(found, rows))
+    aside(form, solution_notes(found.design(panel)))
 
 
 def numbers_by_name(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> dict[str, float]:

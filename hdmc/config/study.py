@@ -19,6 +19,7 @@ from hdmc.config.schema import Config, Scenario
 from hdmc.discrete.model import DiscreteModel
 from hdmc.errors import InputError, suggest
 from hdmc.estimators.base import Estimator, Intervals
+from hdmc.estimators.likelihood_estimator import LikelihoodEstimator
 from hdmc.model.base import Model, Sampler
 from hdmc.samples.base import Panel, Sample
 from hdmc.settings import MOST_ROWS
@@ -186,6 +187,13 @@ class Study:
                 faults.append("sample_sizes is missing; add a line such as 'sample_sizes: [1000]'")
         if faults:
             raise InputError("\n".join(f"{self.source}: {fault}" for fault in dict.fromkeys(faults)))
+
+    def require_likelihood(self, design: Design, method: Method) -> None:
+        """This is no fault of the config, which may still be solved and simulated."""
+        model = design.seen_by(method).model
+        reason = model.why_no_likelihood() if isinstance(model, DiscreteModel) else None
+        if reason and isinstance(method.estimator, LikelihoodEstimator):
+            raise InputError(f"{self.source}: {method.label}: {reason}")
 
     def stream(self, design: Design, n: int, replication: int, purpose: int = 0) -> np.random.Generator:
         """Depends on the seed, the panel's label, n and the replication alone."""

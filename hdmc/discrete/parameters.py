@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from hdmc.arrays import Values
-from hdmc.discrete.units import typical_utility
+from hdmc.discrete.units import natural_units_of, typical_utility
 from hdmc.model.agents import AgentType, share_name
 from hdmc.model.algebra import lone_name
 from hdmc.model.beliefs import belief_name
 from hdmc.model.derivatives import Dual
 from hdmc.model.description import Description
+from hdmc.model.expressions import Expression
 from hdmc.model.formulas import STARTS, moderate_starts
-from hdmc.model.grid import ACTION, MOST_IN_FIELD, TYPE
+from hdmc.model.grid import ACTION, MOST_IN_FIELD, TYPE, Positions
 from hdmc.model.parameters import FACTORS, MOST_DELTA, Parameter, discount_factor
 from hdmc.model.terms import Setting, as_column, needed_cells, parameters_in
 
@@ -56,33 +57,33 @@ def _limits(model: Description) -> dict[str, tuple[float, float]]:
     return found
 
 
+def _some_cells(model: Description, expression: Expression, held: dict[int, int]) -> Iterator[Positions]:
+    for cells in needed_cells(model.grid, expression, held | {TYPE: 0}, model.availability, MOST_IN_FIELD):
+        yield as_column({axis: np.ravel(at)[:: 1 + np.size(at) // 500] for axis, at in cells.items()})
+
+
 def _drawn_starts(model: Description, known: Values, limits: Mapping[str, tuple[float, float]]) -> dict[str, float]:
     """For the parameters of the shocks and the outcomes. Correlations start near 0, so that their matrix is valid."""
     shocks, grid = model.shocks, model.grid
-    names = [*(shocks.names if shocks else ()), *model.outcome_names]
-    correlations = parameters_in(grid, shocks.correlation.values()) if shocks else ()
-    settled = {
-        name: 0.1 / len(correlations) if name in correlations else STARTS[0]
-        for name in names
-        if name in (*correlations, *limits)
-    }
-    size = typical_utility(model)
+    if not (names := [*(shocks.names if shocks else ()), *model.outcome_names]):
+        return {}
+    units, size = natural_units_of(model), typical_utility(model)
+    settled = {name: STARTS[0] * units.get(name, 1.0) for name in names if name in limits}
+    checked = [(each.mean, 1.0, dict[int, int]()) for each in model.outcome_equations]
+    if shocks:
+        correlations = parameters_in(grid, shocks.correlation.values())
+        settled |= {name: 0.1 / len(correlations) for name in correlations}
+        checked += [(each, size, {ACTION: a}) for a, *both in shocks.terms for each in both]
+    places = [(each, scale, cells) for each, scale, held in checked for cells in _some_cells(model, each, held)]
 
     def sample_values(values: Values) -> Iterator[Dual]:
-        setting = Setting(grid, {**values, **settled})
-        points = shocks.draws.points if shocks else np.zeros((0, 1))
-        draws = (
-            shocks.values_at(setting, points[:, [*points.argmin(1), *points.argmax(1)]]) if shocks and shocks.sd else {}
-        )
-        terms = [(a, each, size) for a, *both in (shocks.terms if shocks else ()) for each in both]
-        for a, expression, scale in [*terms, *((None, each.mean, 1.0) for each in model.outcome_equations)]:
-            held = {TYPE: 0} if a is None else {TYPE: 0, ACTION: a}
-            for cells in needed_cells(grid, expression, held, model.availability, MOST_IN_FIELD):
-                some = {axis: np.ravel(at)[:: 1 + np.size(at) // 2000] for axis, at in cells.items()}
-                yield setting.at(expression, as_column(some), draws) / scale
+        setting, draws = Setting(grid, {**values, **settled}), {}
+        if shocks and shocks.sd:  # within two standard deviations
+            draws = shocks.values_at(setting, np.hstack([2 * sign * np.eye(len(shocks.sd)) for sign in (-1, 1)]))
+        return (setting.at(expression, cells, draws) / scale for expression, scale, cells in places)
 
-    first = {name: known.get(name, STARTS[0]) for name in names if name not in settled}
-    return {**moderate_starts(first, sample_values), **settled} if names else {}
+    first = {name: known.get(name, 0.1 * units.get(name, 1.0)) for name in names if name not in settled}
+    return {**moderate_starts(first, sample_values), **settled}
 
 
 def parameters_of(model: Description) -> tuple[Parameter, ...]:

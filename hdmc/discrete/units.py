@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from hdmc.model.algebra import lone_name, natural_units
+from hdmc.model.algebra import natural_units
 from hdmc.model.chances import Chances
 from hdmc.model.description import Description
 from hdmc.model.expressions import Expression
@@ -52,16 +52,21 @@ def _every_unit(model: Description) -> Iterator[tuple[str, float]]:
             yield from natural_units(part.formula.expression, part.formula.scope)
 
 
-def awkward_units(model: Description, among: Collection[str]) -> dict[str, float]:
-    """Each is a power of ten. A standard deviation takes the unit of its shock."""
+def natural_units_of(model: Description) -> dict[str, float]:
+    """A standard deviation takes the unit of its shock."""
     units: dict[str, float] = {}
     for name, unit in _every_unit(model):
         units[name] = min(unit, units.get(name, np.inf))
     for shock, sd in model.shocks.sd.items() if model.shocks else ():
-        if (name := lone_name(sd) or "") and shock in units:
-            units.setdefault(name, units[shock])
-    awkward = {name: unit for name, unit in units.items() if name in among and not 1 / AWKWARD <= unit <= AWKWARD}
-    return {name: 10.0 ** round(np.log10(unit)) for name, unit in awkward.items()}
+        for name, unit in natural_units(sd, {}, units.get(shock, 1.0)):
+            units.setdefault(name, unit)
+    return units
+
+
+def awkward_units(model: Description, among: Collection[str]) -> dict[str, float]:
+    """Each is a power of ten."""
+    units = {name: unit for name, unit in natural_units_of(model).items() if name in among}
+    return {name: 10.0 ** round(np.log10(unit)) for name, unit in units.items() if not 1 / AWKWARD <= unit <= AWKWARD}
 
 
 def in_units(model: M, units: dict[str, float]) -> M:

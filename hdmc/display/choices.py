@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from operator import itemgetter
 
 from hdmc.analysis.rows import Row
+from hdmc.analysis.solution import solution_notes
 from hdmc.config.study import Study
 from hdmc.display.sheets import Sheet
 from hdmc.display.tables import heading
@@ -26,7 +27,11 @@ def solution_sheets(study: Study, rows: Iterable[Row]) -> list[Sheet]:
             body.append([*map(str, place[:-1]), *(number(p.get(a)) for a in model.actions)])
         header = [*used, "state", *(f"P({action})" for action in model.actions)]
         title = heading(study.name, "choice probabilities", panel)
-        sheets.append(Sheet(title, [header], body, notes, left=tuple(range(len(used) + 1))))
+        sheets.append(
+            Sheet(
+                title, [header], body, [*notes, *solution_notes(study.design(panel))], left=tuple(range(len(used) + 1))
+            )
+        )
         if notes and len(study.designs) == 1:
             break
     return sheets

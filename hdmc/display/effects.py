@@ -7,7 +7,7 @@ import numpy as np
 
 from hdmc.analysis.counterfactual import Comparison, distinct_fits
 from hdmc.analysis.fitting import Fitted
-from hdmc.analysis.prediction import PREDICT_COLUMNS, Prediction
+from hdmc.analysis.prediction import Prediction
 from hdmc.analysis.rows import Row
 from hdmc.config.study import Study
 from hdmc.display.choices import MOST_ROWS_SHOWN
@@ -71,20 +71,28 @@ def prediction_notes(found: Prediction) -> list[str]:
         f"At {found.source}, the log-likelihood is {found.log_likelihood:.4f}, "
         f"over {choices:,.0f} choices of {individuals:,.0f} individuals."
     ]
+    if np.isnan(found.log_likelihood):
+        notes = [f"These are the predictions at {found.source}. The model has no likelihood."]
     if len(found.model.types) > 1:
-        notes.append("Each prediction weighs the types by the individual's earlier choices.")
+        rows = "rows" if found.model.explains_more_than_choices else "choices"
+        notes.append(f"Each prediction weighs the types by the individual's earlier {rows}.")
     return [*notes, *(fit_notes(found.fitted) if found.fitted else ()), *(f"Data: {note}" for note in found.notes)]
 
 
-def prediction_sheet(found: Prediction, rows: Sequence[Row], keys: Sequence[str], title: str) -> Sheet:
+def _predicted(rows: Sequence[Row], labels: Sequence[str], title: str, notes: list[str]) -> Sheet:
     body = [
-        [
-            *(str(row[key]) for key in keys),
-            row["action"],
-            f"{row['rows']:,}",
-            number(row["observed"]),
-            number(row["predicted"]),
-        ]
+        [*(str(row[key]) for key in labels), f"{row['rows']:,}", number(row["observed"]), number(row["predicted"])]
         for row in rows[:MOST_ROWS_SHOWN]
     ]
-    return Sheet(title, [[*keys, *PREDICT_COLUMNS]], body, prediction_notes(found), left=tuple(range(len(keys) + 1)))
+    return Sheet(title, [[*labels, "rows", "observed", "predicted"]], body, notes, left=tuple(range(len(labels))))
+
+
+def prediction_sheets(found: Prediction, keys: Sequence[str], study: str, data: str, choices: bool) -> list[Sheet]:
+    """The choices, if they are wanted, and any outcomes."""
+    sheets = [_predicted(found.grouped(keys), [*keys, "action"], f"{study}: choices in {data}", [])] if choices else []
+    if found.model.outcome_equations:
+        notes = ["An outcome's prediction is its mean among those who make the same choice in the same state."]
+        labels = [*keys, "outcome", "action"]
+        sheets.append(_predicted(found.grouped_outcomes(keys), labels, f"{study}: mean outcomes in {data}", notes))
+    sheets[-1].notes += prediction_notes(found)
+    return sheets

@@ -86,6 +86,8 @@ def _estimator(design: Design, method: Method, exact: Sample) -> EstimatorPlan:
 
 
 def _panel(study: Study, design: Design) -> PanelPlan:
+    for method in design.methods:
+        study.require_likelihood(design, method)
     exact, first = design.model.expected(design.values, 1.0), range(REFERENCE_REPLICATIONS)
     return PanelPlan(
         label=design.label,

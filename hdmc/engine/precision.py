@@ -6,6 +6,7 @@ import numpy as np
 
 from hdmc.arrays import Floats
 from hdmc.config.study import Design, Method
+from hdmc.discrete.model import DiscreteModel
 from hdmc.discrete.samples import expected_for
 from hdmc.effects.outputs import TOTALS, EffectOutputs
 from hdmc.effects.uncertainty import gradient_of
@@ -14,6 +15,7 @@ from hdmc.estimators.base import Fit
 from hdmc.estimators.mle import Mle
 from hdmc.inference.information import derived_gradients, invert
 from hdmc.model.base import Model
+from hdmc.model.needs import Need
 from hdmc.model.variant import Variant
 from hdmc.samples.base import Sample
 
@@ -22,6 +24,11 @@ from hdmc.samples.base import Sample
 class Precision:
     unit_sd: dict[str, float]  # the Cramer-Rao bound at n = 1; NaN for what is not identified
     flat: list[dict[str, float]]  # directions in which the likelihood does not change
+
+
+def lacks_likelihood(model: Model) -> str | None:
+    """The reason, if it does."""
+    return model.why_no_likelihood() if isinstance(model, DiscreteModel) else None
 
 
 def precision(
@@ -33,7 +40,7 @@ def precision(
     """
     stated = model
     truth, free = design.truth, [name for name in model.names if name not in held]
-    if any(name not in truth for name in model.names):
+    if any(name not in truth for name in model.names) or lacks_likelihood(design.model):
         return None
     seen = expected_for(design.model, design.values, 1.0, model) if method and method.assumed else exact
     model = model.for_search(held)
@@ -49,7 +56,8 @@ def precision(
     reference.load(exact)
     x = np.array([values[name] for name in free])
     objective, gradient, information = likelihood.at(x)
-    hides = "hidden-types" in model.features - design.model.features  # then the two likelihoods are of different data
+    # If the model hides the types or leaves out the outcomes, the two likelihoods are of different data.
+    hides = bool({Need.HIDDEN_TYPES, Need.CHOICES_ALONE} & model.features - design.model.features)
     gap = abs(gradient).max(initial=0) if hides else abs(objective - reference.at(np.zeros(0))[0])
     if not gap < (1e-6 if coordinates.rows else 1e-9) or not np.isfinite(information).all():
         return None

@@ -14,6 +14,7 @@ import numpy as np
 from hdmc.arrays import Floats, Values
 from hdmc.discrete.model import DiscreteModel
 from hdmc.estimators.likelihood_estimator import LikelihoodEstimator
+from hdmc.estimators.starts import improved_starts
 from hdmc.estimators.variances import CLUSTERED, Variances, from_information, sandwich
 from hdmc.inference.information import invert
 from hdmc.inference.maxima import Maxima
@@ -78,7 +79,7 @@ class LikelihoodMaximiser:
         if not self.options.random_starts:
             stated = np.isin(self.space.free, list(self.options.named_starts))
             if not stated.all():
-                self.space.starts = self.likelihood.improved_starts(self.space.search, self._plain_starts, stated)
+                self.space.starts = improved_starts(self.likelihood, self.space.search, self._plain_starts, stated)
         return self.space.best(self.likelihood.fisher_scoring, self.starts() if self.options.random_starts else None)
 
     def search_from(self, x: Floats) -> LocalMaximum:
@@ -106,7 +107,7 @@ class LikelihoodMaximiser:
         if thorough and self.options.stated_search:
             usual = self.options.changed(start={}, starts=None).space(self.model, space.free)
             self.maxima.climb_from(self.estimate.x)
-            for start in usual.starts:
+            for start in improved_starts(self.likelihood, space.search, usual.starts, np.zeros(len(space.free), bool)):
                 self.maxima.climb_from(start)
         elif not self.options.stated_search:
             for end in space.ends:

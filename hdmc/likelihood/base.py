@@ -7,7 +7,7 @@ the estimated transitions. A *noise* is a matrix N such that N N' is the covaria
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Protocol
@@ -15,12 +15,11 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from hdmc.arrays import Bools, Floats, Ints, Values
+from hdmc.arrays import Floats, Ints, Values
 from hdmc.errors import EstimationError
 from hdmc.kernels import ascent
 from hdmc.likelihood.first_steps import Estimate, FirstSteps, first_steps_for
 from hdmc.likelihood.observations import Observations
-from hdmc.likelihood.starts import OutcomesAlone
 from hdmc.model.description import Description
 from hdmc.model.likelihood import Likelihood, Notes
 from hdmc.samples.base import CLUSTER, COUNT, Counts, Sample
@@ -102,7 +101,8 @@ class DiscreteLikelihood(Likelihood):
             self._visits = self.sample if isinstance(self.sample, Visits) else Visits.of_table(self.sample)
         return self._visits
 
-    def _visit(self) -> None:
+    def visit(self) -> None:
+        """Tell the solvers where choices are wanted, once for a sample."""
         model, visits = self.model, self.visits
         if self._visited:
             return
@@ -116,7 +116,7 @@ class DiscreteLikelihood(Likelihood):
     def solve(self, x: Floats) -> bool:
         """Fill `choices`, by type. False if the model has no solution."""
         if self._solved != x.tobytes():
-            self._visit()
+            self.visit()
             self._solved = None
             with np.errstate(all="ignore"):
                 found = [solver.choices(x) for solver in self.solvers]
@@ -163,7 +163,7 @@ class DiscreteLikelihood(Likelihood):
         """At least in the states that can be reached from the sample's."""
         model, values = self.model.with_parts(self.parts), self.fixed | dict(zip(self.free, x.tolist(), strict=True))
         if not model.shocks:
-            self._visit()
+            self.visit()
             return Solution(model, values, self.responses(x))
         roots = Roots(self.visits.period, self.visits.state)
         return ChoiceProbabilities(model, ()).solution(values, model.periods if model.horizon else 1, roots)
@@ -182,46 +182,6 @@ class DiscreteLikelihood(Likelihood):
                 solver.reuse = False
             if not self.unique:
                 self._solved = None
-
-    def _among_free(self, roles: Iterable[str]) -> Bools:
-        return np.isin(self.free, [kind.named(role) for role in roles for kind in self.model.types])
-
-    def _spread_apart(self, x: Floats, start: Floats, information: Floats, among: Bools) -> Floats:
-        """Each type's own value goes to the side on which it started, by about half of what one row could show."""
-        x, types = x.copy(), self.model.types
-        for role in types[0].own:
-            own = np.flatnonzero(self._among_free([role]) & among & (information.diagonal() > 0))
-            if len(own) > 1 and (reach := np.ptp(start[own])):
-                rows = self.visits.counts.sum() / len(types)
-                step = 0.5 * (start[own] - start[own].mean()) / reach * np.sqrt(rows / information[own, own])
-                x[own] += step
-        return x
-
-    def improved_starts(self, search: ascent.Search, starts: Floats, held: Bools) -> Floats:
-        """The outcomes and moves alone give their parameters first.
-
-        And far from the maximum, a step in both a and b of a * exp(b * x) can change both signs and never come back. So
-        the parameters that enter linearly move next, with the others held.
-        """
-        model, starts, told = self.model, starts.copy(), np.zeros(len(self.free), bool)
-        search.forget_ends()
-        if model.explains_more_than_choices:
-            self._visit()
-            alone = OutcomesAlone(self.observations)
-            told = (alone.at(starts[0])[2].diagonal() > 0) & ~held
-            for start in starts if told.any() else ():
-                x = alone.moved_alone(search, start, told, 1e-3)
-                apart = self._spread_apart(x, start, alone.at(x)[2], told).clip(
-                    search.region.lower, search.region.upper
-                )
-                start[:] = apart if alone.at(apart)[0] > -np.inf else x
-        primitives = [model.utility, model.terminal, *(each for own in model.believed for each in own.formulas)]
-        roles = [role for each in primitives if each for role in each.curved_names]
-        curved = self._among_free([*roles, *(model.shocks.names if model.shocks else ())]) | told
-        if curved.any() and not curved.all():
-            with self.reusing():
-                starts = np.array([self.moved_alone(search, start, ~curved, 1e-4 * self.sample.n) for start in starts])
-        return starts
 
     def warm_search(self, search: ascent.Search, starts: Floats) -> None:
         with self.reusing():

@@ -110,10 +110,6 @@ class Likelihood(ABC):
                 going = ascent.advance(search, objective) and not 0 < gain < enough
         return search.current[0].copy()
 
-    def improved_starts(self, search: ascent.Search, starts: Floats, held: Bools) -> Floats:
-        """After `load`: better starting values for this sample. `held` are those that the user has stated."""
-        return starts
-
     def reusing(self) -> AbstractContextManager[None]:
         """For the time of a block, each solution may start from the last."""
         return nullcontext()

@@ -1,4 +1,4 @@
-"""Starting values from the outcomes and the moves alone, which need no solution of the model.
+"""The likelihood of the outcomes and the moves alone, which gives starting values with no solution of the model.
 
 This likelihood ignores that wages are seen only for those who chose to work, and it gives every type every row. So its
 maximum is biased, but it puts each parameter in the units of the data.
