@@ -8,11 +8,13 @@ every other: if it lies outside that one's set, the profile is followed from it 
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
 
 from hdmc.arrays import Floats
+from hdmc.inference.information import Inverse, invert
 from hdmc.inference.maxima import Maxima
 from hdmc.inference.sets import Pieces, critical_z, holds, union
 from hdmc.search.conditional import Point, Target, along
@@ -44,14 +46,17 @@ class Curve(NamedTuple):
 class _Profile:
     """One target's set, as it grows."""
 
-    def __init__(self, target: Target, maxima: Maxima, z: float, inflation: float, margin: float) -> None:
+    def __init__(
+        self, target: Target, maxima: Maxima, inverse: Inverse, z: float, inflation: float, margin: float
+    ) -> None:
+        """`inverse` is that of the curvature at the top."""
         self.target, self.maxima, self.inflation, self.margin = target, maxima, inflation, margin
         self.top, self.cutoff = maxima.top.objective, inflation * z * z / 2
         self.pieces: Pieces = ()
         self.witnesses: list[Point] = []
         self.centre, gradient = target.at(maxima.top.x), target.gradient(maxima.top.x)
-        sd, scale = float(maxima.inverse.sd_of(gradient[None])[0]), 1.0 + abs(self.centre)
-        moves = maxima.inverse.covariance @ gradient
+        sd, scale = float(inverse.sd_of(gradient[None])[0]), 1.0 + abs(self.centre)
+        moves = inverse.covariance @ gradient
         self.tangent = moves / sd**2 if 0 < sd < scale else np.zeros(len(moves))
         self.longest = (target.upper - target.lower) / 5
         self.first_step = float(np.fmin(z * sd * math.sqrt(inflation) or 1e-3, min(self.longest, scale / 2)))
@@ -198,15 +203,22 @@ def profile_sets(
     `inflation` takes a target's name and gradient, and gives its variance over the one that the curvature implies,
     which is 1 without a first step. The likelihood ratio is chi-squared after division by that.
     """
-    z = critical_z(level)
-    with maxima.space.limited():
+    z, space = critical_z(level), maxima.space
+    with space.limited():
         for margin in (TOLERANCE, TOLERANCE, TOLERANCE, TOLERANCE, math.inf):
-            profiles = {
-                name: _Profile(target, maxima, z, inflation(name, target.gradient(maxima.top.x)), margin)
-                for name, target in targets.items()
-            }
+            inflations = {name: inflation(name, target.gradient(maxima.top.x)) for name, target in targets.items()}
+            worthwhile = space.settings.costly and 4 * len(targets) >= len(space.free)
+            steering = (
+                maxima.likelihood.steered_by_curvature(maxima.top.x, space.upper) if worthwhile else nullcontext()
+            )
             try:
-                _grown(maxima, profiles)
+                with steering as curvature:
+                    inverse = maxima.inverse if curvature is None else invert(curvature)
+                    profiles = {
+                        name: _Profile(target, maxima, inverse, z, inflations[name], margin)
+                        for name, target in targets.items()
+                    }
+                    _grown(maxima, profiles)
                 break
             except HigherMaximum as found:
                 maxima.climb_from(found.x)

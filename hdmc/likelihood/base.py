@@ -63,6 +63,7 @@ class DiscreteLikelihood(Likelihood):
         self.first_period = model.first_choice if model.horizon else 0  # the first that is solved
         self.unique = bool(model.horizon) or all(kind.term("beta_tilde") == 1.0 for kind in model.types)
         self.observations: list[Observations] = []  # by type, if the model has more than logit choices
+        self._steering: Floats | float = 0.0  # what the information lacks of minus the Hessian
         self._visits: Visits | None = None
         self._solved: bytes | None = None  # the x of `choices`
 
@@ -136,6 +137,7 @@ class DiscreteLikelihood(Likelihood):
         if not self.solve(x):
             return -np.inf
         objective, gradient[:], information[:] = self._sums
+        information += self._steering
         return objective
 
     def information(self, x: Floats) -> Floats:
@@ -182,6 +184,25 @@ class DiscreteLikelihood(Likelihood):
                 solver.reuse = False
             if not self.unique:
                 self._solved = None
+
+    @contextmanager
+    def steered_by_curvature(self, x: Floats, upper: Floats) -> Iterator[Floats | None]:
+        """The two differ where the model is wrong, or the information is an outer product. A search by the information
+        then needs several steps where one would do."""
+        _, gradient, information = self.at(x)
+        steps = 1e-3 / np.sqrt(np.maximum(information.diagonal(), 1.0))
+        steps = np.where(x + steps > upper, -steps, steps)
+        with self.reusing():
+            rows = np.array(
+                [(gradient - self.at(x + move)[1]) / step for move, step in zip(np.diag(steps), steps, strict=True)]
+            )
+        hessian = (rows + rows.T) / 2 * abs(np.outer(steps, steps))
+        is_usable = np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 1e-6 * hessian.diagonal().max()
+        self._steering = (rows + rows.T) / 2 - information if is_usable else 0.0
+        try:
+            yield information + self._steering if is_usable else None
+        finally:
+            self._steering = 0.0
 
     def warm_search(self, search: ascent.Search, starts: Floats) -> None:
         with self.reusing():

@@ -16,8 +16,8 @@ _PARTIALS: dict[np.ufunc, tuple[Callable[..., Any], ...]] = {
     np.multiply: (lambda result, a, b: b, lambda result, a, b: a),
     np.divide: (lambda result, a, b: 1.0 / b, lambda result, a, b: -result / b),
     np.power: (
-        lambda result, a, b: np.where(b == 0, 0.0, b * a ** (b - 1.0)),
-        lambda result, a, b: np.where(result == 0, 0.0, result * np.log(a)),
+        lambda result, a, b: b * result / a if np.all(a) else np.where(b == 0, 0.0, b * a ** (b - 1.0)),
+        lambda result, a, b: result * np.log(a) if np.all(result) else np.where(result == 0, 0.0, result * np.log(a)),
     ),
     np.negative: (lambda result, a: -1.0,),
     np.log: (lambda result, a: 1.0 / a,),
@@ -37,7 +37,7 @@ def _chained(partial: Floats, slope: Floats) -> Floats:
     if slope is _ONE:
         return np.asarray(partial, float)
     product = partial * slope
-    return np.where((slope == 0) | (partial == 0), 0.0, product) if np.isnan(product).any() else product
+    return np.where((slope == 0) | (partial == 0), 0.0, product) if np.isnan(np.sum(product)) else product
 
 
 @dataclass(frozen=True, eq=False)

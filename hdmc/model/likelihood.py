@@ -84,6 +84,11 @@ class Likelihood(ABC):
         hessian = (np.array(rows) + np.array(rows).T) / 2
         return hessian if np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 0 else information
 
+    def steered_by_curvature(self, x: Floats, upper: Floats) -> AbstractContextManager[Floats | None]:
+        """For the time of a block, searches near the maximum x steer by its Hessian, which the block is given. That
+        costs an evaluation for each parameter. A likelihood may decline, and give None."""
+        return nullcontext()
+
     def fisher_scoring(self, search: ascent.Search, starts: Floats) -> None:
         """Run the search from each start (start, parameter)."""
         self.climb(search, starts)
