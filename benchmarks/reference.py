@@ -1,7 +1,8 @@
 """Hundreds of random models against the brute-force reference: python -m benchmarks.reference [COUNT]
 
 Each has its choices and rates, both samplers' frequencies, and a likelihood with its derivatives checked. The back ends
-take turns, and every third model is not linear in its parameters.
+take turns. Every third model is not linear in its parameters, and some have normal shocks, outcomes, or parameters and
+the type in their transitions.
 """
 
 import sys
@@ -13,18 +14,20 @@ from hdmc.solving.backends.forcing import Backend, forced
 
 def main(count: int) -> None:
     sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-    from agreement import check_effects, check_frequencies, check_likelihood, check_solution
+    from agreement import check_effects, check_frequencies, check_likelihood, check_solution, exact_draws
 
     backends, failed = get_args(Backend), []
     for seed in range(1000, 1000 + count):
-        curved = seed % 3 == 0
+        features = {"curved": seed % 3 == 0, "shocked": seed % 5 < 2, "measured": seed % 4 == 0}
+        features |= {"moving": True, "whole": False, "late": False} if seed % 7 < 2 else {}
+        by_individuals = features["measured"] or "moving" in features
         try:
-            with forced(backends[seed % len(backends)]):
-                check_solution(seed, curved=curved)
-                check_likelihood(seed, curved=curved)
-                check_effects(seed, curved=curved)
-            for sampling in ("counts", "individuals"):
-                check_frequencies(seed, sampling=sampling)
+            with forced(backends[seed % len(backends)]), exact_draws():
+                check_solution(seed, **features)
+                check_likelihood(seed, n=100, **features)
+                check_effects(seed, **features)
+            for sampling in ("individuals",) if by_individuals else ("counts", "individuals"):
+                check_frequencies(seed, features=features, sampling=sampling)
         except AssertionError:
             failed.append(seed)
     print(f"{count - len(failed)} of {count} models agree with the reference. These seeds do not: {failed}")
