@@ -24,16 +24,16 @@ def main(draws: int) -> None:
         return index / design.values["delta"]
 
     @functools.cache
-    def loaded() -> hdmc.Likelihood:
-        likelihood = fitted.likelihood(fitted.names, {})
-        likelihood.load(fitted.collect(study.simulate(1000)))
-        return likelihood
+    def loaded() -> tuple[hdmc.Likelihood, float]:
+        """With the sum of the log wages, which turns their density into that of the wages."""
+        likelihood, sample = fitted.likelihood(fitted.names, {}), fitted.collect(study.simulate(1000))
+        likelihood.load(sample)
+        return likelihood, np.nansum(sample.details.outcomes)
 
     def evaluate() -> float:
         """At a point that is new each time, so that nothing is remembered."""
-        return (
-            loaded().at(np.array([design.values[name] for name in fitted.names]) * (1 + 1e-12 * next(calls)))[0] / 1000
-        )
+        (likelihood, logs), x = loaded(), np.array([design.values[name] for name in fitted.names])
+        return (likelihood.at(x * (1 + 1e-12 * next(calls)))[0] - logs) / 1000
 
     serve({"solve": solve, "likelihood": evaluate})
 

@@ -12,7 +12,7 @@ def main(draws: int) -> None:
     import respy
 
     params, options = respy.get_example_model("kw_94_one", with_data=False)
-    options.update(solution_draws=draws, estimation_draws=draws, monte_carlo_sequence="sobol")
+    options.update(solution_draws=draws, estimation_draws=draws)
     solver = respy.get_solve_func(params, options)
 
     def solve() -> float:

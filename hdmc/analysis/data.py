@@ -10,6 +10,7 @@ from hdmc.errors import InputError
 from hdmc.files.panel_reader import read_panel
 from hdmc.model.base import Model
 from hdmc.model.released import panel_rules_of
+from hdmc.progress import Stage
 from hdmc.samples.base import COUNT, Sample
 
 if TYPE_CHECKING:
@@ -37,7 +38,8 @@ def load_data(study: Study, design: Design, data: Data, method: Method | None = 
     if method and method.assumed:
         seen, model = method.assumed, design.model_of(method)
     source = Path(data) if isinstance(data, str | os.PathLike) else data
-    panel, notes = read_panel(source, model, study.config.data, labels)
+    with Stage(f"reading {data_name(data)}"):
+        panel, notes = read_panel(source, model, study.config.data, labels)
     if COUNT in panel.extra and not isinstance(design.model, DiscreteModel):
         panel = panel.expanded()
     form = panel_rules_of(seen.form).widened_model(panel)

@@ -40,6 +40,7 @@ from hdmc.estimators.variances import CLUSTERED
 from hdmc.inference.sets import critical_z, wald_set
 from hdmc.model.base import Model
 from hdmc.model.released import panel_rules_of
+from hdmc.progress import Stage
 from hdmc.samples.base import CLUSTER, WEIGHT, Panel, Sample
 
 
@@ -135,13 +136,13 @@ def _bootstrap_batch(
 def _bootstrap(occasion: Occasion, method: Method) -> list[Draw]:
     study, pool, count = occasion.study, occasion.pool, method.estimator.bootstrap
     labels, wanted = (occasion.design.label, method.label), (method.scenarios, occasion.shown, bool(occasion.data))
-    shared, size = (
-        (study if pool.in_parent else packed(study), labels, wanted, occasion.sample.rows),
-        -(-count // (2 * pool.size)),
-    )
-    with pool.open() as mapper:
-        batches = mapper(_bootstrap_batch, ((*shared, range(k, min(k + size, count))) for k in range(0, count, size)))
-        return [draw for _, draws in sorted(batches, key=lambda each: each[0]) for draw in draws]
+    shared = study if pool.in_parent else packed(study), labels, wanted, occasion.sample.rows
+    size, found = -(-count // (8 * pool.size)), dict[int, list[Draw]]()
+    with pool.open() as mapper, Stage("bootstrap", count, "draws") as stage:
+        batches = ((*shared, range(k, min(k + size, count))) for k in range(0, count, size))
+        for first, draws in mapper(_bootstrap_batch, batches):
+            found[first], stage.done = draws, stage.done + len(draws)
+    return [draw for first in sorted(found) for draw in found[first]]
 
 
 def _with_defaults(method: Method, model: Model, sample: Sample) -> Method:
@@ -252,7 +253,7 @@ def fit_sample(occasion: Occasion, method: Method) -> Fitted:
         notes.append(_clustering_note(study, method, sample.rows))
     if each.effects:
         each.effects.try_out(sample)
-    with threadpool_limits(1), np.errstate(all="ignore"):
+    with threadpool_limits(1), np.errstate(all="ignore"), Stage(f"fitting {method.label}"):
         try:
             fit = each.fit(sample, partial(study.stream, design, 0, 0), partial(_bootstrap, occasion, method))
         except MACHINE_FAULTS as error:

@@ -29,6 +29,7 @@ from hdmc.inference.equivalence import WEIGHT, Elsewhere, other_points
 from hdmc.inference.sets import critical_z
 from hdmc.model.base import Model
 from hdmc.model.variant import Variant
+from hdmc.progress import Stage
 from hdmc.samples.base import Sample
 from hdmc.samples.visits import Visits
 from hdmc.wording import size
@@ -280,14 +281,14 @@ def identify(
     starts: int | None = None,
 ) -> list[Identification]:
     study.require_truth(sizes=not sizes)
-    found = [
-        _of_estimator(
-            study, design, estimator or design.methods[0].label, sizes or design.sample_sizes, targets or {}, starts
-        )
-        if estimator or lacks_likelihood(design.model)
-        else _identification(design, _basis(design, all_free), sizes or design.sample_sizes, targets or {}, starts)
-        for design in study.designs
-    ]
+    found = []
+    for k, design in enumerate(study.designs):
+        own = sizes or design.sample_sizes, targets or {}, starts
+        with Stage(f"identifying panel {k + 1} of {len(study.designs)}" if design.label else "identifying"):
+            if estimator or lacks_likelihood(design.model):
+                found.append(_of_estimator(study, design, estimator or design.methods[0].label, *own))
+            else:
+                found.append(_identification(design, _basis(design, all_free), *own))
     names = dict.fromkeys(name for each in found for name in each.precision.unit_sd)
     for name in set(targets or {}) - {"*", *names}:
         raise InputError(f"--sd: no parameter '{name}' is estimated; {suggest(name, names)}")

@@ -10,6 +10,7 @@ from hdmc.discrete.samples import converted
 from hdmc.engine.plan import Plan
 from hdmc.estimators.base import Fit
 from hdmc.estimators.requests import Request
+from hdmc.model.released import search_settings_of
 
 
 class Example(NamedTuple):
@@ -20,7 +21,8 @@ class Example(NamedTuple):
 
 
 def example_profiles(plan: Plan, every: bool) -> list[Example]:
-    """The first replication at the largest N, for the estimators whose sets are profiles, or for `every` likelihood."""
+    """The first replication at the largest N, for the estimators whose sets are profiles and whose model is
+    quick to solve, or for `every` likelihood."""
     wanted = {
         (panel.label, each.label)
         for panel in plan.panels
@@ -33,7 +35,9 @@ def example_profiles(plan: Plan, every: bool) -> list[Example]:
     for design in study.designs:
         n, fits = max(design.sample_sizes), []
         for method in (each for each in design.methods if (design.label, each.label) in wanted):
-            model, sample = design.model_of(method), study.sample(n, 0, design)
+            if search_settings_of(model := design.model_of(method)).costly and not every:
+                continue
+            sample = study.sample(n, 0, design)
             fitter = method.estimator.changed(se="none", tests=[]).prepare(model)
             if any(parameter.factor for parameter in fitter.space.parameters):
                 with np.errstate(all="ignore"):

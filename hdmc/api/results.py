@@ -55,7 +55,8 @@ class Results(StoredResults):
 
     def plot(self, panel: str | None = None, measure: str = "rmse") -> "Figure":
         """Distributions, sds and coverage of a panel's first parameters; of a grid, a measure over its first key."""
-        from hdmc.display.figures import estimate_figures
+        from hdmc.display.distributions import estimate_charts
+        from hdmc.display.figures import figure_of
         from hdmc.display.grids import grid_figures
 
         labels = [each.label for each in self.plan.panels]
@@ -64,7 +65,8 @@ class Results(StoredResults):
         if measure not in MEASURES:
             raise InputError(f"measure: there is no '{measure}'; {suggest(measure, MEASURES)}")
         rows = [row for row in self.summary if row["panel"] == (panel or labels[0])]
-        for _, figure in grid_figures(self, measure) if self.plan.factors and not panel else estimate_figures(rows):
+        estimates = ((name, figure_of(chart)) for name, chart in estimate_charts(rows))
+        for _, figure in grid_figures(self, measure) if self.plan.factors and not panel else estimates:
             return figure
         raise InputError(f"{self.name}: no identified parameter has an estimate, so there is nothing to plot")
 

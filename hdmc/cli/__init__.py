@@ -12,6 +12,7 @@ import click
 from hdmc.cli import fits, models, results, runs
 from hdmc.errors import COMMAND_LINE, HdmcError
 from hdmc.interrupts import never_lost
+from hdmc.progress import reporting
 from hdmc.version import __version__
 
 
@@ -29,7 +30,7 @@ class _Commands(click.Group):
         handler.name = COMMAND_LINE
         logger.addHandler(handler)
         try:
-            with never_lost():
+            with never_lost(), reporting():
                 result = super().invoke(ctx)
             sys.stdout.flush()
             return result

@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hdmc.cli.models import numbers_by_name
-from hdmc.cli.options import Count, aside, format_option, jobs_option, load, panel_option, show, study_options
+from hdmc.cli.options import (
+    Count,
+    aside,
+    format_option,
+    hush_option,
+    jobs_option,
+    load,
+    panel_option,
+    show,
+    study_options,
+)
 from hdmc.errors import HdmcError, InputError
 
 if TYPE_CHECKING:
@@ -72,6 +82,7 @@ def _refuse_overwriting(flag: str, path: Path | None, *inputs: str | Path) -> No
 @panel_option
 @jobs_option
 @format_option
+@hush_option
 def fit(
     study: str,
     data: Path,
@@ -128,6 +139,7 @@ def fit(
 @study_options
 @panel_option
 @format_option
+@hush_option
 def predict(
     study: str,
     data: Path,
@@ -196,6 +208,7 @@ def predict(
 @panel_option
 @jobs_option
 @format_option
+@hush_option
 def counterfactual(
     study: str, plot: Path | None, settings: tuple[str, ...], plugins: tuple[str, ...], form: str, **flags: Any
 ) -> None:

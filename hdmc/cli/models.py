@@ -9,6 +9,7 @@ from hdmc.cli.options import (
     Count,
     aside,
     format_option,
+    hush_option,
     load,
     panel_option,
     plugin_option,
@@ -57,6 +58,7 @@ def init(dgp: str, plugins: tuple[str, ...]) -> None:
 @study_options
 @panel_option
 @format_option
+@hush_option
 def solve(study: str, settings: tuple[str, ...], plugins: tuple[str, ...], panel: str | None, form: str) -> None:
     """The model's exact choice probabilities."""
     from hdmc.analysis.solution import SOLVE_COLUMNS, solution_notes, study_solution
@@ -100,6 +102,7 @@ def numbers_by_name(ctx: click.Context, param: click.Parameter, texts: tuple[str
 )
 @study_options
 @format_option
+@hush_option
 def identify(
     study: str,
     sizes: tuple[int, ...],
@@ -141,6 +144,7 @@ def identify(
 )
 @study_options
 @panel_option
+@hush_option
 def simulate(
     study: str,
     n: int,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hdmc.errors import warn
+from hdmc.progress import Stage
 
 if TYPE_CHECKING:
     from hdmc.config.study import Study
@@ -57,6 +58,10 @@ quiet_option = click.option("--quiet", "-q", is_flag=True, callback=_hush, help=
 results_argument = click.argument("paths", metavar="[RESULTS]...", nargs=-1)
 
 
+#: For a command that has no progress bar, and so no use for the flag's value.
+hush_option = click.option("--quiet", "-q", is_flag=True, callback=_hush, expose_value=False, help="Show no progress.")
+
+
 def study_options(command: Callable[..., None]) -> Any:
     text = "Change a setting: a dotted key and a YAML value. Repeatable."
     return click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help=text)(plugin_option(command))
@@ -84,7 +89,8 @@ def show(
     if form == "csv":
         from hdmc.files.output import write_csv
 
-        write_csv(sys.stdout, columns, rows)
+        with Stage("writing the rows"):
+            write_csv(sys.stdout, columns, rows)
     else:
         from hdmc.display.sheets import render
 

@@ -10,6 +10,7 @@ import click
 from hdmc.cli.options import (
     aside,
     format_option,
+    hush_option,
     jobs_option,
     plugin_option,
     quiet_option,
@@ -204,6 +205,7 @@ def export(paths: tuple[str, ...], output: Path | None, form: str) -> None:
 )
 @jobs_option
 @plugin_option
+@hush_option
 def report(
     paths: tuple[str, ...],
     output: Path,

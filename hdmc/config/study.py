@@ -21,6 +21,7 @@ from hdmc.errors import InputError, suggest
 from hdmc.estimators.base import Estimator, Intervals
 from hdmc.estimators.likelihood_estimator import LikelihoodEstimator
 from hdmc.model.base import Model, Sampler
+from hdmc.progress import Stage
 from hdmc.samples.base import Panel, Sample
 from hdmc.settings import MOST_ROWS
 
@@ -212,7 +213,8 @@ class Study:
             raise InputError(
                 f"{n:,} individuals for {design.model.periods} periods pass the limit of {MOST_ROWS:,} rows; lower n"
             )
-        return self.sample(n, replication, design).panel
+        with Stage(f"simulating {n:,} individuals"):
+            return self.sample(n, replication, design).panel
 
     def resolved(self) -> dict[str, Any]:
         """A config with every setting spelled out, which loads as the same study."""

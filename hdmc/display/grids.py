@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from hdmc.analysis.results import StoredResults
 from hdmc.analysis.rows import Row, grouped
 from hdmc.config.variations import level_text
-from hdmc.display.figures import PARAMETERS_IN_A_FIGURE, STYLE, Plot, line_style
+from hdmc.display.distributions import PARAMETERS_IN_A_FIGURE
+from hdmc.display.figures import STYLE, Plot, line_style
 from hdmc.wording import size
 
 #: Past these, a figure says that it shows only some.

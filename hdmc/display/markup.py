@@ -1,20 +1,24 @@
 """The pieces of an HTML page. Every text that goes in is escaped."""
 
 import base64
+import io
 import itertools
 import re
 import shutil
-import struct
 import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from html import escape
 from pathlib import Path
+from urllib.parse import quote
 
 from matplotlib.figure import Figure
+from PIL import Image
 
-from hdmc.display.figures import encoded
+from hdmc.display.charts import Chart
+from hdmc.display.figures import encoded, figure_of
+from hdmc.display.svg import svg_of
 from hdmc.files.output import replacing
 
 #: A folder in which each figure is saved too, and their format.
@@ -41,15 +45,28 @@ def saving_figures(wanted: Saved) -> Iterator[Saved]:
                 shutil.copyfile(source, path)
 
 
-def image(figure: Figure, name: str, caption: str, saved: Saved, dpi: int = 110) -> str:
+def _with_palette(png: bytes) -> bytes:
+    """A plot has few colours, so this makes it about a third as large."""
+    Image.open(io.BytesIO(png)).convert("RGB").quantize(64, Image.Quantize.MAXCOVERAGE).save(out := io.BytesIO(), "png")
+    return out.getvalue()
+
+
+def image(figure: Figure | Chart, name: str, caption: str, saved: Saved, dpi: int = 110) -> str:
     """It is shown at the same size whatever its resolution."""
-    png = encoded(figure, "png", dpi)
+    if isinstance(figure, Chart):
+        source, size = (
+            "data:image/svg+xml," + quote(svg_of(figure), " '=/:;,()"),
+            (figure.width / 72, figure.height / 72),
+        )
+    else:
+        source = "data:image/png;base64," + base64.b64encode(_with_palette(encoded(figure, "png", dpi))).decode()
+        size = figure.get_figwidth(), figure.get_figheight()
     if saved:
         folder, form = saved
-        stem, checksum = re.sub(r"[^\w.-]+", "_", name)[:100], zlib.crc32(name.encode() + png)
-        (folder / f"{stem}~{checksum:08x}").write_bytes(png if form == "png" else encoded(figure, form))
-    width, height = (pixels * 110 // dpi for pixels in struct.unpack(">II", png[16:24]))
-    source, text = "data:image/png;base64," + base64.b64encode(png).decode(), escape(caption)
+        stem, checksum = re.sub(r"[^\w.-]+", "_", name)[:100], zlib.crc32(f"{name}{source}".encode())
+        drawn = figure_of(figure) if isinstance(figure, Chart) else figure
+        (folder / f"{stem}~{checksum:08x}").write_bytes(encoded(drawn, form, dpi))
+    (width, height), text = (round(110 * inches) for inches in size), escape(caption)
     picture = f'<img src="{source}" width="{width}" height="{height}" alt="{text}">'
     return f"<figure>{picture}<figcaption>{text}</figcaption></figure>"
 

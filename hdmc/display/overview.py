@@ -6,12 +6,13 @@ from typing import Any, Literal
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from hdmc.analysis.compare import OUTCOMES, Comparison, outcome
 from hdmc.analysis.results import StoredResults
 from hdmc.analysis.rows import VerdictRow, grouped
-from hdmc.display.figures import COLOURS, STYLE, Plot
+from hdmc.display.charts import COLOURS, Axis, Chart, Pane, Style, axis_for
+from hdmc.display.figures import STYLE, Plot
 
 #: By outcome: its name in a legend, its fill, its hatching, and the colour of text on it.
 _BARS = {
@@ -22,10 +23,10 @@ _BARS = {
     "not identified": ("not identified", "white", "....", "black"),
 }
 _POINTS = {
-    "match": ("o", COLOURS[0], True),
-    "match, inferred": ("s", COLOURS[5], True),
-    "explained": ("^", COLOURS[2], False),
-    "unexplained": ("x", COLOURS[1], True),
+    "match": Style(COLOURS[0], "o", ""),
+    "match, inferred": Style(COLOURS[5], "s", ""),
+    "explained": Style(COLOURS[2], "^", "", hollow=True),
+    "unexplained": Style(COLOURS[1], "x", ""),
 }
 _MOST_LINES = 40
 
@@ -52,7 +53,7 @@ def verdict_picture(comparisons: Sequence[Comparison]) -> Plot:
     return figure
 
 
-def against_published(rows: Sequence[VerdictRow], statistic: Literal["mean", "sd"], read: bool = False) -> Plot | None:
+def against_published(rows: Sequence[VerdictRow], statistic: Literal["mean", "sd"], read: bool = False) -> Chart | None:
     """Our figures, as stated or as read, over the published ones. The marks are the outcomes in either case."""
     ours: Literal["as_read", "ours"] = "as_read" if read else "ours"
     least = 0.0 if statistic == "sd" else -math.inf
@@ -63,31 +64,20 @@ def against_published(rows: Sequence[VerdictRow], statistic: Literal["mean", "sd
     ]
     if not usable:
         return None
-    with mpl.rc_context(STYLE | {"font.size": 9}):
-        figure = Plot((3.6, 3.7), layout="constrained")
-        axes = figure.subplots()
-        for name, (marker, colour, filled) in _POINTS.items():
-            if own := [row for row in usable if outcome(row) == name]:
-                points = [row["published"] for row in own], [row[ours] for row in own]
-                axes.plot(
-                    *points, marker, color=colour, markersize=4, fillstyle="full" if filled else "none", label=name
-                )
-        if statistic == "sd":
-            axes.set(xscale="log", yscale="log")
-            for axis in (axes.xaxis, axes.yaxis):
-                axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-                axis.set_minor_formatter(FuncFormatter(lambda value, _: ""))
-        ends = min(axes.get_xlim()[0], axes.get_ylim()[0]), max(axes.get_xlim()[1], axes.get_ylim()[1])
-        axes.plot(ends, ends, color="black", linewidth=0.7, zorder=0)
-        what = "Means" if statistic == "mean" else "Standard deviations"
-        axes.set(
-            xlim=ends, ylim=ends, xlabel="published", ylabel="ours", title=f"{what}, as {'read' if read else 'stated'}"
-        )
-        figure.legend(loc="outside lower center", ncols=2, handletextpad=0.1, columnspacing=0.8)
-    return figure
+    axis = axis_for([row[key] for row in usable for key in ("published", ours)], log=statistic == "sd")
+    what, legend = "Means" if statistic == "mean" else "Standard deviations", []
+    pane = Pane(
+        f"{what}, as {'read' if read else 'stated'}", axis._replace(label="published"), axis._replace(label="ours")
+    )
+    pane.add(axis[:2], axis[:2], Style(width=0.7))
+    for name, style in _POINTS.items():
+        if own := [row for row in usable if outcome(row) == name]:
+            pane.add([row["published"] for row in own], [row[ours] for row in own], style)
+            legend.append((name, style))
+    return Chart([[pane]], legend, (150, 150), 32)
 
 
-def coverage_picture(every: Sequence[StoredResults]) -> Plot | None:
+def coverage_picture(every: Sequence[StoredResults]) -> Chart | None:
     """A line for each study and estimator, with a mark for each parameter and sample size."""
     lines = []
     for results in every:
@@ -98,15 +88,12 @@ def coverage_picture(every: Sequence[StoredResults]) -> Plot | None:
     if not lines:
         return None
     shown = lines[:_MOST_LINES]
-    with mpl.rc_context(STYLE | {"font.size": 9}):
-        figure = Plot((6.4, 0.9 + 0.22 * len(shown)), layout="constrained")
-        axes = figure.subplots()
-        for k, (_, level, rates) in enumerate(shown):
-            axes.plot(rates, [k] * len(rates), "o", color=COLOURS[0], markersize=4, alpha=0.5)
-            axes.plot([level, level], [k - 0.5, k + 0.5], color="black", linewidth=1)
-        axes.set_yticks(range(len(shown)), [name[:50] for name, _, _ in shown])
-        axes.set(xlim=(-0.02, 1.02), ylim=(len(shown) - 0.5, -0.5), xlabel="share of sets that hold the truth")
-        axes.grid(axis="y", color="#ddd", linewidth=0.5)
-        if len(shown) < len(lines):
-            axes.set_title(f"The first {len(shown)} of {len(lines)}")
-    return figure
+    rates_axis = axis_for([0, 1], "share of sets that hold the truth")
+    names = [(k, name[:50]) for k, (name, _, _) in enumerate(shown)]
+    title = f"The first {len(shown)} of {len(lines)}" if len(shown) < len(lines) else ""
+    pane = Pane(title, rates_axis, Axis(len(shown) - 0.5, -0.5, names))
+    for k, (_, level, rates) in enumerate(shown):
+        pane.add(rates_axis[:2], [k, k], Style("#dddddd", width=0.5))
+        pane.add(rates, [k] * len(rates), Style(COLOURS[0], "o", "", opacity=0.6))
+        pane.add([level, level], [k - 0.5, k + 0.5], Style())
+    return Chart([[pane]], [], (250, 14 * len(shown)), 4.6 * max(len(name) for _, name in names))

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hdmc.analysis.rows import Row, grouped
-from hdmc.display.figures import COLOURS, STYLE, Plot, encoded
+from hdmc.display.charts import COLOURS
+from hdmc.display.figures import STYLE, Plot, encoded
 from hdmc.errors import InputError
 from hdmc.files.output import replacing
 

@@ -17,6 +17,7 @@ from hdmc.display.scoreboard import cause_lines, headline, scoreboard
 from hdmc.display.sheets import Sheet, render
 from hdmc.engine.pools import Pool
 from hdmc.errors import HdmcError, warn
+from hdmc.progress import with_progress
 
 _HEAD = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
 _VERDICTS = (
@@ -141,13 +142,13 @@ def report(
     """`profiles` draws those of every likelihood. `measure` is what is plotted over the factors of a grid."""
     comparisons, papers = comparisons_of(every), registered_papers()
     groups: dict[int, list[Part]] = {}
-    for k, results in enumerate(every):
+    for k, results in with_progress(enumerate(every), len(every), "studies", "tracing the profiles"):
         own = next((j for j, paper in enumerate(papers) if results.plan.config["dgp"] in paper.dgps), len(papers))
         comparison = next((each for each in comparisons if each.results is results), None)
         groups.setdefault(own, []).append(Part(k, results, comparison, _examples(results, profiles)))
     work = [(part, saved, measure, len(every) <= 3) for parts in groups.values() for part in parts]
-    with (pool if pool and len(work) > 3 else Pool(1)).open() as mapper:
-        studies = dict(mapper(study_markup, work))
+    with (pool if pool and len(work) > 3 and (saved or profiles) else Pool(1)).open() as mapper:  # Matplotlib is slow
+        studies = dict(with_progress(mapper(study_markup, work), len(work), "studies", "drawing the report"))
     body, targets = list(_opening(comparisons, saved)), [("top", "Top")]
     for j, parts in sorted(groups.items(), key=lambda group: (not any(part.comparison for part in group[1]), group[0])):
         paper, parts = papers[j] if j < len(papers) else None, sorted(parts, key=lambda part: not part.comparison)

@@ -6,7 +6,7 @@ from hdmc.analysis.compare import OUTCOMES, Comparison
 from hdmc.analysis.profiles import Example
 from hdmc.analysis.results import StoredResults
 from hdmc.analysis.rows import Row
-from hdmc.display.figures import estimate_figures
+from hdmc.display.distributions import estimate_charts
 from hdmc.display.grids import grid_figures
 from hdmc.display.markup import Saved, element, folded, image
 from hdmc.display.profiles import profile_figure
@@ -46,10 +46,8 @@ def _plots(part: Part, saved: Saved, measure: str) -> str:
             image(figure, f"{results.name}-{measure}-by-{factor}", f"{results.name}: {measure} over {factor}.", saved)
         )
     few = not results.plan.factors or len(results.plan.panels) <= _MOST_PANELS_DRAWN
-    for name, figure in estimate_figures(
-        results.summary if few else [], part.comparison.rows if part.comparison else ()
-    ):
-        found.append(image(figure, f"{results.name}-{name}", f"{results.name}, {name}: {_CAPTION}", saved))
+    for name, chart in estimate_charts(results.summary if few else [], part.comparison.rows if part.comparison else ()):
+        found.append(image(chart, f"{results.name}-{name}", f"{results.name}, {name}: {_CAPTION}", saved))
     for panel, n, truth, fits in part.examples:
         caption = f"{heading(results.name, '', panel)}: profile likelihoods in the first replication at N = {size(n)}."
         name = "-".join(filter(None, [results.name, panel, "profiles"]))

@@ -112,17 +112,13 @@ def _latex(sheet: Sheet) -> str:
 
 def _html(sheet: Sheet) -> str:
     def row(cells: list[str], tag: str) -> str:
-        marks = [
-            side + " verdict-" + cell[0] if cell in ("matches", "differs") else side
-            for cell, side in zip(cells, sheet.sides, strict=True)
-        ]
-        return (
-            "<tr>"
-            + "".join(
-                f'<{tag} class="{mark}">{html.escape(cell)}</{tag}>' for cell, mark in zip(cells, marks, strict=True)
-            )
-            + "</tr>"
-        )
+        found = []
+        for cell, side in zip(cells, sheet.sides, strict=True):
+            marks = ["left"] if side == "left" else []  # the style sheet puts the others on the right
+            marks += [f"verdict-{cell[0]}"] if cell in ("matches", "differs") else []
+            opening = f'{tag} class="{" ".join(marks)}"' if marks else tag
+            found.append(f"<{opening}>{html.escape(cell)}</{tag}>")
+        return f"<tr>{''.join(found)}</tr>"
 
     head, body = "".join(row(each, "th") for each in sheet.header), "\n".join(row(each, "td") for each in sheet.rows)
     notes = "".join(f"<li>{html.escape(note)}</li>" for note in sheet.notes)

@@ -22,6 +22,7 @@ from hdmc.estimators.options import Structural
 from hdmc.estimators.two_steps import TwoSteps
 from hdmc.model.base import Model
 from hdmc.model.released import search_settings_of
+from hdmc.progress import with_progress
 from hdmc.samples.base import Sample
 
 
@@ -104,7 +105,8 @@ def _plan(study: Study, panels: list[PanelPlan]) -> Plan:
 
 def plan_of(study: Study) -> Plan:
     study.require_truth(sizes=True)
-    return _plan(study, [_panel(study, design) for design in study.designs])
+    designs = with_progress(study.designs, len(study.designs), "panels", f"planning {study.name}")
+    return _plan(study, [_panel(study, design) for design in designs])
 
 
 def _panels_in_worker(position: int, study: bytes) -> tuple[int, list[PanelPlan]]:
@@ -119,10 +121,6 @@ def plans_of(studies: Sequence[Study], pool: Pool) -> list[Plan]:
     for study in studies:
         study.require_truth(sizes=True)
     with pool.open() as mapper:
-        found = dict(
-            mapper(
-                _panels_in_worker,
-                ((k, packed(studies[k])) for k in spread_out([study.config.dgp for study in studies])),
-            )
-        )
+        tasks = ((k, packed(studies[k])) for k in spread_out([study.config.dgp for study in studies]))
+        found = dict(with_progress(mapper(_panels_in_worker, tasks), len(studies), "studies", "planning"))
     return [_plan(study, found[k]) for k, study in enumerate(studies)]

@@ -15,7 +15,7 @@ from hdmc.estimators.requests import CALIBRATION, Request
 from hdmc.inference.calibration import Calibrated, calibrated
 from hdmc.inference.maxima import exceeds
 from hdmc.inference.ratio import ratio_p_value
-from hdmc.progress import progress_bar
+from hdmc.progress import Stage
 from hdmc.samples.base import Sample
 
 NOTHING_TO_TEST = "no overidentification test, as the well-filled cells do not outnumber the parameters"
@@ -89,10 +89,10 @@ class Hypotheses:
         # So many extreme samples rule out a rejection. One who reads the p-value itself gets more.
         enough = max(10, int(self.options.level * (most + 1))) * (4 if request.thorough else 1)
         text = f"simulating the test that {NULLS[test]} (--calibration asymptotic skips this)"
-        with progress_bar(most, "samples", request.thorough, text, delay=2.0) as bar:
+        with Stage(text, most, "samples at most") as stage:
 
             def simulated() -> float:
-                bar.update()
+                stage.done += 1
                 self.full.maximise(draw(rng))
                 if test in self.nulls:
                     self.maximise_under(test)

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property, partial
+from textwrap import fill
 
 import numpy as np
 
 from hdmc.arrays import Floats
 from hdmc.estimators.base import Covariance, Fit
 from hdmc.estimators.hypotheses import Hypotheses
-from hdmc.estimators.likelihood_estimator import p_value_name
+from hdmc.estimators.likelihood_estimator import NULLS, p_value_name
 from hdmc.estimators.maximiser import LikelihoodMaximiser
 from hdmc.estimators.requests import Request
 from hdmc.estimators.variances import Variances, from_joint_outer_product, from_outer_product
@@ -19,6 +20,7 @@ from hdmc.inference.profile import Curve, profile_sets
 from hdmc.inference.runaway import runaway_parameters
 from hdmc.inference.sets import Pieces
 from hdmc.likelihood.choices import ChoiceLikelihood
+from hdmc.progress import Stage, announce
 from hdmc.samples.base import Sample
 from hdmc.search.conditional import Reported, reported
 from hdmc.search.functions import Function
@@ -45,12 +47,18 @@ class LikelihoodFitter(LikelihoodMaximiser):
         return self.fit(sample, Request())
 
     def fit(self, sample: Sample, request: Request) -> Fit:
-        self.maximise(sample, request.profile or request.curves or request.thorough)
+        with Stage("searching for the maximum"):
+            self.maximise(sample, request.profile or request.curves or request.thorough)
+        if request.thorough:
+            listed = ", ".join(f"{name}={value:.5g}" for name, value in self.estimates().items())
+            announce(fill(f"Estimates so far, with the log-likelihood {self.estimate.objective:.3f}: {listed}", 110))
         for test in self.hypotheses.nulls:
-            self.hypotheses.maximise_under(test)
+            with Stage(f"fitting under the hypothesis that {NULLS[test]}"):
+                self.hypotheses.maximise_under(test)
         sets, curves = self.profiles(request) if request.profile or request.curves else ({}, {})
         if request.extras:
-            request.extras.profile(self)
+            with Stage("the effects"):
+                request.extras.profile(self)
             self.take_top()
         x, objective, converged = self.estimate
         fit = Fit(self.estimates(), {}, objective, converged, self.space.at_bound(x), self.notes, curves=curves)

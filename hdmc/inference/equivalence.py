@@ -9,6 +9,7 @@ from hdmc.arrays import Floats
 from hdmc.inference.information import invert
 from hdmc.inference.maxima import Maxima, Relabel
 from hdmc.model.likelihood import Likelihood
+from hdmc.progress import with_progress
 from hdmc.search.space import LocalMaximum, Space
 
 #: The exact probabilities are weighted as a sample of this size, so that the search tells close fits apart.
@@ -67,11 +68,11 @@ def other_points(
     if not gradient @ invert(information).covariance @ gradient < 1e-3:
         return None
     maxima = Maxima(space, likelihood, relabel, LocalMaximum(given, top, True), reach * WEIGHT)
-    for start in _starts(space, given):
+    for start in with_progress(_starts(space, given), len(space.starts), "starts", "looking for equivalent points"):
         maxima.climb_from(start)
-    for j, parameter in enumerate(space.parameters):
-        if parameter.factor or not space.settings.costly:
-            maxima.scan(j)
+    scanned = [j for j, parameter in enumerate(space.parameters) if parameter.factor or not space.settings.costly]
+    for j in with_progress(scanned, len(scanned), "parameters", "looking along each parameter"):
+        maxima.scan(j)
     identified, found = invert(information).identified, list[Elsewhere]()
     for maximum in [maxima.top, *maxima.others]:
         x, loss = maximum.x, top - maximum.objective

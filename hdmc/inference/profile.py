@@ -17,6 +17,7 @@ from hdmc.arrays import Floats
 from hdmc.inference.information import Inverse, invert
 from hdmc.inference.maxima import Maxima
 from hdmc.inference.sets import Pieces, critical_z, holds, union
+from hdmc.progress import with_progress
 from hdmc.search.conditional import Point, Target, along
 from hdmc.search.functions import Function
 
@@ -178,7 +179,7 @@ class _Profile:
 
 
 def _grown(maxima: Maxima, profiles: dict[str, _Profile]) -> dict[str, _Profile]:
-    for profile in profiles.values():
+    for profile in with_progress(profiles.values(), len(profiles), "done", "confidence sets"):
         for maximum in [maxima.top, *maxima.others]:
             profile.grow(maximum.x, maximum.objective)
     for _ in range(2):
@@ -222,5 +223,7 @@ def profile_sets(
                 break
             except HigherMaximum as found:
                 maxima.climb_from(found.x)
-        curves = {name: profiles[name].curve() for name in plotted}
+        curves = {
+            name: profiles[name].curve() for name in with_progress(plotted, len(plotted), "done", "profiles to plot")
+        }
     return {name: profile.pieces for name, profile in profiles.items()}, curves

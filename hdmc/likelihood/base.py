@@ -22,6 +22,7 @@ from hdmc.likelihood.first_steps import Estimate, FirstSteps, first_steps_for
 from hdmc.likelihood.observations import Observations
 from hdmc.model.description import Description
 from hdmc.model.likelihood import Likelihood, Notes
+from hdmc.progress import count_evaluation
 from hdmc.samples.base import CLUSTER, COUNT, Counts, Sample
 from hdmc.samples.visits import Visits
 from hdmc.simulating.summaries import Steps, used_rows, weights_of
@@ -118,6 +119,7 @@ class DiscreteLikelihood(Likelihood):
         """Fill `choices`, by type. False if the model has no solution."""
         if self._solved != x.tobytes():
             self.visit()
+            count_evaluation()
             self._solved = None
             with np.errstate(all="ignore"):
                 found = [solver.choices(x) for solver in self.solvers]

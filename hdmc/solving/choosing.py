@@ -9,6 +9,7 @@ from hdmc.arrays import Values
 from hdmc.errors import ConvergenceError
 from hdmc.model.description import Description
 from hdmc.model.transitions import MOST_KEPT_ENTRIES
+from hdmc.progress import Stage
 from hdmc.settings import MOST_CELLS, MOST_MOVES
 from hdmc.solving.backends import forcing
 from hdmc.solving.compiled import CompiledSolver, can_be_compiled
@@ -101,10 +102,11 @@ class ChoiceProbabilities:
         for k, solver in enumerate(solvers):
             if isinstance(solver, LifeCycleSolver):
                 solver.roots = roots
-            if model.shocks and isinstance(solver, GeneralSolver):
-                table = solver.indices(x, periods)
-            else:
-                table = solver.probabilities(x, periods)
+            with Stage("solving the model"):
+                if model.shocks and isinstance(solver, GeneralSolver):
+                    table = solver.indices(x, periods)
+                else:
+                    table = solver.probabilities(x, periods)
             if table is None:
                 raise self._failure(values, k)
             found.append(table)

@@ -12,7 +12,8 @@ from hdmc.config.catalog import bundled
 from hdmc.config.loader import load_study
 from hdmc.config.study import Study
 from hdmc.discrete.model import DiscreteModel
-from hdmc.display.figures import COLOURS, STYLE
+from hdmc.display.charts import COLOURS
+from hdmc.display.figures import STYLE
 from hdmc.model.variant import Agent, Variant
 from hdmc.papers.wang_weiergraeber_xiao.dgp import SUBSIDY
 from hdmc.papers.wang_weiergraeber_xiao.equations import adoption, naive_residual
