@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any, get_args
 
 from hdmc.config.catalog import find_config
+from hdmc.config.custom import Custom
 from hdmc.config.dgp import DGPS, Dgp
 from hdmc.config.document import Document, read_document
 from hdmc.config.included import with_files
+from hdmc.config.memory import GB, MOST_MEMORY, arrays_held, memory_needed
 from hdmc.config.methods import method_of, read_entry
 from hdmc.config.plugins import Plugin, load_plugins, plugins_behind
 from hdmc.config.schema import Config, PanelConfig
@@ -122,6 +124,8 @@ def _has(data: Any, key: Key) -> bool:
 class _Reader:
     def __init__(self, document: Document, folder: Path) -> None:
         self.document, self.folder, self.remarks = document, folder, list(document.remarks)
+        self._last: tuple[str, Dgp] | None = None  # the keys and the names of the last design, and that design
+        self._held: dict[int, int] = {}
 
     def study(self) -> Study:
         data = self._with_files(self.document.data, ())
@@ -142,6 +146,8 @@ class _Reader:
                 start = len(self.remarks)
                 designs.append(self._design(cls, label, config, panel))
                 self.remarks[start:] = [self._located(remark, label, panel) for remark in self.remarks[start:]]
+                if not self._have_room(designs, len(config.panels)):
+                    break
         ordered = sorted(dict.fromkeys(self.remarks), key=lambda remark: self.document.line(remark.key))
         faults = [self.document.describe(remark) for remark in ordered if not remark.notice]
         if faults or config is None or cls is None:
@@ -161,6 +167,19 @@ class _Reader:
             settings,
             replace(self.document, data=data),
         )
+
+    def _have_room(self, designs: Sequence[Design | None], panels: int) -> bool:
+        """Every panel's transitions are held at once, beside what the fits of one panel need."""
+        if (last := designs[-1]) is None or len(designs) == 1:
+            return True
+        self._held |= arrays_held(last.model)
+        held, fitting = sum(self._held.values()), memory_needed(last.model, last.sample_sizes)
+        if held + fitting <= MOST_MEMORY or fitting > MOST_MEMORY:
+            return fitting <= MOST_MEMORY
+        total = held * panels / len(designs) + fitting
+        needed = f"about {total / GB:.0f} GB of memory, and the limit is {MOST_MEMORY / GB:g} GB"
+        self.remarks.append(Remark((), f"the {panels} panels would need {needed}; split them among several studies"))
+        return False
 
     def _unshadow(self, config: Config) -> None:
         for key in self.document.overrides:
@@ -211,6 +230,10 @@ class _Reader:
         sampling = None if "sampling" in cls.model_fields else keys.pop("sampling", None)
         dgp = validate(cls, keys, ("design",), self.remarks, also=["sampling"])
         dgp = dgp and dgp.with_listed(listed)
+        if isinstance(dgp, Custom):  # panels that differ only in their values build the transitions once
+            written = repr((keys, list(listed)))
+            self._last = self._last if self._last and self._last[0] == written else (written, dgp)
+            dgp = self._last[1]
         sound = len(self.remarks) == before or all("unknown key" in each.message for each in self.remarks[before:])
         place: Key = ("estimators",)
         entries = [
@@ -303,3 +326,7 @@ def _review_size(model: Model, sizes: Sequence[int]) -> Iterable[Remark]:
         yield Remark(("design", "sampling"), f"{message}; use individuals")
     elif max(sizes, default=0) > model.largest_sample:
         yield Remark(("sample_sizes",), f"this model's sample grows with n; use at most {model.largest_sample:,}")
+    elif (needed := memory_needed(model, sizes)) > MOST_MEMORY:
+        what = "states, periods, actions, types or parameters" + (", or a smaller sample" if sizes else "")
+        limit = f"about {needed / GB:.1f} GB of memory, and the limit is {MOST_MEMORY / GB:g} GB"
+        yield Remark(("design",), f"a fit would need {limit}; use fewer {what}")

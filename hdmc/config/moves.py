@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdmc.arrays import Bools
+from hdmc.config.memory import with_shared_table
 from hdmc.config.transitions import Compact, WrittenExit, WrittenMatrix, review_transition
 from hdmc.config.variable_transitions import TransitionBuilder, Vocabulary, are_alike, keeps_value
 from hdmc.errors import Key, SettingsError, suggest
@@ -108,7 +109,7 @@ class MoveBuilder:
         for k, other in enumerate(self.parts):  # equal beliefs have to be the same part
             if are_alike(part, other) or (k in self._beliefs and part.name == other.name and part.is_as(other)):
                 return k
-        self.parts.append(part)
+        self.parts.append(with_shared_table(part))
         return len(self.parts) - 1
 
     def moves(self, by_action: Mapping[int, Statements], beliefs: bool = False) -> dict[int, tuple[int, ...]]:

@@ -129,6 +129,14 @@ class Design:
     def sampler(self) -> Sampler:
         return self.model.sampler(self.values)
 
+    def release(self) -> None:
+        """Drop the tables that it has made, as a grid may have hundreds of designs. They are made again if needed."""
+        self.__dict__.pop("sampler", None)
+        for design in (self, *(method.assumed for method in self.methods if method.assumed)):
+            for model in (design.model, design.__dict__.get("form")):
+                if isinstance(model, DiscreteModel):
+                    model.release()
+
     def method(self, label: str) -> Method:
         methods = {method.label: method for method in self.methods}
         if label not in methods:

@@ -82,6 +82,12 @@ class DiscreteModel(Description, Model):
     def choice_probabilities(self) -> ChoiceProbabilities:
         return ChoiceProbabilities(self, [each.name for each in self.parameters if not each.name.startswith("share_")])
 
+    def release(self) -> None:
+        """Drop the solvers and the transitions that it has written out."""
+        self.__dict__.pop("choice_probabilities", None)
+        for transitions in (self.transitions, *self.believed):
+            transitions.release()
+
     def solution(self, values: Values, periods: int | None = None, roots: Roots | None = None) -> Solution:
         """With `roots`, only the states that can be reached from them need be solved."""
         return self.choice_probabilities.solution(values, (periods or self.horizon) if self.horizon else 1, roots)

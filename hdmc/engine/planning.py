@@ -25,11 +25,16 @@ from hdmc.model.released import search_settings_of
 from hdmc.progress import with_progress
 from hdmc.samples.base import Sample
 
+_AT_A_TIME = 8_000_000  # numbers
+
 
 def signature(*arrays: np.ndarray) -> float:
     """A weighted sum that any change moves, and that rounding on another platform moves very little."""
-    flat = np.nan_to_num(np.concatenate([array.ravel() for array in arrays]))
-    return float(np.cos(np.arange(len(flat))) @ flat)
+    flat, total = arrays[0].ravel() if len(arrays) == 1 else np.concatenate([array.ravel() for array in arrays]), 0.0
+    for first in range(0, len(flat), _AT_A_TIME):
+        some = np.nan_to_num(flat[first : first + _AT_A_TIME])
+        total += float(np.cos(np.arange(first, first + len(some))) @ some)
+    return total
 
 
 def draw_signature(sample: Sample) -> float:
@@ -90,13 +95,15 @@ def _panel(study: Study, design: Design) -> PanelPlan:
     for method in design.methods:
         study.require_likelihood(design, method)
     exact, first = design.model.expected(design.values, 1.0), range(REFERENCE_REPLICATIONS)
-    return PanelPlan(
+    found = PanelPlan(
         label=design.label,
         sample_sizes=design.sample_sizes,
         estimators=[_estimator(design, method, exact) for method in design.methods],
         probabilities=signature(design.model.probabilities(design.values)),
         draws=[[draw_signature(study.sample(n, r, design)) for r in first] for n in design.sample_sizes],
     )
+    design.release()
+    return found
 
 
 def _plan(study: Study, panels: list[PanelPlan]) -> Plan:

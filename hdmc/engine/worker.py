@@ -9,14 +9,17 @@ import sys
 import threading
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hdmc.arrays import Ints
 from hdmc.config.loader import load_study
+from hdmc.config.memory import memory_needed
 from hdmc.config.study import Design, Study
 from hdmc.engine.pools import Pool
 from hdmc.engine.prepared import Prepared, Record, machine_fault, reason
@@ -49,8 +52,26 @@ def unpacked(study: bytes) -> Study:
     return found
 
 
+def _free_memory() -> float:
+    """In bytes. A container's limit may be below what the machine has."""
+    import psutil
+
+    limits = [psutil.virtual_memory().available]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int((Path("/sys/fs/cgroup") / name).read_text()))
+    return min(limits)
+
+
 def pool_for(studies: Sequence[Study], pool: Pool) -> Pool:
-    """This process alone, if a class cannot be sent to others."""
+    """This process alone, if a class cannot be sent to others. By default, no more jobs than the memory allows."""
+    if pool.jobs is None and pool.backend == "local" and pool.size > 1:
+        sizes = (memory_needed(design.model, design.sample_sizes) for study in studies for design in study.designs)
+        if (room := max(int(_free_memory() / max(sizes, default=1)), 1)) < pool.size:
+            warn(
+                f"the free memory has room for {room} of the {pool.size} jobs, so that is how many run; --jobs sets it"
+            )
+            pool = replace(pool, jobs=room)
     stuck = [plugin.name for study in studies for plugin in study.plugins if plugin.live and plugin.pickled is None]
     if not stuck or pool.in_parent:
         return pool
@@ -162,6 +183,9 @@ def run_task(task: Task) -> tuple[Chunk, float]:
         _local.study, _local.kits, _local.packed = unpacked(task.study), {}, task.study
     study, rows = _local.study, list[Record]()
     design, limit = study.designs[task.position], study.config.time_limit
+    for earlier in _local.kits.keys() - {task.position}:
+        del _local.kits[earlier]
+        study.designs[earlier].release()
     with threadpool_limits(1):
         kit = _local.kits.pop(task.position, None) or _prepare(design)
         started = time.perf_counter()

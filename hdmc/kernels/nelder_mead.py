@@ -12,7 +12,7 @@ import numpy as np
 
 from hdmc.arrays import Floats, Ints
 from hdmc.kernels.jit import inner, kernel
-from hdmc.kernels.linalg import copy
+from hdmc.kernels.linalg import add_multiple, copy, fill
 
 TRIAL, _REFLECTED, _CENTRE = -1, -2, -3
 CONVERGED, EVALUATIONS, _LIMIT, _TOLERANCE, _PHASE, _VERTEX, _STEP_TOLERANCE = range(7)
@@ -66,6 +66,16 @@ def _aim(simplex: Simplex, reach: float, phase: int) -> bool:
 
 
 @inner
+def _spread(points: Floats) -> float:
+    """The furthest that a vertex is from the best in any coordinate."""
+    size, found = points.shape[1], 0.0
+    for i in range(1, size + 1):
+        for j in range(size):
+            found = max(found, abs(points[i, j] - points[0, j]))
+    return found
+
+
+@inner
 def _next_round(simplex: Simplex) -> bool:
     """Sort the vertices, test for the end, and aim the next reflection."""
     points, values, numbers = simplex
@@ -77,14 +87,13 @@ def _next_round(simplex: Simplex) -> bool:
             values[i], values[i - 1] = values[i - 1], values[i]
             for j in range(size):
                 points[i, j], points[i - 1, j] = points[i - 1, j], points[i, j]
-    spread = 0.0
+    centre = points[_CENTRE]
+    fill(centre, 0.0)
+    for i in range(size):
+        add_multiple(centre, 1.0, points[i])
     for j in range(size):
-        total = 0.0
-        for i in range(size):
-            total += points[i, j]
-            spread = max(spread, abs(points[i + 1, j] - points[0, j]))
-        points[_CENTRE, j] = total / size
-    numbers[CONVERGED] = values[size] - values[0] <= numbers[_TOLERANCE] and spread <= numbers[_STEP_TOLERANCE]
+        centre[j] /= size
+    numbers[CONVERGED] = values[size] - values[0] <= numbers[_TOLERANCE] and _spread(points) <= numbers[_STEP_TOLERANCE]
     if numbers[CONVERGED] or numbers[EVALUATIONS] >= numbers[_LIMIT]:
         return False
     return _aim(simplex, 1.0, np.int64(_REFLECT))  # type: ignore[arg-type]

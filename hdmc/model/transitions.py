@@ -201,6 +201,9 @@ class Transitions:
             self._by_period[period] = found
         return found
 
+    def release(self) -> None:
+        self._by_period.clear()
+
     def _written_out(self, period: int) -> Entries:
         grid, states = self.grid, self.grid.states.size
         edges = np.cumsum([0, *(len(part.known.outcome) for part in self.parts)]).tolist()

@@ -10,7 +10,7 @@ from hdmc.errors import ConvergenceError
 from hdmc.model.description import Description
 from hdmc.model.transitions import MOST_KEPT_ENTRIES
 from hdmc.progress import Stage
-from hdmc.settings import MOST_CELLS, MOST_MOVES
+from hdmc.settings import MOST_CELLS
 from hdmc.solving.backends import forcing
 from hdmc.solving.compiled import CompiledSolver, can_be_compiled
 from hdmc.solving.general import GeneralSolver
@@ -52,7 +52,7 @@ def is_life_cycle(model: Description) -> bool:
     entries, by_period = _entries(model), any(each.by_period for each in (model.transitions, *model.believed))
     written = max(entries, model.transitions.size) * len(model.actions) * (model.horizon if by_period else 1)
     narrow = entries <= max(LIFE_CYCLE_WIDTH * model.states.size, LIFE_CYCLE_ENTRIES)
-    return written <= (MOST_KEPT_ENTRIES if by_period else MOST_MOVES) and (narrow or model.has_normal_shocks)
+    return written <= MOST_KEPT_ENTRIES and (narrow or model.has_normal_shocks)
 
 
 def is_costly(model: Description) -> bool:

@@ -27,7 +27,7 @@ class Roots(NamedTuple):
         return cls(np.zeros(len(state), np.int64), state)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=4)
 def _reached(model: Description, believed: Transitions, k: int, roots: bytes) -> list[Ints]:
     period, state = np.frombuffer(roots, np.int64).reshape(2, -1)
     true, ways = model.transitions, [believed]
@@ -36,7 +36,8 @@ def _reached(model: Description, believed: Transitions, k: int, roots: bytes) ->
     found, arriving = list[Ints](), np.zeros(model.states.size, bool)
     for t in range(model.horizon or 0):
         arriving[state[period == t]] = True
-        found.append(np.flatnonzero(arriving))
+        states = np.flatnonzero(arriving)
+        found.append(found[-1] if found and np.array_equal(found[-1], states) else states)  # to save memory
         taken, arriving = (model.offered(t, k) & arriving).ravel(), np.zeros(model.states.size, bool)
         for entries in (way.entries(t) for way in ways):
             arriving[entries.target[taken[entries.row]]] = True

@@ -64,7 +64,9 @@ def _set_odds(block: Floats, weight: float, work: Floats) -> None:
 
 
 @inner
-def _value_contracts(block: Floats, prices: Prices, m: float, delta: float, work: Floats) -> None:
+def _value_contracts(
+    block: Floats, prices: Prices, m: float, delta: float, work: Floats, derivatives: bool | np.bool_
+) -> None:
     """The odds are those at m."""
     twice, discount = 1.0 + delta, exp_quick(-prices.retreatment)
     for row in (0, _NEXT_CONTRACT):
@@ -77,8 +79,9 @@ def _value_contracts(block: Floats, prices: Prices, m: float, delta: float, work
             expected = (1.0 - skipping) * gain
             later = log_quick(own[_W + i]) + (delta - m) * expected - (paid + prices.idle_shock) + delta * saved
             own[_W + i] = saved + gain + twice * later
-            own[_W_BY_M + i] = twice * (delta - m) * expected * skipping * gain
-            own[_W_BY_DELTA + i] = later + twice * (expected + saved)
+            if derivatives:
+                own[_W_BY_M + i] = twice * (delta - m) * expected * skipping * gain
+                own[_W_BY_DELTA + i] = later + twice * (expected + saved)
 
 
 @inlined
@@ -179,7 +182,7 @@ def _log_likelihood(problem: Problem, x: Floats, derivatives: bool | np.bool_) -
             w, m, delta = own[BETA] * own[DELTA], own[BETA_TILDE] * own[DELTA], own[DELTA]
             if m != valued_m or delta != valued_delta:
                 _set_odds(block, m, work)
-                _value_contracts(block, prices, m, delta, work)
+                _value_contracts(block, prices, m, delta, work, derivatives)
                 odds_at, valued_m, valued_delta = m, m, delta
             if w != odds_at:
                 _set_odds(block, w, work)
