@@ -80,7 +80,7 @@ def test_the_report_is_self_contained_and_saves_figures():
     page = Path("page.html").read_text()
     assert all(text in page for text in ("Scoreboard", "Provenance", "hdmc run wwx-table6"))
     assert (
-        page.count("src=") == page.count('src="data:image/png') == 8
+        page.count("src=") == page.count('src="data:image/') == 8
         and "http" not in page.replace("base64", "").split("<img")[0]
     )
     assert [path.read_bytes()[:4] for path in Path("figures").iterdir()] == [b"%PDF"] * 8

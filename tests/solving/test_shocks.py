@@ -1,5 +1,6 @@
 """Normal shocks, outcomes and moves with parameters, against the brute-force reference and closed forms."""
 
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
@@ -15,6 +16,7 @@ from agreement import (
 )
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from random_models import random_model
 from scipy import stats
 
 import hdmc
@@ -150,3 +152,27 @@ def test_an_expression_is_the_sum_of_its_separated_terms(text):
     np.testing.assert_allclose(
         total + (steady.numbers(scope) if steady else 0), Expression(text).numbers(scope), atol=1e-10
     )
+
+
+@pytest.mark.parametrize("finite", [True, False])
+def test_a_first_steps_error_reaches_rows_with_shocks_and_outcomes(finite):
+    """The reverse pass, against differences in the transitions' probabilities."""
+    config = random_model(1, shocked=True, measured=True, finite=finite, whole=True, types=False).config
+    design = design_of(config, estimators={"name": "mle", "transitions": "estimated"})
+    model, rng = design.model_of(design.methods[0]), np.random.default_rng(0)
+    likelihood, x = model.likelihood(model.names, {}), np.array([design.values[name] for name in model.names])
+    likelihood.load(model.collect(design.sampler(200, rng).panel))
+    likelihood.solve(x)
+    estimate, weights = likelihood.estimate, rng.normal(size=likelihood.visits.counts.shape)
+    slopes = likelihood._through_choices(x, [weights[None]], estimate)[1][0]
+
+    def total(step):
+        moved = model.with_parts(replace(estimate, probability=estimate.probability + step).parts)
+        other = replace(moved, estimated=()).likelihood(model.names, {})
+        other.load(likelihood.sample)
+        other.solve(x)
+        return np.vdot(weights, other.choices[0].log_p)
+
+    step = 1e-6 * rng.normal(size=len(slopes))
+    assert slopes @ step == pytest.approx((total(step) - total(-step)) / 2, rel=1e-5)
+    assert abs(slopes @ step) > 1e-9
