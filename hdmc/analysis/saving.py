@@ -1,6 +1,7 @@
 """A fit written as a study, whose Monte Carlo is at the estimates."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from hdmc.analysis.fitting import Fitted
 from hdmc.analysis.panel_fits import PanelFit
 from hdmc.config.custom import Custom
 from hdmc.config.loader import load_study
-from hdmc.config.study import Method, Study
+from hdmc.config.study import Design, Method, Study
 from hdmc.config.writing import written_initial, written_part
 from hdmc.discrete.model import DiscreteModel
 from hdmc.effects.fitted import FittedModel
@@ -136,6 +137,16 @@ def _config(study: Study, method: Method, fitted: FittedModel, searched: Discret
     return json.loads(json.dumps(config | ({"warnings": warnings} if warnings else {})))
 
 
+def _same_choices(saved: Design, fitted: FittedModel) -> bool:
+    """With normal shocks only the states that can be reached are solved, so both need the same first states."""
+    model = fitted.model
+    if isinstance(model, DiscreteModel) and isinstance(saved.model, DiscreteModel) and model.has_normal_shocks:
+        model = replace(model, initial=saved.model.initial)
+    return np.allclose(
+        saved.model.probabilities(saved.values), model.probabilities(fitted.values), atol=1e-6, equal_nan=True
+    )
+
+
 def save_fit(path: Path, found: PanelFit, chosen: Fitted) -> None:
     """The study is read back first, and refused unless it gives the fit's choices."""
     method, fitted = found.design.method(chosen.label), chosen.whole_model()
@@ -144,9 +155,7 @@ def save_fit(path: Path, found: PanelFit, chosen: Fitted) -> None:
         design = load_study(config).designs[0]
     except InputError as error:
         raise InputError(f"--save {path}: the fit cannot be written as a study ({error})") from None
-    if not design.complete or not np.allclose(
-        design.model.probabilities(design.values), fitted.model.probabilities(fitted.values), atol=1e-6, equal_nan=True
-    ):
+    if not design.complete or not _same_choices(design, fitted):
         raise InputError(
             f"--save {path}: a config cannot state {method.label}'s model exactly; choose another estimator"
         )

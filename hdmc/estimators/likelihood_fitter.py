@@ -140,7 +140,7 @@ class LikelihoodFitter(LikelihoodMaximiser):
                 f"there is {SECOND_MAXIMUM}, lower by {fall:.2f}, at {point(others[0])}; "
                 "standard errors describe the first alone, and the profile's sets hold both"
             )
-        doubtful = not (maxima.sd < 20 * abs(maxima.top.x - self.space.starts[0])).all()
+        doubtful = not (maxima.sd < 20 * abs(maxima.top.x - self.space.plain_starts[0])).all()
         targets = {name: each.target for name, each in self.parameters().items()} if doubtful else {}
         for name, direction in runaway_parameters(maxima, targets).items():
             sign = "minus " if direction < 0 else ""

@@ -38,7 +38,6 @@ class LikelihoodMaximiser:
         self.options, self.stated_model, self.model = options, model, options.searched(model)
         self.coordinates = self.model.standard_coordinates
         self.space, self.likelihood = self.problem()
-        self._plain_starts = self.space.starts
         self.labels_types = "hidden-types" in model.features
         self.cutoff = critical_z(options.level) ** 2 / 2
 
@@ -79,7 +78,7 @@ class LikelihoodMaximiser:
         if not self.options.random_starts:
             stated = np.isin(self.space.free, list(self.options.named_starts))
             if not stated.all():
-                self.space.starts = improved_starts(self.likelihood, self.space.search, self._plain_starts, stated)
+                self.space.starts = improved_starts(self.likelihood, self.space.search, self.space.plain_starts, stated)
         return self.space.best(self.likelihood.fisher_scoring, self.starts() if self.options.random_starts else None)
 
     def search_from(self, x: Floats) -> LocalMaximum:

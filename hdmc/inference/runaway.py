@@ -14,7 +14,7 @@ def runaway_parameters(maxima: Maxima, targets: Mapping[str, Target]) -> dict[st
     Each comes with the sign of its direction.
     """
     space, (x, top, _) = maxima.space, maxima.top
-    origin, found = space.starts[0], {}
+    origin, found = space.plain_starts[0], {}
     way = x - origin
     loose = np.isinf(np.where(way > 0, space.upper, space.lower)) & (way != 0)
     for name, target in targets.items():

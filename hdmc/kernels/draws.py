@@ -13,7 +13,8 @@ import numpy as np
 
 from hdmc.arrays import Floats, Ints
 from hdmc.kernels.elementary import exp_quick, log_quick
-from hdmc.kernels.jit import inner, kernel, reordered
+from hdmc.kernels.jit import inner, kernel
+from hdmc.kernels.linalg import quick_dot, quick_sum
 
 #: A probability below the exponential of this is 0, so that no product with it is subnormal.
 _LEAST_LOG = -200.0
@@ -50,22 +51,6 @@ class Chosen(NamedTuple):
 
 def work_space(actions: int, draws: int) -> Floats:
     return np.zeros((2, actions + 4, draws))
-
-
-@reordered
-def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for r in range(len(first)):
-        total += first[r] * second[r]
-    return total
-
-
-@reordered
-def _sum(values: Floats) -> float:
-    total = 0.0
-    for r in range(len(values)):
-        total += values[r]
-    return total
 
 
 @inner
@@ -155,14 +140,14 @@ def mean_step(
     total, scratch = z[_TOTAL], z[_SCRATCH]
     for i in range(states):
         _fill(index, i, terms, z)
-        out.value[i] = _dot(weights, z[_TOP])
+        out.value[i] = quick_dot(weights, z[_TOP])
         if scale == 0.0 and gap == 0.0 and value_alone:
             continue
         _odds(actions, scale, z, p)
         if scale > 0.0:
             for r in range(draws):
                 scratch[r] = log_quick(total[r])
-            out.value[i] += scale * _dot(weights, scratch)
+            out.value[i] += scale * quick_dot(weights, scratch)
         if gap == 0.0 and value_alone:
             continue
         for r in range(draws):
@@ -171,16 +156,16 @@ def mean_step(
             own = p[a]
             for r in range(draws):
                 own[r] *= scratch[r]
-            out.p[a, i] = out.by_u[a, i] = _sum(own)
+            out.p[a, i] = out.by_u[a, i] = quick_sum(own)
             out.value[i] += gap * out.p[a, i] * ev[a, i]
         if value_alone:
             continue
         if scale > 0.0 and gap != 0.0:
             _add_present_bias(ev, i, gap, scale, weights, work)
             for a in range(actions):
-                out.by_u[a, i] = _sum(p[a])
+                out.by_u[a, i] = quick_sum(p[a])
         for j in range(len(terms.action)):
-            out.moments[j, i] = _dot(p[terms.action[j]], terms.table[terms.row[j, i]])
+            out.moments[j, i] = quick_dot(p[terms.action[j]], terms.table[terms.row[j, i]])
 
 
 @kernel
@@ -207,7 +192,7 @@ def mean_choice(
             total[r] = 1.0 / total[r]
             fall = scratch[r] - highest
             posterior[r] = exp_quick(fall if fall > _LEAST_LOG else _LEAST_LOG) * total[r]
-        mass = _sum(posterior)
+        mass = quick_sum(posterior)
         out.log_p[i], out.by_scale[i], share = highest + np.log(mass), 0.0, 1.0 / mass
         for r in range(draws):
             posterior[r] *= share
@@ -216,4 +201,4 @@ def mean_choice(
             for r in range(draws):
                 slope[r] = posterior[r] * (is_chosen - own[r] * total[r]) * inverse
                 scratch[r] = level[r] - top[r]
-            out.by_scale[i] -= _dot(slope, scratch) * inverse
+            out.by_scale[i] -= quick_dot(slope, scratch) * inverse

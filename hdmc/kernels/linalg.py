@@ -8,7 +8,7 @@ from numba import uintp
 from numba.extending import intrinsic
 
 from hdmc.arrays import Floats, Ints
-from hdmc.kernels.jit import inlined, inner
+from hdmc.kernels.jit import inlined, inner, reordered
 
 PIVOT, END = range(2)
 
@@ -58,6 +58,22 @@ def dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for j in range(len(left)):
         total += left[j] * right[j]
+    return total
+
+
+@reordered
+def quick_dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for j in range(len(left)):
+        total += left[j] * right[j]
+    return total
+
+
+@reordered
+def quick_sum(values: Floats) -> float:
+    total = 0.0
+    for j in range(len(values)):
+        total += values[j]
     return total
 
 

@@ -69,7 +69,8 @@ class Space:
             upper[group] = np.where(upper[group] >= room, np.inf, upper[group])
         self.region = Region(self.lower, upper, np.array(rows).reshape(len(rows), len(unit)), np.array(limits, float))
         self.ends: list[LocalMaximum] = []  # of the usual starts, in the last search from them
-        self.starts = self._starts(settings)
+        #: `starts` may be suited to each sample. These stay as they are.
+        self.starts = self.plain_starts = self._starts(settings)
         self.search = ascent.empty_search(self.region, max_evaluations, settings.patience, len(self.starts))
 
     def _positions(self, names: Sequence[str]) -> list[int]:

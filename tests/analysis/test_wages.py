@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
+from helpers import ROOT, frame
 from scipy import stats
 
 import hdmc
@@ -76,7 +78,7 @@ def test_a_mean_may_use_definitions_outcomes_and_shocks():
 def test_a_parameter_in_a_true_transition_is_told_by_the_moves():
     rising = "(next == skill) * (1 - learn) + (next == min(skill + 1, 5)) * learn"
     settings = ["parameters.learn=0.7", f"design.actions.work.transition={{each: {{skill: {{weights: '{rising}'}}}}}}"]
-    data = hdmc.simulate(STUDY, 1000, set=settings).assign(skill=lambda frame: frame.state // 3)
+    data = hdmc.simulate(STUDY, 1000, set=settings).assign(skill=lambda rows: rows.state // 3)
     rises = data.groupby("id").skill.diff(-1)[(data.action == 1) & (data.skill < 5)].dropna()
     found = estimates(data.drop(columns="skill"), *settings).fit
     assert found.se["learn"] == pytest.approx(np.sqrt(0.21 / len(rises)), rel=0.1)
@@ -149,3 +151,13 @@ def test_the_shares_are_those_of_keane_and_wolpins_thousand_persons(subsidy):
     persons = np.round(1000 * theirs)
     p = 2 * np.minimum(stats.binom.cdf(persons, 1000, ours), stats.binom.sf(persons - 1, 1000, ours))
     assert p.min() > 0.05 / p.size and np.mean(p < 0.05) < 0.1
+
+
+def test_a_saved_fit_starts_as_the_data_do_and_keeps_the_shocks(panel, tmp_path):
+    config = yaml.safe_load((ROOT / "configs/wages-and-bias.yaml").read_text())
+    del config["design"]["initial"]
+    (tmp_path / "study.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
+    panel.to_csv(tmp_path / "panel.csv", index=False)
+    words = [tmp_path / "study.yaml", tmp_path / "panel.csv", "--set", WALD, "--save", tmp_path / "saved.yaml"]
+    fit = frame("fit", *map(str, words))
+    assert hdmc.predict(tmp_path / "saved.yaml", panel).attrs["log_likelihood"] == pytest.approx(fit.objective[0])

@@ -52,6 +52,10 @@ def test_every_method_solves_the_linear_system(seed):
     matrix = np.eye(len(order)) - (weight[..., None] * case.reference.matrices()[0][:, order][:, :, order]).sum(axis=0)
     with patch.object(systems, "WIDEST_BAND", 2):
         methods = [each(chain) for each in (systems.Dense, systems.Banded, systems.Sparse, systems.Krylov)]
+    if chain.blocks == 1:
+        methods.append(systems.Mixing(chain))
+        with patch.object(systems, "MIXING_TRIAL", 2):
+            methods.append(systems.Mixing(chain))
     if (clock := factors.clock_of(parts, moves)) is not None:
         methods.append(systems.Layered(chain, clock))
     for system in methods:

@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from hdmc.arrays import Floats
+from hdmc.kernels import krylov
 from hdmc.solving.backends import forcing
 from hdmc.solving.backends.chain import Chain
 from hdmc.solving.backends.factors import FactorChain, clock_of
@@ -23,6 +24,8 @@ WIDEST_BAND, MOST_HUBS = 48, 16
 #: GMRES gives way to a factorisation after so many products, if that needs no more entries than these.
 KRYLOV_TRIAL, MOST_DENSE, MOST_SPARSE = 120, 30_000_000, 4_000_000
 MOST_PRODUCTS = 50_000
+#: From so many states on, a dense system tries so many products first.
+LEAST_MIXING, MIXING_TRIAL = 48, 30
 #: Below this many states a level, going through a clock's levels one by one costs more than it saves.
 LEAST_LAYER = 16
 
@@ -67,6 +70,37 @@ class Dense(System):
             return lapack.dgetrs(*self.lu, right.T, trans=int(not transposed))[0].T
         matrix = self.matrix.transpose(0, 2, 1) if transposed else self.matrix
         return np.linalg.solve(matrix, right.T.reshape(*matrix.shape[:2], -1)).reshape(self.size, -1).T
+
+
+class Mixing(Dense):
+    """A few products with a dense matrix cost less than its factorisation, if the chain mixes fast. Once it has proved
+    not to, LAPACK takes over."""
+
+    def __init__(self, chain: Chain) -> None:
+        super().__init__(chain)
+        self.whole, self.work = np.empty((self.size, self.size)), krylov.empty_work(self.size, MIXING_TRIAL)
+        self.dear_to_factor = False
+
+    @property
+    def iterative(self) -> bool:
+        return not self.dear_to_factor
+
+    def factor(self, weight: Floats) -> None:
+        if self.iterative:
+            self.weight = weight.copy()
+            krylov.assemble(self.weight, self.matrices, self.whole, self.work)
+        else:
+            super().factor(weight)
+
+    def solve(self, right: Floats, tolerance: float, transposed: bool = False) -> Floats:
+        if self.iterative:
+            x = np.empty(right.shape)
+            close = min(tolerance, 1e-5)  # products cost less than one more of Newton's steps
+            if not transposed and krylov.solve(self.whole, np.ascontiguousarray(right), close, self.work, x):
+                return x
+            self.dear_to_factor = not transposed
+            super().factor(self.weight)
+        return super().solve(right, tolerance, transposed)
 
 
 class Banded(System):
@@ -227,7 +261,7 @@ def _suited(chain: FactorChain) -> System:
     if narrow and side > TINY_BLOCK and Banded.suits(chain):
         return Banded(chain)
     if (side <= TINY_BLOCK and chain.size * side <= MOST_DENSE) or chain.size * side**2 <= DENSE_WORK:
-        return Dense(chain)
+        return Mixing(chain) if chain.blocks == 1 and side >= LEAST_MIXING else Dense(chain)
     random_parts = max(sum(stage.part.certain is None for stage in each.stages) for each in operators)
     rising = any(stage.part.method == "increments" for each in operators for stage in each.stages)
     return Sparse(chain) if narrow and random_parts <= 1 and rising else Krylov(chain)
