@@ -11,7 +11,7 @@ design:
     xw: 11  # years of white-collar work, counted up to 10
     xb: 11  # and of blue-collar work
     last: [home, school, white, blue, military]
-  shocks: {normal: {luck_w: sd_w, luck_b: sd_b}, draws: 64}
+  shocks: {normal: {luck_w: sd_w, luck_b: sd_b}, draws: 48}
   define:
     log_white: w0 + w_educ * (educ - 12) + w_xw * xw + w_xw2 * xw ** 2 / 10 + w_xb * xb + luck_w
     log_blue: b0 + b_educ * (educ - 12) + b_xb * xb + b_xb2 * xb ** 2 / 10 + b_xw * xw + luck_b

@@ -82,7 +82,7 @@ def check_outcomes(seed, n=20_000, **features):
 
 @contextmanager
 def exact_draws():
-    """Sobol's points would leave an error that could hide a fault, so several shocks get a product rule."""
+    """The usual points would leave an error that could hide a fault, so several shocks get a product rule."""
 
     def product_rule(shocks, count, smooth):
         if shocks < 2:

@@ -53,3 +53,11 @@ def test_links(page):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text().lower().replace(",", "")
+
+
+def test_the_wages_example():
+    shown, bundled = yaml.safe_load(blocks("wages.md", "yaml")[0]), (ROOT / "configs/wages-and-bias.yaml").read_text()
+    assert shown.items() <= yaml.safe_load(bundled).items()
+    simulate, _, predict = (shlex.split(line)[1:] for line in blocks("wages.md", "sh")[0].splitlines())
+    call(*simulate)
+    assert blocks("wages.md", "text")[0] in call(*predict).stdout

@@ -86,9 +86,12 @@ class DiscreteRules(PanelRules[M]):
     def notes(self, panel: Panel) -> list[str]:
         notes = []
         if unused := len(panel) - len(used_rows(self.model, panel)):
-            notes.append(
-                f"{unused:,} rows come before design.first_choice: their moves are used, their choices are not"
+            use = (
+                "only a first step uses them"
+                if self.model.explains_more_than_choices
+                else "their moves are used, their choices are not"
             )
+            notes.append(f"{unused:,} rows come before design.first_choice: {use}")
         if count := int(impossible_moves(self.model, panel).sum()):
             notes.append(f"{count:,} moves have probability 0 under the design's transitions; their choices are used")
         for name, used in zip(self.outcomes(), outcomes_in(self.model, panel).T, strict=True):

@@ -53,6 +53,17 @@ def _from_outcomes(likelihood: DiscreteLikelihood, search: ascent.Search, starts
     return told
 
 
+def _widened(likelihood: DiscreteLikelihood, start: Floats, sizes: Bools) -> Floats:
+    """With these sizes of the shocks ever larger, while that fits much better."""
+    height = likelihood.at(start)[0]
+    for _ in range(MOST_STAGES):
+        wider = np.where(sizes, SHRINKING * start, start)
+        if not (higher := likelihood.at(wider)[0]) > height + likelihood.visits.counts.sum():
+            break
+        start, height = wider, higher
+    return start
+
+
 def _stages(likelihood: DiscreteLikelihood, start: Floats) -> list[DiscreteLikelihood]:
     """The likelihood with ever larger Gumbel shocks, while those fit the start better. The largest come first."""
     model, shocks, found = likelihood.model, likelihood.model.shocks, [likelihood]
@@ -103,7 +114,9 @@ def improved_starts(likelihood: Likelihood, search: ascent.Search, starts: Float
     )
     sizes = _among_free(likelihood, map(lone_name, shocks.sd.values() if shocks else ())) & ~told & ~stated
     starts = starts[:1] if len(stages) > 1 else starts  # the stages are slow, and forget where they began
+    scale = _among_free(likelihood, [lone_name(shocks.scale)] if shocks else ()) & ~stated
     for start in starts:
+        start[:] = _widened(likelihood, start, sizes | scale) if scale.any() else start
         start[:] = np.where(sizes, SHRINKING ** (len(stages) - 1) * start, start).clip(
             search.region.lower, search.region.upper
         )

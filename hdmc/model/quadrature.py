@@ -28,6 +28,22 @@ def _evenly_spaced(count: int) -> Draws:
     return Draws(points[None], density / density.sum())
 
 
+def _on_a_lattice(count: int) -> Draws:
+    """The same rule for two shocks: the points of a hexagonal lattice that lie in a disc. The lattice is turned, so that
+    no two points share a value of either shock. An even count leaves the centre out."""
+    side = math.isqrt(count) + 2
+    across, down = np.mgrid[-side : side + 1, -side : side + 1].reshape(2, -1)
+    across = across + (0.0 if count % 2 else 0.5)
+    in_one_half = (down > 0) | ((down == 0) & (across > 0))
+    across, down = across[in_one_half], down[in_one_half]
+    nearest = np.argsort(across**2 + across * down + down**2, kind="stable")[: count // 2]  # these squares are exact
+    half = (across + down * np.exp(1j * np.pi / 3))[nearest] * np.exp(0.3j)
+    plane = np.concatenate((half, -half, np.zeros(count % 2)))
+    plane *= min(1.4 * count**0.25, FURTHEST) / math.sqrt(count * math.sqrt(3) / (2 * math.pi))
+    density = np.exp(-(abs(plane) ** 2) / 2)
+    return Draws(np.array([plane.real, plane.imag]), density / density.sum())
+
+
 def _equally_likely(shocks: int, count: int) -> Draws:
     """Sobol's sequence with a fixed digital shift. Each shock then takes the middles of `count` equal slices."""
     from scipy.special import ndtri  # these are slow to import
@@ -44,6 +60,9 @@ def draws_of(shocks: int, count: int, smooth: bool) -> Draws:
     """Without Gumbel shocks a choice jumps as a normal shock moves, so the integrand is not `smooth`."""
     if not shocks:
         return Draws(np.zeros((0, 1)), np.ones(1))
-    points, weights = _evenly_spaced(count) if shocks == 1 and smooth else _equally_likely(shocks, count)
+    if smooth and shocks <= 2:
+        points, weights = _evenly_spaced(count) if shocks == 1 else _on_a_lattice(count)
+    else:
+        points, weights = _equally_likely(shocks, count)
     variances, directions = np.linalg.eigh((points * weights) @ points.T)
     return Draws((directions / np.sqrt(variances)) @ directions.T @ points, weights)

@@ -25,7 +25,7 @@ Loadings = dict[str, dict[int, Any]]
 
 
 def usual_draws(shocks: int, smooth: bool) -> int:
-    return 32 if shocks == 1 and smooth else 256
+    return {1: 32, 2: 128}.get(shocks, 256) if smooth else 256
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -13,6 +13,10 @@ import numpy as np
 from hdmc.arrays import Ints
 from hdmc.model.description import Description
 from hdmc.model.transitions import Transitions
+from hdmc.settings import MOST_TYPES
+
+#: Up to so many states times periods, the last few answers are kept.
+_MOST_REMEMBERED = 2_000_000
 
 
 class Roots(NamedTuple):
@@ -27,7 +31,6 @@ class Roots(NamedTuple):
         return cls(np.zeros(len(state), np.int64), state)
 
 
-@lru_cache(maxsize=4)
 def _reached(model: Description, believed: Transitions, k: int, roots: bytes) -> list[Ints]:
     period, state = np.frombuffer(roots, np.int64).reshape(2, -1)
     true, ways = model.transitions, [believed]
@@ -44,6 +47,10 @@ def _reached(model: Description, believed: Transitions, k: int, roots: bytes) ->
     return found
 
 
+_remembered = lru_cache(maxsize=2 * MOST_TYPES)(_reached)
+
+
 def reached_states(model: Description, believed: Transitions, k: int, roots: Roots) -> list[Ints]:
     """By period, for type k. `believed` has the first steps' estimates in place."""
-    return _reached(model, believed, k, np.array(roots, np.int64).tobytes())
+    is_small = model.states.size * (model.horizon or 0) <= _MOST_REMEMBERED
+    return (_remembered if is_small else _reached)(model, believed, k, np.array(roots, np.int64).tobytes())

@@ -17,7 +17,7 @@ from agreement import (
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_models import random_model
-from scipy import stats
+from scipy import integrate, stats
 
 import hdmc
 from hdmc.model.algebra import separated
@@ -128,7 +128,7 @@ def test_only_reachable_states_are_solved_and_they_get_the_values_of_the_whole_g
         np.testing.assert_allclose(reached[solved], design.model.solution(design.values).table[solved], rtol=1e-13)
 
 
-@pytest.mark.parametrize(("shocks", "count", "smooth"), [(1, 8, True), (1, 33, False), (3, 100, True), (12, 48, False)])
+@pytest.mark.parametrize(("shocks", "count", "smooth"), [(1, 8, True), (1, 33, False), (2, 8, True), (2, 45, True), (3, 100, True), (12, 48, False)])
 def test_draws_have_the_first_two_moments_of_the_normal(shocks, count, smooth):
     points, weights = draws_of(shocks, count, smooth)
     assert points.shape == (shocks, count) and weights.sum() == pytest.approx(1)
@@ -176,3 +176,11 @@ def test_a_first_steps_error_reaches_rows_with_shocks_and_outcomes(finite):
     step = 1e-6 * rng.normal(size=len(slopes))
     assert slopes @ step == pytest.approx((total(step) - total(-step)) / 2, rel=1e-5)
     assert abs(slopes @ step) > 1e-9
+
+
+@pytest.mark.parametrize(("shocks", "count", "tolerance"), [(1, 32, 1e-7), (2, 128, 1e-4), (4, 1024, 3e-3)])
+def test_the_draws_integrate_a_logit(shocks, count, tolerance):
+    (points, weights), direction = draws_of(shocks, count, True), np.arange(1.0, shocks + 1)
+    wanted = integrate.quad(lambda z: stats.logistic.cdf(0.7 + 2 * z) * stats.norm.pdf(z), -9, 9)[0]
+    found = stats.logistic.cdf(0.7 + 2 * direction @ points / np.linalg.norm(direction)) @ weights
+    assert found == pytest.approx(wanted, abs=tolerance)
