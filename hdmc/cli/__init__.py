@@ -65,11 +65,28 @@ def cli(plugin: tuple[str, ...]) -> None:
     """
 
 
-for _command in (
-    *(models.list_, models.init, runs.run, results.table, results.compare, runs.explain, results.check, results.export),
-    *(results.report, runs.merge, models.solve, models.identify, models.simulate),
-    *(fits.fit, fits.predict, fits.counterfactual),
-):
+#: The commands in the order of the help, each with the arguments of an example.
+_EXAMPLES = {
+    models.list_: "",
+    models.init: "renewal > renewal.yaml",
+    models.schema: "> hdmc.json",
+    runs.run: "wwx-table6 --replications 200",
+    results.table: "results/wwx-table6 --measures",
+    results.compare: "results/wwx-table6",
+    runs.explain: "ahx-table6",
+    results.check: "results/wwx-table6",
+    results.export: "results/wwx-table6 -o estimates.csv",
+    results.report: "results -o report.html",
+    runs.merge: "results/wwx-table6",
+    models.solve: "wwx-table6 --set parameters.beta=0.7",
+    models.identify: "wages-and-bias --sd beta=0.05",
+    models.simulate: "wages-and-bias --n 1000 -o workers.csv",
+    fits.fit: "wages-and-bias workers.csv --estimator wages",
+    fits.predict: "wages-and-bias workers.csv --by skill",
+    fits.counterfactual: "wages-and-bias --change agent=consistent --welfare",
+}
+for _command, _arguments in _EXAMPLES.items():
+    _command.epilog = f"\b\nExample:\n  hdmc {_command.name} {_arguments}".rstrip()
     cli.add_command(_command)
 
 

@@ -94,7 +94,7 @@ def fit(
     form: str,
     **options: Any,
 ) -> None:
-    """The study's estimators on a panel file."""
+    """Fit a study's estimators to a panel file."""
     from hdmc.analysis.panel_fits import FIT_COLUMNS, fit_panel
     from hdmc.analysis.saving import save_fit
     from hdmc.display.fits import fit_sheets
@@ -153,7 +153,7 @@ def predict(
     panel: str | None,
     form: str,
 ) -> None:
-    """Predicted beside observed choices."""
+    """Put predicted beside observed choices and outcomes."""
     from hdmc.analysis import prediction
     from hdmc.display.effects import prediction_notes, prediction_sheets
     from hdmc.files.output import csv_text, write_text
@@ -212,7 +212,7 @@ def predict(
 def counterfactual(
     study: str, plot: Path | None, settings: tuple[str, ...], plugins: tuple[str, ...], form: str, **flags: Any
 ) -> None:
-    """Choices under changed parameters, beliefs or prices."""
+    """Predict choices at other parameters, beliefs or prices."""
     from dataclasses import fields
 
     from hdmc.analysis.counterfactual import COUNTERFACTUAL_COLUMNS, Options, comparisons, distinct_fits

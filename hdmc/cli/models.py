@@ -1,5 +1,6 @@
 """The commands that work on a study's model, with no stored results."""
 
+import json
 import sys
 from pathlib import Path
 
@@ -23,7 +24,7 @@ from hdmc.cli.options import (
 @plugin_option
 @format_option
 def list_(plugins: tuple[str, ...], form: str) -> None:
-    """Bundled studies, DGPs and estimators."""
+    """List the bundled studies, DGPs and estimators."""
     from hdmc.analysis.rows import grouped
     from hdmc.config.listing import LIST_COLUMNS, listing
     from hdmc.display.sheets import Sheet
@@ -43,14 +44,30 @@ def list_(plugins: tuple[str, ...], form: str) -> None:
 
 
 @click.command()
-@click.argument("dgp")
+@click.argument("dgp", metavar="NAME")
 @plugin_option
 def init(dgp: str, plugins: tuple[str, ...]) -> None:
-    """Print a commented config to start from."""
+    """Print a commented config to start from.
+
+    NAME is renewal, stopping, life-cycle, types or data; or else a DGP that `hdmc list` shows, such as custom.
+    """
     from hdmc.config.starter import starter
 
     use_plugins(plugins)
     click.echo(starter(dgp), nl=False)
+
+
+@click.command()
+@plugin_option
+def schema(plugins: tuple[str, ...]) -> None:
+    """Print a JSON Schema with which editors check configs.
+
+    Save it, and begin a config with the line `# yaml-language-server: $schema=hdmc.json`.
+    """
+    from hdmc.config.json_schema import config_schema
+
+    use_plugins(plugins)
+    click.echo(json.dumps(config_schema(), indent=1))
 
 
 @click.command()
@@ -60,7 +77,7 @@ def init(dgp: str, plugins: tuple[str, ...]) -> None:
 @format_option
 @hush_option
 def solve(study: str, settings: tuple[str, ...], plugins: tuple[str, ...], panel: str | None, form: str) -> None:
-    """The model's exact choice probabilities."""
+    """Print the model's choice probabilities."""
     from hdmc.analysis.solution import SOLVE_COLUMNS, solution_notes, study_solution
     from hdmc.display.choices import solution_sheets
 
@@ -114,7 +131,11 @@ def identify(
     plugins: tuple[str, ...],
     form: str,
 ) -> None:
-    """Local and global identification, rank conditions, and the precision that each sample size allows."""
+    """Say what a design identifies, and how precisely.
+
+    It checks local and global identification and the papers' rank conditions, and gives the least standard deviation
+    that each sample size allows.
+    """
     from hdmc.analysis import identify as analysis
     from hdmc.analysis.rows import level_columns
     from hdmc.display.identification import identification_notes, identification_sheets

@@ -87,7 +87,7 @@ def show_tables(every: Sequence["Results"], form: str, measures: bool) -> None:
 @format_option
 @measures_option
 def table(paths: tuple[str, ...], form: str, measures: bool) -> None:
-    """Means and standard deviations, laid out as the paper does."""
+    """Print the means and standard deviations of a run."""
     show_tables(_opened(paths), form, measures)
 
 
@@ -100,7 +100,7 @@ def table(paths: tuple[str, ...], form: str, measures: bool) -> None:
 @click.option("--scoreboard", "brief", is_flag=True, help="Print only the count for each table.")
 @plugin_option
 def compare(paths: tuple[str, ...], form: str, published: Path | None, brief: bool, plugins: tuple[str, ...]) -> None:
-    """Our figures beside the published ones, with a verdict on each."""
+    """Judge a run's results against the published ones."""
     from hdmc.analysis import compare as verdicts
     from hdmc.api.verdicts import comparisons as compared
     from hdmc.display.scoreboard import scoreboard
@@ -158,7 +158,7 @@ def check(
     "--format", "form", type=click.Choice(["text", "markdown", "latex", "csv"]), default="csv", show_default=True
 )
 def export(paths: tuple[str, ...], output: Path | None, form: str) -> None:
-    """Every replication's estimates."""
+    """Write every replication's estimates."""
     from hdmc.analysis.measures import EXPORT_COLUMNS
     from hdmc.display.sheets import Sheet, render
     from hdmc.files.output import replacing, write_csv
@@ -216,7 +216,7 @@ def report(
     jobs: int | None,
     plugins: tuple[str, ...],
 ) -> None:
-    """One self-contained page of verdicts, plots and tables."""
+    """Write a web page of verdicts, plots and tables."""
     from hdmc.api.verdicts import report as write
 
     use_plugins(plugins)

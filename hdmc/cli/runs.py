@@ -70,7 +70,10 @@ def run(
     measures: bool,
     quiet: bool,
 ) -> None:
-    """Run or resume studies into OUT/<name>, then print their tables."""
+    """Run or resume studies, and print their tables.
+
+    Each study's results go to the folder OUT/<name>.
+    """
     from hdmc.analysis.published import shipped
     from hdmc.api.results import finish
     from hdmc.config.catalog import bundled

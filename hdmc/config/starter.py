@@ -1,12 +1,15 @@
-"""A commented config for each DGP."""
+"""Commented configs to start from: one for each DGP, and one for each common kind of model."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 import yaml
 
 from hdmc.config.dgp import DGPS
 from hdmc.errors import InputError
+
+STARTERS = ("renewal", "stopping", "life-cycle", "types", "data")
 
 _CUSTOM = """\
 name: machine
@@ -41,7 +44,9 @@ def _inline(value: Any) -> str:
 
 def starter(name: str) -> str:
     if name not in DGPS:
-        raise InputError(DGPS.unknown(name))
+        if name in STARTERS:
+            return (Path(__file__).parent / "starters" / f"{name}.yaml").read_text(encoding="utf-8")
+        raise InputError(f"{DGPS.unknown(name)}. There are also these starters: {', '.join(STARTERS)}")
     if name == "custom":
         return _CUSTOM
     cls = DGPS[name]

@@ -21,6 +21,7 @@ from hdmc.errors import InputError, suggest
 from hdmc.estimators.base import Estimator, Intervals
 from hdmc.estimators.likelihood_estimator import LikelihoodEstimator
 from hdmc.model.base import Model, Sampler
+from hdmc.model.parameters import FACTORS
 from hdmc.progress import Stage
 from hdmc.samples.base import Panel, Sample
 from hdmc.settings import MOST_ROWS
@@ -153,8 +154,10 @@ class Design:
             | {"label": m.label}
             for m in self.methods
         ]
+        assumed = {name for method in self.methods if method.assumed for name in method.assumed.model.names}
+        only_assumed = [name for name in self.dgp.listed if name in assumed and name not in (*self.values, *FACTORS)]
         found = {
-            "parameters": self.values,
+            "parameters": self.values | dict.fromkeys(only_assumed),
             "design": self.dgp.model_dump() | ({"sampling": self.sampling} if self.sampling else {}),
             "sample_sizes": self.sample_sizes,
             "estimators": estimators,

@@ -187,7 +187,10 @@ class Decoder:
         parts = list(map(mapping, seen if len(seen) <= _MOST_LISTED else [*seen[:3], seen[-1]]))
         if len(seen) > _MOST_LISTED:
             parts.insert(3, f"{len(seen) - 4:,} more")
-        self.rows.notes.append(f"column '{self.name}' as the {variable.name}, with rows: {', '.join(parts)}")
+        what = f"the {variable.name}" if variable.name in ("state", "action") else f"the variable '{variable.name}'"
+        self.rows.notes.append(
+            f"column '{self.name}' was read as {what}, with the number of rows in brackets: {', '.join(parts)}"
+        )
 
     def _by_code(self, column: Column, numbers: Floats) -> tuple[Ints, Ints]:
         """By distinct value: its position without regard to labels, and the one that the config states. -1 is none."""

@@ -29,8 +29,8 @@ def _evenly_spaced(count: int) -> Draws:
 
 
 def _on_a_lattice(count: int) -> Draws:
-    """The same rule for two shocks: the points of a hexagonal lattice that lie in a disc. The lattice is turned, so that
-    no two points share a value of either shock. An even count leaves the centre out."""
+    """The same rule for two shocks: the points of a hexagonal lattice that lie in a disc. The lattice is turned, so
+    that no two points share a value of either shock. An even count leaves the centre out."""
     side = math.isqrt(count) + 2
     across, down = np.mgrid[-side : side + 1, -side : side + 1].reshape(2, -1)
     across = across + (0.0 if count % 2 else 0.5)

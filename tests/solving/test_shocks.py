@@ -128,7 +128,10 @@ def test_only_reachable_states_are_solved_and_they_get_the_values_of_the_whole_g
         np.testing.assert_allclose(reached[solved], design.model.solution(design.values).table[solved], rtol=1e-13)
 
 
-@pytest.mark.parametrize(("shocks", "count", "smooth"), [(1, 8, True), (1, 33, False), (2, 8, True), (2, 45, True), (3, 100, True), (12, 48, False)])
+@pytest.mark.parametrize(
+    ("shocks", "count", "smooth"),
+    [(1, 8, True), (1, 33, False), (2, 8, True), (2, 45, True), (3, 100, True), (12, 48, False)],
+)
 def test_draws_have_the_first_two_moments_of_the_normal(shocks, count, smooth):
     points, weights = draws_of(shocks, count, smooth)
     assert points.shape == (shocks, count) and weights.sum() == pytest.approx(1)
