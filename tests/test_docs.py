@@ -61,3 +61,7 @@ def test_the_wages_example():
     simulate, _, predict = (shlex.split(line)[1:] for line in blocks("wages.md", "sh")[0].splitlines())
     call(*simulate)
     assert blocks("wages.md", "text")[0] in call(*predict).stdout
+
+
+def test_the_readme_shows_the_table_that_its_command_prints():
+    assert blocks("../README.md", "text")[0] in call("table", str(ROOT / "results/wwx-table6")).stdout

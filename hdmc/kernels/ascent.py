@@ -82,6 +82,20 @@ class Search(NamedTuple):
                 numbers[slot] = value
 
     @property
+    def limit(self) -> int:
+        """Of the evaluations from each start."""
+        return int(self.numbers[LIMIT])
+
+    @property
+    def evaluations(self) -> int:
+        """From the present start."""
+        return int(self.numbers[EVALUATIONS])
+
+    @property
+    def has_converged(self) -> bool:
+        return bool(self.numbers[CONVERGED])
+
+    @property
     def patience(self) -> float:
         return float(self.numbers[PATIENCE])
 

@@ -8,7 +8,7 @@ the estimated transitions. A *noise* is a matrix N such that N N' is the covaria
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property
 from typing import Protocol
 
@@ -177,13 +177,14 @@ class DiscreteLikelihood(Likelihood):
     @contextmanager
     def reusing(self, *others: Solver) -> Iterator[None]:
         """For the time of a block, start each fixed point from the last, whichever equilibrium that leads to."""
+        before = self.solvers[0].reuse
         for solver in (*self.solvers, *others):
             solver.reuse = True
         try:
             yield
         finally:
             for solver in (*self.solvers, *others):
-                solver.reuse = False
+                solver.reuse = before
             if not self.unique:
                 self._solved = None
 
@@ -205,6 +206,26 @@ class DiscreteLikelihood(Likelihood):
             yield information + self._steering if is_usable else None
         finally:
             self._steering = 0.0
+
+    def climb(self, search: ascent.Search, starts: Floats) -> None:
+        """A few rows with huge scores can make an outer product far larger than the curvature, and the steps tiny. So a
+        search by one that takes long goes on by the Hessian."""
+        if not self.model.explains_more_than_choices or np.any(self._steering):
+            super().climb(search, starts)
+            return
+        (x, gradient, information), leg = search.trial, 20 + len(self.free)
+        for start in starts:
+            steering: AbstractContextManager[object] = nullcontext()
+            for used in range(0, search.limit, leg):
+                with steering, search.changed(evaluations=min(leg, search.limit - used)):
+                    ascent.begin(search, start)
+                    while ascent.advance(search, self.evaluate(x, gradient, information)):
+                        pass
+                if search.evaluations < leg or search.has_converged:
+                    break
+                start = search.current[0].copy()
+                steering = self.steered_by_curvature(start, search.region.upper)
+            ascent.keep_best(search)
 
     def warm_search(self, search: ascent.Search, starts: Floats) -> None:
         with self.reusing():

@@ -134,7 +134,7 @@ def test_a_bad_outcome_is_refused_by_its_row(panel, tmp_path, cell, words):
 
 @pytest.fixture(scope="module")
 def subsidy():
-    return hdmc.counterfactual("keane-wolpin", set=["design.shocks.draws=256", "counterfactuals.subsidy.means={}"])
+    return hdmc.counterfactual("keane-wolpin", set=["counterfactuals.subsidy.means={}"])
 
 
 def test_the_subsidy_has_the_effects_of_keane_and_wolpins_table_6(subsidy):

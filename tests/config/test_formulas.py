@@ -176,8 +176,8 @@ def test_a_beliefs_parameter_is_found_with_a_first_step_and_removed_by_a_scenari
     np.testing.assert_allclose(rational.counterfactual, right.counterfactual)
     with pytest.raises(hdmc.InputError, match=r"gives no probabilities at age=0, with hope = 1\.2"):
         hdmc.load_study(config, ["parameters.hope=1.2"])
-    with pytest.raises(hdmc.InputError, match="may stand in beliefs, but not in a true transition"):
-        hdmc.load_study(config, ["design.actions.keep.exit=hope / 10"])
+    with pytest.raises(hdmc.InputError, match="exits enter the likelihood, but the panel has no column 'exit'"):
+        hdmc.fit_panel(config, hdmc.simulate(config, 20), set=["design.actions.keep.exit=hope / 10"])
 
 
 def test_a_parameter_called_next_does_not_hide_the_next_value():

@@ -39,7 +39,7 @@ def test_kernels_fall_back_to_plain_njit():
 import numba, types
 plain = numba.njit
 def njit(*function, **options):
-    assert set(options) <= {"cache", "nogil", "error_model"}, options
+    assert set(options) <= {"cache", "nogil", "error_model", "fastmath"}, options
     if function and function[0].__name__ == "<lambda>":
         return types.SimpleNamespace()
     return plain(*function, **options)

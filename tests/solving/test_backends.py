@@ -18,7 +18,7 @@ from hdmc.solving.backends import factors, systems
 from hdmc.solving.backends.forcing import Backend, forced
 from hdmc.solving.compiled import CompiledSolver
 
-BACKENDS = get_args(Backend)
+BACKENDS = [each for each in get_args(Backend) if each != "life-cycle"]  # that one has no infinite horizon
 seeds = st.integers(0, 10**6)
 
 
