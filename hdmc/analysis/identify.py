@@ -14,10 +14,10 @@ from hdmc.analysis.draws import draws_of_design
 from hdmc.analysis.rows import IdentifyRow, columns_of
 from hdmc.config.paper import Condition
 from hdmc.config.study import Design, Method, Study
-from hdmc.discrete.model import DiscreteModel
+from hdmc.discrete.model import DiscreteModel, lacks_likelihood
 from hdmc.discrete.samples import expected_for
 from hdmc.effects.outputs import true_effects
-from hdmc.engine.precision import Precision, lacks_likelihood, precision, precision_of
+from hdmc.engine.precision import Precision, precision, precision_of
 from hdmc.engine.prepared import Prepared
 from hdmc.errors import ConvergenceError, EstimationError, InputError, suggest
 from hdmc.estimators.base import Estimator, Fit, Intervals

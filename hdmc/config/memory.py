@@ -46,13 +46,13 @@ def arrays_held(model: Model) -> dict[int, int]:
 
 def memory_needed(model: Model, sample_sizes: Iterable[int] = ()) -> float:
     """In bytes, to plan a run, draw its largest sample and fit every parameter."""
+    rows = min(max(sample_sizes, default=0) * model.periods, MOST_DRAWN_ROWS)
     if not isinstance(model, DiscreteModel):
-        return _PROGRAM + _IN_A_ROW * min(max(sample_sizes, default=0) * model.periods, MOST_DRAWN_ROWS)
+        return _PROGRAM + _IN_A_ROW * rows
     types, actions, states, columns = len(model.types), len(model.actions), model.states.size, len(model.names) + 1
     cells = (model.horizon or 1) * actions * states
     tables = (3 if model.shocks else 1) * (types + (types > 1)) * cells + cells // actions
     solver = (types + 2) * actions * states * (columns + 4) + (0 if model.horizon else 40 * states * columns)
-    rows = min(max(sample_sizes, default=0) * model.periods, MOST_DRAWN_ROWS)
     if model.sampling == "counts" or (types == 1 and rows == MOST_DRAWN_ROWS and not model.outcome_equations):
         rows = 0
     visits = rows if model.outcome_equations else min(max(rows, MOST_VISITS), cells // actions)

@@ -16,7 +16,7 @@ from hdmc.config.dgp import Dgp
 from hdmc.config.document import Document
 from hdmc.config.plugins import Plugin
 from hdmc.config.schema import Config, Scenario
-from hdmc.discrete.model import DiscreteModel
+from hdmc.discrete.model import DiscreteModel, lacks_likelihood
 from hdmc.errors import InputError, suggest
 from hdmc.estimators.base import Estimator, Intervals
 from hdmc.estimators.likelihood_estimator import LikelihoodEstimator
@@ -202,8 +202,7 @@ class Study:
 
     def require_likelihood(self, design: Design, method: Method) -> None:
         """This is no fault of the config, which may still be solved and simulated."""
-        model = design.seen_by(method).model
-        reason = model.why_no_likelihood() if isinstance(model, DiscreteModel) else None
+        reason = lacks_likelihood(design.seen_by(method).model)
         if reason and isinstance(method.estimator, LikelihoodEstimator):
             raise InputError(f"{self.source}: {method.label}: {reason}")
 

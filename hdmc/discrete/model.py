@@ -255,3 +255,8 @@ class DiscreteModel(Description, Model):
             result |= {kind.named(role): values.get(self.types[source].named(role), 0.0) for role in kind.own}
             result |= dict(zip(self.share_logit.names(kind), own, strict=True))
         return {name: result[name] for name in values}
+
+
+def lacks_likelihood(model: Model) -> str | None:
+    """The reason, if it does."""
+    return model.why_no_likelihood() if isinstance(model, DiscreteModel) else None

@@ -58,7 +58,7 @@ def _mean(model: DiscreteModel, written: Expression) -> Floats | Expression:
     if len(model.grid.used(expression, WORDS, parameters=others)) < len(expression.names):
         expression.is_linear_in(others)  # refuses a condition on one
         return expression
-    return model.grid.finite_field(expression, WORDS, True if model.available is None else model.available)
+    return model.grid.finite_field(expression, WORDS, model.availability)
 
 
 def _wanted(exercise: Exercise, model: DiscreteModel) -> Wanted:

@@ -6,7 +6,7 @@ import numpy as np
 
 from hdmc.arrays import Floats
 from hdmc.config.study import Design, Method
-from hdmc.discrete.model import DiscreteModel
+from hdmc.discrete.model import lacks_likelihood
 from hdmc.discrete.samples import expected_for
 from hdmc.effects.outputs import TOTALS, EffectOutputs
 from hdmc.effects.uncertainty import gradient_of
@@ -24,11 +24,6 @@ from hdmc.samples.base import Sample
 class Precision:
     unit_sd: dict[str, float]  # the Cramer-Rao bound at n = 1; NaN for what is not identified
     flat: list[dict[str, float]]  # directions in which the likelihood does not change
-
-
-def lacks_likelihood(model: Model) -> str | None:
-    """The reason, if it does."""
-    return model.why_no_likelihood() if isinstance(model, DiscreteModel) else None
 
 
 def precision(

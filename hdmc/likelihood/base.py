@@ -199,9 +199,10 @@ class DiscreteLikelihood(Likelihood):
             rows = np.array(
                 [(gradient - self.at(x + move)[1]) / step for move, step in zip(np.diag(steps), steps, strict=True)]
             )
-        hessian = (rows + rows.T) / 2 * abs(np.outer(steps, steps))
-        is_usable = np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 1e-6 * hessian.diagonal().max()
-        self._steering = (rows + rows.T) / 2 - information if is_usable else 0.0
+        hessian = (rows + rows.T) / 2
+        scaled = hessian * abs(np.outer(steps, steps))
+        is_usable = np.isfinite(scaled).all() and np.linalg.eigvalsh(scaled)[0] > 1e-6 * scaled.diagonal().max()
+        self._steering = hessian - information if is_usable else 0.0
         try:
             yield information + self._steering if is_usable else None
         finally:
