@@ -93,7 +93,7 @@ def fit_warnings(fit: Fit, model: Model, outputs: Collection[str], misfit: float
 
 
 def cluster_warnings(panel: Panel, clustered: bool, factors: Mapping[str, float]) -> Iterator[Doubt]:
-    """`factors` are the ratios of the errors clustered by individual to the plain ones."""
+    """`factors` are the ratios of the sandwich errors, clustered by individual, to the plain ones."""
     rows, counts = panel.cluster_sizes
     effective = (counts @ rows) ** 2 / (counts @ rows**2)
     if clustered and effective < FEW_CLUSTERS:
@@ -108,9 +108,9 @@ def cluster_warnings(panel: Panel, clustered: bool, factors: Mapping[str, float]
         name = max(larger, key=lambda each: larger[each])
         yield Doubt.of(
             InferenceWarning,
-            f"clustered by individual, the standard error of {name} is {larger[name]:.1f} times as large. So an "
-            "individual's choices are more alike than the model allows, and these errors, sets and tests claim too "
-            "much; use --se sandwich, or add hidden types",
+            f"with the sandwich, clustered by individual, the standard error of {name} is {larger[name]:.1f} times as "
+            "large. The two agree in a large sample if the model is true, so these errors, sets and tests probably "
+            "claim too much; use --se sandwich, or a richer model, such as one with more hidden types",
         )
 
 

@@ -205,7 +205,7 @@ def _doubts(each: Prepared, sample: Sample, fitted: Fitted, clustered: bool) -> 
     yield from first_step_warnings(model, sample)
     yield from type_warnings(model, sample, each.request.of_data, fitted.p_values.get("present-bias", 1.0), each.level)
     if each.request.of_data:
-        yield from cluster_warnings(sample.rows, clustered, thorough.clustering_factors if thorough else {})
+        yield from cluster_warnings(sample.rows, clustered, thorough.sandwich_factors if thorough else {})
     if isinstance(estimator, TwoSteps) and estimator.rests_on_first_step and fit.se:
         yield from two_step_warnings(estimator, model, sample, fit)
 

@@ -19,6 +19,7 @@ from hdmc.inference.maxima import Maxima
 from hdmc.inference.profile import Curve, profile_sets
 from hdmc.inference.runaway import runaway_parameters
 from hdmc.inference.sets import Pieces
+from hdmc.likelihood.base import DiscreteLikelihood
 from hdmc.likelihood.choices import ChoiceLikelihood
 from hdmc.progress import Stage, announce
 from hdmc.samples.base import Sample
@@ -36,8 +37,8 @@ SINGULAR = "singular information at the estimate, where the likelihood is not fl
 class LikelihoodFitter(LikelihoodMaximiser):
     #: After a thorough fit: the p-value of the test that some parameter value gives the data's choice probabilities.
     misfit = math.nan
-    #: After a fit to data without clusters: by parameter, its error when clustered by individual over the plain one.
-    clustering_factors: Mapping[str, float] = {}
+    #: After a fit to data without clusters: by parameter, its sandwich error over the plain one.
+    sandwich_factors: Mapping[str, float] = {}
 
     @cached_property
     def hypotheses(self) -> Hypotheses:
@@ -72,7 +73,7 @@ class LikelihoodFitter(LikelihoodMaximiser):
         if self.maxima:
             self._note_maxima(fit, self.maxima)
         if request.of_data:
-            self.clustering_factors = self._clustering_factors()
+            self.sandwich_factors = self._sandwich_factors()
         if request.thorough:
             adequacy = self.adequacy()
             self.misfit = adequacy.p_anywhere if math.isnan(adequacy.p) else adequacy.p
@@ -114,14 +115,20 @@ class LikelihoodFitter(LikelihoodMaximiser):
         fit.se = dict(zip(fit.estimates, errors, strict=True))
         fit.covariance = Covariance(list(fit.estimates), gradients @ inverse.covariance @ gradients.T)
 
-    def _clustering_factors(self) -> dict[str, float]:
-        likelihood, x = self.likelihood, self.estimate.x
-        if not isinstance(likelihood, ChoiceLikelihood) or likelihood.has_clusters or not self.sample.has_panel:
+    def _sandwich_factors(self) -> dict[str, float]:
+        likelihood, space, x = self.likelihood, self.space, self.estimate.x
+        if not isinstance(likelihood, DiscreteLikelihood) or likelihood.has_clusters or not self.sample.has_panel:
             return {}
-        plain, matrix = invert(likelihood.at(x)[2]), self.coordinates.matrix(self.space.free)
-        clustered = plain._replace(covariance=plain.covariance @ likelihood.outer_product(x, True) @ plain.covariance)
-        factors = clustered.in_terms_of(matrix).sd() / plain.in_terms_of(matrix).sd()
-        return dict(zip(self.space.free, factors.tolist(), strict=True))
+        plain, matrix = invert(likelihood.at(x)[2]), self.coordinates.matrix(space.free)
+        if isinstance(likelihood, ChoiceLikelihood) and not likelihood.model.explains_more_than_choices:
+            bread = plain.covariance
+        elif len(plain.flat) or space.at_bound(x):  # there the curvature says little, and other warnings speak
+            return {}
+        else:  # the information is an outer product, which equals the curvature only if the model is true (White 1982)
+            bread = invert(likelihood.curvature(x, space.lower, space.upper)).covariance
+        robust = plain._replace(covariance=bread @ likelihood.outer_product(x, True) @ bread)
+        factors = robust.in_terms_of(matrix).sd() / plain.in_terms_of(matrix).sd()
+        return dict(zip(space.free, factors.tolist(), strict=True))
 
     # Other maxima
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from helpers import call, refusal, write
 
 import hdmc
@@ -109,3 +110,14 @@ def test_a_test_uses_the_highest_maximum_even_if_the_stated_search_stops_short()
     short, whole = fit(machines({"max_evaluations": 2, "starts": 1}), data), fit(machines(), data)
     assert short.fit.objective < whole.fit.objective - 1 and whole.p_values["present-bias"] < 0.01
     assert short.p_values["present-bias"] == pytest.approx(whole.p_values["present-bias"], rel=0.01)
+
+
+def test_a_default_fit_with_wages_warns_only_if_their_tails_are_heavier_than_the_model_says():
+    study = yaml.safe_load(hdmc.init("life-cycle"))
+    data = hdmc.simulate(study, 1000)
+    scale = np.random.default_rng(1).choice([0.5, 4.0], len(data), p=[0.95, 0.05])
+    middle = data.log_wage.mean()
+    heavy = data.assign(log_wage=middle + scale * (data.log_wage - middle))
+    right, wrong = (fit(study, each, interval="wald") for each in (data, heavy))
+    assert not any("sandwich" in each for each in right.warnings)
+    assert any("use --se sandwich" in each for each in wrong.warnings)
