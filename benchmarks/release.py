@@ -1,93 +1,63 @@
-"""This checkout against another, such as version 0.1.0: python -m benchmarks.release CHECKOUT [fits|tables]
+"""This checkout against another, on the commands that users wait for:
 
-Both run in this environment, in turn, each with a cache of its own.
+    python -m benchmarks.release CHECKOUT [tables|check|report]... [--nlsy FILE] [--pairs K]
+
+Both run in this environment, in turn, each with a cache of its own. Both check and report the other checkout's results,
+so that they do the same work. FILE is Keane and Wolpin's (1997) sample, which examples/nlsy-logit.yaml is fitted to.
 """
 
+import argparse
 import os
+import shutil
 import statistics
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
-from tabulate import tabulate
-
-from benchmarks.timing import command, heading
+from benchmarks.timing import Race, command, heading
 
 HERE = Path(__file__).parent.parent
-#: The study, its replications, and the estimators that this checkout runs in place of the bundled ones.
-FITS = [
-    ("mmt-table-g4", 30, "{name: mle, starts: 6}"),
-    ("mmt-table-g4", 30, "mle"),
-    ("mmt-table-g4", 30, ""),
-    *((f"ahx-table{k}", 150, "") for k in (2, 4, 6)),
-]
-_TIMER = """
-import sys, time, hdmc
-study, seconds, objective = hdmc.load_study(sys.argv[1], sys.argv[3:]), 0.0, 0.0
-for design in study.designs:
-    fits = [method.estimator.prepare(method.model(design.form)) for method in design.methods]
-    [fit(study.sample(300, 0, design)) for fit in fits]
-    start = time.process_time()
-    samples = (study.sample(n, r, design) for n in design.sample_sizes for r in range(int(sys.argv[2])))
-    objective += sum(fit(sample).objective for sample in samples for fit in fits)
-    seconds += time.process_time() - start
-print(seconds, objective)
-"""
 
 
-def fits(sides: list[dict[str, str]]) -> None:
-    def run(side: dict[str, str], *words: object) -> list[float]:
-        line = [sys.executable, "-c", _TIMER, *map(str, words)]
-        return list(map(float, subprocess.check_output(line, env=os.environ | side, text=True).split()))
-
-    rows = []
-    for name, count, own in FITS:
-        pairs = [
-            (run(sides[0], name, count), run(sides[1], name, count, *[f"estimators={own}"] * bool(own)))
-            for _ in range(3)
-        ]
-        ratios, (theirs, ours) = [a[0] / b[0] for a, b in pairs], pairs[0]
-        spread = f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
-        rows.append([name, own or "as bundled", spread, f"{ours[1] - theirs[1]:+.3f}"])
+def race(name: str, roots: list[Path], words: tuple[object, ...], pairs: int, cold: bool = False) -> None:
+    runs: list[list[tuple[float, float]]] = [[], []]
+    for _ in range(pairs):
+        for k, root in enumerate(roots):
+            if cold:
+                shutil.rmtree(f"cache{k}", ignore_errors=True)
+            runs[k].append(command(*words, PYTHONPATH=str(root), HDMC_CACHE_DIR=f"cache{k}"))
+    ours, theirs = ([seconds for seconds, _ in side] for side in runs)
+    found = Race(statistics.median(ours), statistics.median(theirs), [b / a for a, b in zip(ours, theirs, strict=True)])
+    here, there = (max(memory for _, memory in side) for side in runs)
     print(
-        tabulate(
-            rows,
-            ["study", "estimators here", "times as fast", "gain in all log-likelihoods"],
-            "pipe",
-            disable_numparse=True,
-        )
+        f"{name}: {found.ours:.1f} s and {here:.0f} MB here, {found.theirs:.1f} s and {there:.0f} MB there; "
+        f"{found.text} times as fast",
+        flush=True,
     )
 
 
-def main(other: Path, parts: list[str]) -> None:
+def main(other: Path, parts: list[str], nlsy: Path | None, pairs: int) -> None:
     heading("Against another checkout")
+    roots, results = [HERE, other], other / "results"
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
-        sides = [
-            {"PYTHONPATH": str(root), "HDMC_CACHE_DIR": f"cache{k}", "OMP_NUM_THREADS": "1"}
-            for k, root in enumerate((other, HERE))
-        ]
-        short = ("run", "--published", "-r2", "--overwrite")
-        cold, warm = zip(
-            *([command(*short, "--out", f"short{k}", **side)[0] for _ in range(2)] for k, side in enumerate(sides)),
-            strict=True,
-        )
-        theirs, ours = (a - b for a, b in zip(cold, warm, strict=True))
-        print(
-            f"compiling for the 17 tables: {theirs:.0f} s there, {ours:.0f} s here; ratio {ours / theirs:.2f}",
-            flush=True,
-        )
-        if "fits" in parts:
-            fits(sides)
+        race("check, with an empty cache", roots, ("check", results), pairs if "check" in parts else 1, cold=True)
+        if "check" in parts:
+            race("check", roots, ("check", results), pairs)
+        if "report" in parts:
+            race("report", roots, ("report", results), pairs + 1)
+        if nlsy:
+            fit = ("fit", HERE / "examples/nlsy-logit.yaml", nlsy)
+            race("the NLSY fit", roots, fit, pairs + 1)
+            race("the NLSY fit with beta free", roots, (*fit, "--set", "parameters.beta=0.8"), pairs)
         if "tables" in parts:
-            theirs, ours = (
-                command("run", "--published", "--out", f"all{k}", **side)[0] for k, side in enumerate(sides)
-            )
-            print(
-                f"the 17 tables: {theirs:.0f} s there, {ours:.0f} s here with their readings; ratio {ours / theirs:.2f}"
-            )
+            race("the 17 tables", roots, ("run", "--published", "--overwrite", "--out", "tables"), pairs)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).absolute(), sys.argv[2:] or ["fits", "tables"])
+    parser = argparse.ArgumentParser()
+    parser.add_argument("checkout", type=Path)
+    parser.add_argument("parts", nargs="*", default=["tables", "check", "report"])
+    parser.add_argument("--nlsy", type=Path)
+    parser.add_argument("--pairs", type=int, default=2)
+    given = parser.parse_args()
+    main(given.checkout.absolute(), given.parts, given.nlsy and given.nlsy.absolute(), given.pairs)

@@ -238,7 +238,7 @@ def check(
     checks = [_Check(folder, full, table_text) for folder in folders]
     studies = [each.study for each in checks]
     pool = pool_for(studies, pool)
-    for each, plan in zip(checks, plans_of(studies, pool), strict=True):
+    for each, plan in zip(checks, plans_of(studies, pool, with_precision=False), strict=True):
         each.begin(plan)
     execute([each.job for each in checks], pool, progress)
     for each in checks:

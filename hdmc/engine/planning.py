@@ -60,9 +60,11 @@ def _true_nulls(estimator: Estimator, model: Model, design: Design) -> list[str]
     return [rejection_name(test) for test in estimator.tests if estimator.null_holds(test, model, design.truth)]
 
 
-def _estimator(design: Design, method: Method, exact: Sample) -> EstimatorPlan:
-    model, found, effects = design.model_of(method), precision_of(design, method, exact), true_effects(design, method)
-    if effects and not found:
+def _estimator(design: Design, method: Method, exact: Sample | None) -> EstimatorPlan:
+    """Without the exact sample, nothing is said of precision."""
+    model, effects = design.model_of(method), true_effects(design, method)
+    found = None if exact is None else precision_of(design, method, exact)
+    if effects and exact is not None and not found:
         EffectOutputs(design, method, model, False, TOTALS).try_out(
             expected_for(design.model, design.values, 1.0, model)
         )
@@ -91,10 +93,11 @@ def _estimator(design: Design, method: Method, exact: Sample) -> EstimatorPlan:
     )
 
 
-def _panel(study: Study, design: Design) -> PanelPlan:
+def _panel(study: Study, design: Design, with_precision: bool) -> PanelPlan:
     for method in design.methods:
         study.require_likelihood(design, method)
-    exact, first = design.model.expected(design.values, 1.0), range(REFERENCE_REPLICATIONS)
+    exact = design.model.expected(design.values, 1.0) if with_precision else None
+    first = range(REFERENCE_REPLICATIONS)
     found = PanelPlan(
         label=design.label,
         sample_sizes=design.sample_sizes,
@@ -110,24 +113,25 @@ def _plan(study: Study, panels: list[PanelPlan]) -> Plan:
     return Plan(config=study.resolved(), plugins={each.name: each.digest for each in study.plugins}, panels=panels)
 
 
-def plan_of(study: Study) -> Plan:
+def plan_of(study: Study, with_precision: bool = True) -> Plan:
+    """A check leaves out the precision: what is identified, and the bounds on its sd, are stored with the results."""
     study.require_truth(sizes=True)
     designs = with_progress(study.designs, len(study.designs), "panels", f"planning {study.name}")
-    return _plan(study, [_panel(study, design) for design in designs])
+    return _plan(study, [_panel(study, design, with_precision) for design in designs])
 
 
-def _panels_in_worker(position: int, study: bytes) -> tuple[int, list[PanelPlan]]:
+def _panels_in_worker(position: int, study: bytes, with_precision: bool) -> tuple[int, list[PanelPlan]]:
     with threadpool_limits(1):
-        return position, plan_of(unpacked(study)).panels
+        return position, plan_of(unpacked(study), with_precision).panels
 
 
-def plans_of(studies: Sequence[Study], pool: Pool) -> list[Plan]:
+def plans_of(studies: Sequence[Study], pool: Pool, with_precision: bool = True) -> list[Plan]:
     """Several are made by the workers, which so begin to compile side by side."""
     if pool.in_parent or pool.backend != "local" or len(studies) < 3:
-        return list(map(plan_of, studies))
+        return [plan_of(study, with_precision) for study in studies]
     for study in studies:
         study.require_truth(sizes=True)
     with pool.open() as mapper:
-        tasks = ((k, packed(studies[k])) for k in spread_out([study.config.dgp for study in studies]))
+        tasks = ((k, packed(studies[k]), with_precision) for k in spread_out([study.config.dgp for study in studies]))
         found = dict(with_progress(mapper(_panels_in_worker, tasks), len(studies), "studies", "planning"))
     return [_plan(study, found[k]) for k, study in enumerate(studies)]

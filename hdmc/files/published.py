@@ -13,6 +13,8 @@ from hdmc.files.numbers import Mark, Numbers
 from hdmc.files.tables import Wanted, from_lines
 
 _NEEDED, _OPTIONAL = ("n", "estimator", "parameter", "mean", "sd", "replications"), ("study", "panel", "true")
+#: Most cells are so plain that the general reader of numbers, which is slow for one at a time, is not needed.
+_PLAIN = re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?")
 _NOTHING = re.compile(r"|[-.\u2010-\u2015\u2212]+|na|n/a|n\.a\.|#n/a|nan", re.IGNORECASE)
 _DECORATION = re.compile(r"[*\u2217\u2020\u2021$^{}\s]")
 _BRACKETS = re.compile(r"(.*?)[(\[](.*)[)\]]")
@@ -31,6 +33,8 @@ class Printed:
         """`mark` is the file's decimal mark. Raises ValueError."""
         if _NOTHING.fullmatch(text):
             return None
+        if mark == "." and _PLAIN.fullmatch(text):
+            return cls(text, float(text), 0.5 * 10.0 ** -len(text.partition(".")[2]))
         own = mark or ("," if "," in text and "." not in text else ".")
         numbers = Numbers(pa.array([text]))
         own, value = numbers.mark or own, float(numbers.under(own)[0])
@@ -59,6 +63,8 @@ class PublishedRow:
 
 
 def _count(name: str, text: str, mark: Mark | None, least: int) -> int:
+    if _PLAIN.fullmatch(text) and text.isdigit() and int(text) >= least:
+        return int(text)
     plain = re.sub(r"^10\^\{?(\d+)\}?$", r"1e\1", re.sub(r"(?i)^n\s*=\s*", "", text))
     numbers = Numbers(pa.array([plain]))
     value = max(numbers.under(".")[0], numbers.under(",")[0])  # a count has no decimals

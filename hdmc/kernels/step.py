@@ -133,3 +133,23 @@ def observed_choice(u: Floats, ev: Floats, beta: float, beta_tilde: float, delta
 def step_once(u: Floats, ev: Floats, beta_tilde: float, delta: float, out: Step) -> None:
     """`long_run_value`, for callers in Python."""
     long_run_value(u, ev, beta_tilde, delta, out)
+
+
+@kernel
+def value_alone(u: Floats, ev: Floats, beta_tilde: float, delta: float, value: Floats, sums: Floats) -> None:
+    """The V of `long_run_value`, for a solve that needs no derivatives. `sums` (2, n) is working space."""
+    (actions, n), weight, gap = u.shape, beta_tilde * delta, (1.0 - beta_tilde) * delta
+    mass, expected = sums[0], sums[1]
+    for i in range(n):
+        value[i], mass[i], expected[i] = -np.inf, 0.0, 0.0
+    for a in range(actions):
+        for i in range(n):
+            z = u[a, i] + weight * ev[a, i]
+            value[i] = z if z > value[i] else value[i]
+    for a in range(actions):
+        for i in range(n):
+            odds = exp_negative(u[a, i] + weight * ev[a, i] - value[i])
+            mass[i] += odds
+            expected[i] += odds * ev[a, i]
+    for i in range(n):
+        value[i] += log_positive(mass[i]) + gap * expected[i] / mass[i]

@@ -152,5 +152,8 @@ class Drawn(Bellman):
         by_names = {name: np.concatenate([each.by_names[name] for each in steps]) for name in steps[0].by_names}
         return Valued(value, by_u, by_ev, (None, by_beta_tilde, by_delta), by_names=by_names)
 
+    def value_among(self, states: Ints, t: int, u: Floats, ev: Floats, factors: Factors) -> Floats:
+        return self.among(states, t, u, ev, factors).value
+
     def __call__(self, t: int, u: Floats, ev: Floats, factors: Factors) -> Valued:
         return self.among(self.order, t, u, ev, factors)

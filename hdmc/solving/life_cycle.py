@@ -87,13 +87,15 @@ class LifeCycleSolver(GeneralSolver):
             life_cycle.expect(chain.moves, states, self.utilities(t), v, u, ev)
             by_beliefs = chain.derivatives(v, self._free_beliefs) if columns and self._free_beliefs else None
             yield (period := Period(t, chain, states, u, ev, following, by_beliefs))
-            if t > first and len(states):
-                valued = self.rule.among(states, t, u, ev, self.factors)
-                v[states] = valued.value + self.model.shock_mean
-                if columns:
-                    direct = self._direct(period, valued)
-                    life_cycle.carry_derivatives(chain.moves, states, valued.by_ev, direct, following, dv)
-                    following, dv = dv, following
+            if t == first or not len(states):
+                continue
+            if not columns:
+                v[states] = self.rule.value_among(states, t, u, ev, self.factors) + self.model.shock_mean
+                continue
+            valued = self.rule.among(states, t, u, ev, self.factors)
+            v[states] = valued.value + self.model.shock_mean
+            life_cycle.carry_derivatives(chain.moves, states, valued.by_ev, self._direct(period, valued), following, dv)
+            following, dv = dv, following
 
     def _solved_periods(self, x: Floats, first: int) -> Iterator[tuple[int, Ints | slice, Floats, Floats]]:
         if isinstance(self.rule, PolicyValue):

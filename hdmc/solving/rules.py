@@ -72,6 +72,12 @@ class Bellman:
         """At some of the states, by the model's numbers."""
         return self(t, u, ev, factors)
 
+    def value_among(self, states: Ints, t: int, u: Floats, ev: Floats, factors: Factors) -> Floats:
+        """The same without derivatives."""
+        work = np.empty((3, len(states)))
+        step.value_alone(u, ev, factors.beta_tilde, factors.delta, work[0], work[1:])
+        return work[0]
+
 
 class PolicyValue(Bellman):
     """The value of given log probabilities l (Hotz and Miller 1993), for any kind of agent.

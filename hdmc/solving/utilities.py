@@ -19,9 +19,10 @@ class Utilities:
         if isinstance(utility, Linear):
             self.names = tuple(name for name, term in utility.terms.items() if held_at(term, {TYPE: k}).any())
             self._changing = tuple(name for name in utility.varying_along(PERIOD) if name in self.names)
-        self.derivatives = np.zeros((len(self.names), len(model.actions), model.states.size))
+        self._derivatives = np.zeros((len(self.names), len(model.actions), model.states.size))
+        self._due: int | None = None  # the period whose derivatives have yet to be written
         #: (name, action): may the derivative be other than 0?
-        self.acting = np.zeros(self.derivatives.shape[:2], bool)
+        self.acting = np.zeros(self._derivatives.shape[:2], bool)
         self._closing = model.available is not None and model.available.shape[PERIOD] > 1
         self._by_period = self._closing or utility.varies_along(PERIOD)
         self._u: Floats | None = None
@@ -31,44 +32,56 @@ class Utilities:
 
     def _spread(self, field: np.ndarray, t: int) -> np.ndarray:
         held = {PERIOD: t, TYPE: self.k}
-        return self.model.grid.spread(field, (ACTION, *self.axes), held).reshape(self.derivatives.shape[1:])
+        return self.model.grid.spread(field, (ACTION, *self.axes), held).reshape(self._derivatives.shape[1:])
 
     def take(self, values: Values) -> None:
         self._values, self._u, self._steady = values, None, None
+
+    @property
+    def derivatives(self) -> Floats:
+        """In the period last asked for."""
+        if self._due is not None:
+            self._update_derivatives(self._due)
+        return self._derivatives
 
     def _update_derivatives(self, t: int) -> None:
         utility, held, grid = self.model.utility, {PERIOD: t, TYPE: self.k}, self.model.grid
         fields = utility.terms if isinstance(utility, Linear) else utility.derivatives(self._values, held)
         for name in self.names if self._first_time else self._changing:
             j, field = self.names.index(name), held_at(fields[name], held)
-            self.acting[j] |= np.moveaxis(field, ACTION, 0).reshape(field.shape[ACTION], -1).any(axis=1)
+            if self._first_time or not isinstance(utility, Linear):
+                whole = held_at(fields[name], {TYPE: self.k})  # a linear term is known in all periods at once
+                self.acting[j] |= np.moveaxis(whole, ACTION, 0).reshape(whole.shape[ACTION], -1).any(axis=1)
             for a in np.flatnonzero(self.acting[j]).tolist():
-                self.derivatives[j, a] = grid.spread(field, self.axes, {ACTION: a})
+                self._derivatives[j, a] = grid.spread(field, self.axes, {ACTION: a})
+        self._due = None
 
-    def _sum(self) -> Floats:
-        assert isinstance(self.model.utility, Linear)
+    def _sum(self, t: int) -> Floats:
+        utility, grid, shape = self.model.utility, self.model.grid, self._derivatives.shape[1:]
+        assert isinstance(utility, Linear)
         if self._steady is None:
-            shape, base = self.derivatives.shape[1:], self.model.utility.base
             weights = [0.0 if name in self._changing else self._values[name] for name in self.names]
-            steady = np.dot(weights, self.derivatives.reshape(len(self.names), shape[0] * shape[1])).reshape(shape)
-            self._steady = steady + self._spread(base, 0) if base.any() else steady
+            steady = np.dot(weights, self._derivatives.reshape(len(self.names), shape[0] * shape[1])).reshape(shape)
+            self._steady = steady + self._spread(utility.base, 0) if utility.base.any() else steady
         u = self._steady.copy() if self._by_period else self._steady
         for name in self._changing:
-            j = self.names.index(name)
-            for a in np.flatnonzero(self.acting[j]).tolist():
-                u[a] += self._values[name] * self.derivatives[j, a]
+            for a in np.flatnonzero(self.acting[self.names.index(name)]).tolist():
+                term = self._values[name] * held_at(utility.terms[name], {PERIOD: t, TYPE: self.k, ACTION: a})
+                u[a] += term.item() if term.size == 1 else grid.spread(term, self.axes, {})
         return u
 
     def __call__(self, t: int) -> Floats:
         model = self.model
         if self._u is not None and not self._by_period:
             return self._u
-        if self._first_time or self._changing:
+        if self._first_time or (self._changing and not self._sum_of_terms):
             self._update_derivatives(t)
+        elif self._changing:
+            self._due = t
         if model.available is not None and (self._first_time or self._closing):
             self._closed = np.flatnonzero(~self._spread(model.available, t))
         if self._sum_of_terms:
-            u = self._sum()
+            u = self._sum(t)
         else:
             u = self._spread(model.utility.value(self._values, {PERIOD: t, TYPE: self.k}), t)
         if self._closed is not None:
