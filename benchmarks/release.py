@@ -2,8 +2,8 @@
 
     python -m benchmarks.release CHECKOUT [tables|check|report]... [--nlsy FILE] [--pairs K]
 
-Both run in this environment, in turn, each with a cache of its own. Both check and report the other checkout's results,
-so that they do the same work. FILE is Keane and Wolpin's (1997) sample, which examples/nlsy-logit.yaml is fitted to.
+Both run in this environment, in turn, each with a cache of its own. Each checks and reports its own results of
+the studies that both have. FILE is Keane and Wolpin's (1997) sample, for examples/nlsy-logit.yaml.
 """
 
 import argparse
@@ -24,7 +24,8 @@ def race(name: str, roots: list[Path], words: tuple[object, ...], pairs: int, co
         for k, root in enumerate(roots):
             if cold:
                 shutil.rmtree(f"cache{k}", ignore_errors=True)
-            runs[k].append(command(*words, PYTHONPATH=str(root), HDMC_CACHE_DIR=f"cache{k}"))
+            own = [root / word if str(word).startswith("results/") else word for word in words]
+            runs[k].append(command(*own, PYTHONPATH=str(root), HDMC_CACHE_DIR=f"cache{k}"))
     ours, theirs = ([seconds for seconds, _ in side] for side in runs)
     found = Race(statistics.median(ours), statistics.median(theirs), [b / a for a, b in zip(ours, theirs, strict=True)])
     here, there = (max(memory for _, memory in side) for side in runs)
@@ -37,14 +38,15 @@ def race(name: str, roots: list[Path], words: tuple[object, ...], pairs: int, co
 
 def main(other: Path, parts: list[str], nlsy: Path | None, pairs: int) -> None:
     heading("Against another checkout")
-    roots, results = [HERE, other], other / "results"
+    roots, names = [HERE, other], sorted(path.parent.name for path in other.glob("results/*/manifest.json"))
+    results = [f"results/{name}" for name in names if (HERE / "results" / name).exists()]
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
-        race("check, with an empty cache", roots, ("check", results), pairs if "check" in parts else 1, cold=True)
+        race("check, with an empty cache", roots, ("check", *results), pairs if "check" in parts else 1, cold=True)
         if "check" in parts:
-            race("check", roots, ("check", results), pairs)
+            race("check", roots, ("check", *results), pairs)
         if "report" in parts:
-            race("report", roots, ("report", results), pairs + 1)
+            race("report", roots, ("report", *results), pairs + 1)
         if nlsy:
             fit = ("fit", HERE / "examples/nlsy-logit.yaml", nlsy)
             race("the NLSY fit", roots, fit, pairs + 1)

@@ -32,7 +32,7 @@ estimators:
     starts: 2  # ours: the paper says "multiple"
 published:
   inferred: [the unit of money, the shares' parameters]
-  # As version 0.1.0 had it, so that its results keep their verdicts.
+  # Stored results with these settings get verdicts too.
   earlier: [{estimators: [mle]}]
   causes:
     - text: The published sds are smaller at N = 300 than at N = 600, which suggests a misprint.

@@ -36,7 +36,7 @@ seed: 1  # ours
 layout: stacked
 published:
   inferred: [the unit of money, the shares' parameters]
-  # As version 0.1.0 had it, so that its results keep their verdicts.
+  # Stored results with these settings get verdicts too.
   earlier: [{estimators: [mle], panels.A.estimators.mle.types: consistent}]
   variants_tried: 44
   reading:

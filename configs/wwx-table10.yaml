@@ -24,7 +24,7 @@ estimators:  # authors' code: the transitions are known
 counterfactuals:
   subsidy: {add: {theta3: -0.5}, both: {horizon: 10}, fits: [mle-as-published, mle]}  # Figure 4
 published:
-  # As version 0.1.0 had it, so that its results keep their verdicts.
+  # Stored results with these settings get verdicts too.
   earlier: [{estimators.mle-as-published.name: mle, estimators.mle-as-published.method: nelder-mead}]
   causes:
     - text: This may be chance. The spread of a capped search has heavy tails, and there are only 100 replications.

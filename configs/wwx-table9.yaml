@@ -21,7 +21,7 @@ estimators:  # authors' code: the transitions are known
     tolerance: 1e-10
   - mle  # ours: run to convergence, from starts that do not use the truth
 published:
-  # As version 0.1.0 had it, so that its results keep their verdicts.
+  # Stored results with these settings get verdicts too.
   earlier: [{estimators.mle-as-published.name: mle, estimators.mle-as-published.method: nelder-mead}]
   causes:
     - text: This may be chance. The spread of a capped search has heavy tails, and there are only 100 replications.

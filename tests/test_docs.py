@@ -1,50 +1,89 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples print what it shows, its reference is whole and current, and its links lead somewhere."""
 
+import doctest
+import inspect
 import re
-import shlex
-from pathlib import Path
 
 import pytest
 import yaml
-from helpers import ROOT, call, frame, write
+from helpers import ROOT
 
 import hdmc
+from docs.tools import examples, reference
+from hdmc.config.dgp import DGPS
+from hdmc.config.meanings import meaning
+from hdmc.config.paper import PAPERS
+from hdmc.config.plugins import load_plugins
+from hdmc.config.schema import Config
+from hdmc.estimators.base import ESTIMATORS
 
-PAGES = [ROOT / "README.md", ROOT / "results/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
-
-
-def test_the_tutorial():
-    write("insulation.yaml", blocks("tutorial.md", "yaml")[0])
-    career = yaml.safe_load(Path(write("career.yaml", blocks("tutorial.md", "yaml")[1])).read_text())
-    for line in "".join(blocks("tutorial.md", "sh")).splitlines():
-        if line.startswith("hdmc fit career"):
-            fit = frame(*shlex.split(line)[1:]).set_index("parameter")
-        else:
-            call(*shlex.split(line)[1:], *["-j1"] * line.startswith("hdmc run"))
-    assert len(fit) == 5 and (abs(fit.estimate - fit.index.map(career["parameters"])) < fit.upper - fit.lower).all()
-    table = frame("table").query("n == 20000")
-    assert len(table) == 3 and (abs(table["mean"] - table["true"]) < table.sd / 2).all()
+FUNCTIONS = [name for name in hdmc.__all__ if inspect.isfunction(getattr(hdmc, name))]
 
 
-def test_the_python_example():
-    exec(blocks("python.md", "python")[0], names := {})
-    assert len(names["estimates"]) == 20 * 3 * 2
+def named(page):
+    return str(page.relative_to(ROOT))
 
 
-def test_the_model_example():
-    config = yaml.safe_load(blocks("models.md", "yaml")[0]) | {"dgp": "custom"}
-    assert hdmc.load_study(config).designs[0].model.states.size == 201 * 3 * 2 * 2
+@pytest.fixture
+def registries_restored():
+    load_plugins()
+    before = [(each, dict(each)) for each in (DGPS, ESTIMATORS, PAPERS)]
+    yield
+    for registry, entries in before:
+        registry.clear()
+        registry.update(entries)
 
 
-def test_the_config_example():
-    assert set(frame("run", write("c.yaml", blocks("config.md", "yaml")[0]), "-r2", "-j1").estimator) == {
-        "ols",
-        "mle-normalised",
-    }
+@pytest.mark.parametrize("page", list(filter(examples.has_examples, examples.PAGES)), ids=named)
+def test_a_page_can_be_followed_word_for_word(page, registries_restored):
+    for stale in examples.follow(page):
+        assert stale.shown == stale.printed, "python -m docs.tools.refresh rewrites it"
+    assert not list(examples.stale_pictures(page))
+
+
+def test_an_output_is_stale_if_a_number_a_word_or_the_order_changes():
+    printed = ["title", "beta  0.6012  yes", "end"]
+    assert examples.shows(["...", "beta 0.6013 yes", "..."], printed)
+    for shown in (
+        ["...", "beta 0.6112 yes", "..."],
+        ["...", "beta 0.6012 no", "..."],
+        ["...", "end", "title"],
+        ["title"],
+    ):
+        assert not examples.shows(shown, printed)
+
+
+def test_the_reference_is_current():
+    for path, text in reference.pages().items():
+        assert path.read_text(encoding="utf-8") == text, "python -m docs.tools.refresh rewrites it"
+
+
+def test_every_key_has_a_meaning_and_stands_in_the_reference():
+    text, classes = "".join(reference.pages().values()), {}
+    for cls in (Config, *DGPS.values(), *ESTIMATORS.values()):
+        if cls.__module__.startswith("hdmc."):
+            reference.nested(cls, classes)
+    keys = [(cls, key) for cls in classes.values() for key in cls.model_fields]
+    assert len(keys) > 200 and [each for each in keys if not meaning(*each) or f"`{each[1]}`" not in text] == []
+
+
+def test_every_public_name_stands_in_the_reference():
+    listed = re.findall(r":: hdmc\.(\w+)$", (ROOT / "docs/reference/python.md").read_text(), re.MULTILINE)
+    assert {*listed, "__version__"} == set(hdmc.__all__)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_public_function_describes_each_parameter_and_has_an_example(name):
+    function = getattr(hdmc, name)
+    described = re.findall(r"^\*?(\w+) : ", inspect.getdoc(function), re.MULTILINE)
+    assert described == list(inspect.signature(function).parameters) and ">>> " in function.__doc__
+
+
+@pytest.mark.parametrize("name", [name for name in hdmc.__all__ if ">>> " in (getattr(hdmc, name).__doc__ or "")])
+def test_the_example_of_a_docstring(name, registries_restored):
+    names = {"hdmc": hdmc, "__name__": __name__}
+    example = doctest.DocTestParser().get_doctest(getattr(hdmc, name).__doc__, names, name, None, 0)
+    assert not doctest.DocTestRunner().run(example).failed
 
 
 def anchors(page):
@@ -53,21 +92,19 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.parametrize("page", [*examples.PAGES, ROOT / "results/README.md"], ids=named)
 def test_links(page):
-    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text())):
+    links = re.findall(r"\]\((?!https:)([^)]+)\)", page.read_text())
+    for target, _, anchor in (link.partition("#") for link in links):
         linked = page.parent / target if target else page
         assert linked.exists(), target
-        assert not anchor or anchor in anchors(linked)
+        assert not anchor or anchor in anchors(linked), anchor
 
 
-def test_the_wages_example():
-    shown, bundled = yaml.safe_load(blocks("wages.md", "yaml")[0]), (ROOT / "configs/wages-and-bias.yaml").read_text()
-    assert shown.items() <= yaml.safe_load(bundled).items()
-    simulate, _, predict = (shlex.split(line)[1:] for line in blocks("wages.md", "sh")[0].splitlines())
-    call(*simulate)
-    assert blocks("wages.md", "text")[0] in call(*predict).stdout
+def test_the_model_of_wages_is_the_bundled_one():
+    shown = yaml.safe_load(re.search(r"```yaml\n(.*?)```", (ROOT / "docs/wages.md").read_text(), re.DOTALL)[1])
+    assert shown.items() <= yaml.safe_load((ROOT / "configs/wages-and-bias.yaml").read_text()).items()
 
 
-def test_the_readme_shows_the_table_that_its_command_prints():
-    assert blocks("../README.md", "text")[0] in call("table", str(ROOT / "results/wwx-table6")).stdout
+def test_the_citation_has_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == hdmc.__version__

@@ -18,7 +18,30 @@ MOST_STATES_EVALUATED = 1000
 
 
 def rank_condition(name: str, matrix: Floats, rank: int | None = None, floor: float = 1e-13) -> Condition:
-    """Full column rank, unless another is given."""
+    """Test the rank of a matrix, for a paper's `conditions`.
+
+    Parameters
+    ----------
+    name : str
+        What the condition is called in the output of `identify`.
+    matrix : numpy.ndarray
+        The matrix.
+    rank : int, optional
+        The rank that it must have. The default is full column rank.
+    floor : float
+        A singular value counts as 0 below this, or below 1e-9 of the largest.
+
+    Returns
+    -------
+    Condition
+        The verdict, with the singular values.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> hdmc.rank_condition("full rank", np.ones((2, 2))).holds
+    False
+    """
     values = np.linalg.svd(matrix, compute_uv=False) if matrix.size and np.isfinite(matrix).all() else np.zeros(0)
     found = np.sum(values > max(ZERO * values.max(initial=0), floor))
     return Condition(name, values, bool(found >= (matrix.shape[1] if rank is None else rank)))

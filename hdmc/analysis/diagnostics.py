@@ -48,7 +48,9 @@ def _precision(fit: Fit, parameter: Parameter, rejected: bool) -> Iterator[Doubt
         if max(3.92 * se, length(fit.sets.get(name, ()))) > WEAK * width or se > 10 * max(abs(estimate), unit):
             within = f", in a range of {width:.3g}" if math.isfinite(width) else ""
             yield Doubt.of(
-                IdentificationWarning, f"{name} is weakly identified: its standard error is {se:.3g}{within}"
+                IdentificationWarning,
+                f"{name} is weakly identified: its standard error is {se:.3g}{within}. Report its profile set rather "
+                "than its estimate, or hold a parameter with the option 'fixed'",
             )
     elif rejected:
         return
@@ -58,7 +60,11 @@ def _precision(fit: Fit, parameter: Parameter, rejected: bool) -> Iterator[Doubt
             f"{name} has no standard error: the information is singular at the estimate; use the profile's set",
         )
     else:
-        yield Doubt.of(IdentificationWarning, f"{name} is not identified at the estimate: the likelihood is flat in it")
+        yield Doubt.of(
+            IdentificationWarning,
+            f"{name} is not identified at the estimate: the likelihood is flat in it. Hold it, or a parameter that "
+            "offsets it, with the option 'fixed'",
+        )
 
 
 def fit_warnings(fit: Fit, model: Model, outputs: Collection[str], misfit: float) -> Iterator[Doubt]:
@@ -81,11 +87,15 @@ def fit_warnings(fit: Fit, model: Model, outputs: Collection[str], misfit: float
     for parameter in (each for each in model.parameters if each.name in outputs):
         name = parameter.name
         if parameter.inert:
-            yield Doubt.of(IdentificationWarning, f"{name} is not identified: it cancels from every choice probability")
+            yield Doubt.of(
+                IdentificationWarning,
+                f"{name} is not identified: it cancels from every choice probability, so do not report it",
+            )
         if name in fit.at_bound:
             yield Doubt.of(
                 InferenceWarning,
-                f"{name} is at a bound, {fit.estimates[name]:.4g}, where its standard error is only a rough guide",
+                f"{name} is at a bound, {fit.estimates[name]:.4g}, where its standard error is only a rough guide; "
+                "use its profile set",
             )
         yield from _precision(fit, parameter, rejected)
     if not fit.converged and not any(note.startswith(NO_FINITE_ESTIMATE) for note in fit.notes):

@@ -59,6 +59,7 @@ class Fitted:
     has_likelihood: bool = False  # is the objective the model's log-likelihood, and not a pseudo-likelihood?
     sample: Sample | None = None
     result: FittedModel | None = None
+    assumed: list[str] = field(default_factory=list)  # those of the notes that were known before the fit
 
     def rows(self) -> list[FitRow]:
         return [
@@ -212,7 +213,7 @@ def _doubts(each: Prepared, sample: Sample, fitted: Fitted, clustered: bool) -> 
 
 def _described(occasion: Occasion, each: Prepared, fit: Fit, outputs: list[str], notes: list[str]) -> Fitted:
     """`outputs` are those that the user asked for, to which a fit to data has added tests."""
-    estimator, method = each.estimator, each.method
+    estimator, method, assumed = each.estimator, each.method, list(notes)
     p_values = {test: fit.estimates[p_value_name(test)] for test in NULLS if p_value_name(test) in fit.estimates}
     if isinstance(each.fitter, LikelihoodFitter):
         notes = [*notes, *_test_lines(fit, each.fitter)]
@@ -231,6 +232,7 @@ def _described(occasion: Occasion, each: Prepared, fit: Fit, outputs: list[str],
     found = Fitted(
         method.label, each.model, outputs + effects, status, fit, each.se_kind, notes, [], method.intervals, p_values
     )
+    found.assumed = assumed
     pseudo = isinstance(estimator, TwoSteps) and estimator.rests_on_first_step
     found.has_likelihood, found.sample = isinstance(estimator, LikelihoodEstimator) and not pseudo, occasion.sample
     return found

@@ -91,6 +91,7 @@ class StoredResults:
 
     @property
     def complete(self) -> bool:
+        """Whether every replication has been run."""
         return all(row["replications"] == self.plan.replications for row in self.summary)
 
     def rows(self) -> Iterator[EstimateRow]:
@@ -107,6 +108,7 @@ class StoredResults:
         )
 
     def estimates(self) -> "pd.DataFrame":
+        """Give every replication's estimates as a DataFrame, in the columns of `hdmc export`."""
         import pandas as pd
 
         rows = [{**row, **self.levels(row["panel"])} for row in self.rows()]

@@ -31,7 +31,7 @@ def _figure(fits: Sequence[fitting.Fitted]) -> "Figure":
 
 
 class Fitted(fitting.Fitted):
-    """One estimator's."""
+    """One estimator's fit to a panel. Its `warnings` are those that were issued, and `p_values` has its tests."""
 
     def __repr__(self) -> str:
         return render([fit_sheet(self, self.label)])
@@ -40,6 +40,7 @@ class Fitted(fitting.Fitted):
         return render([fit_sheet(self, self.label)], "html")
 
     def plot(self) -> "Figure":
+        """Draw the estimates with their confidence sets, or after a fit with `curves` the profile likelihoods."""
         return _figure([self])
 
     @property
@@ -51,6 +52,7 @@ class Fitted(fitting.Fitted):
 
     @property
     def std_errors(self) -> "pd.Series":
+        """The standard errors, by name."""
         import pandas as pd
 
         return pd.Series({row["parameter"]: row["se"] for row in self.rows()}, name="se", dtype=float)
@@ -70,12 +72,15 @@ class Fitted(fitting.Fitted):
         return found
 
     def conf_int(self) -> "pd.DataFrame":
-        """The ends of each confidence set, in the columns `lower` and `upper`. `fit.sets` has a set's pieces."""
+        """Give the ends of each confidence set, in the columns `lower` and `upper`. `fit.sets` has its pieces."""
         return frame(("parameter", "lower", "upper"), self.rows()).set_index("parameter")
 
 
 class PanelFit(panel_fits.PanelFit):
-    """Every estimator's fit. `found["mle"]` is one of them. With one estimator, this has its `params` and the rest."""
+    """The fits of a study's estimators to a panel, as `fit_panel` gives them.
+
+    `found["mle"]` is the `Fitted` of one estimator. If there is only one, this object has its `params` and the rest.
+    """
 
     def _only(self, label: str | None = None) -> Fitted:
         if label is None and len(self.fits) > 1:
@@ -86,13 +91,16 @@ class PanelFit(panel_fits.PanelFit):
 
     @property
     def params(self) -> "pd.Series":
+        """The estimates, by name."""
         return self._only().params
 
     @property
     def cov(self) -> "pd.DataFrame":
+        """Their covariance matrix."""
         return self._only().cov
 
     def conf_int(self) -> "pd.DataFrame":
+        """Give the ends of each confidence set."""
         return self._only().conf_int()
 
     def save(self, path: str | Path, estimator: str | None = None) -> Path:
@@ -101,7 +109,7 @@ class PanelFit(panel_fits.PanelFit):
         return Path(path)
 
     def table(self, form: str = "text") -> str:
-        """As text, markdown, latex or html."""
+        """Give the table as "text", "markdown", "latex" or "html"."""
         return render(fit_sheets(self), form)
 
     def __repr__(self) -> str:
@@ -111,11 +119,11 @@ class PanelFit(panel_fits.PanelFit):
         return self.table("html")
 
     def to_frame(self) -> "pd.DataFrame":
-        """With the columns of `hdmc fit`."""
+        """Give a DataFrame with the columns of `hdmc fit`."""
         return frame(panel_fits.FIT_COLUMNS, self.rows(), self.all_notes())
 
     def plot(self) -> "Figure":
-        """The estimates with their sets, or, after a fit with `curves`, the discount factors' profiles."""
+        """Draw the estimates with their confidence sets, or after a fit with `curves` the profile likelihoods."""
         return _figure(self.fits)
 
 
@@ -133,10 +141,45 @@ def fit_panel(
     estimator: str | None = None,
     set: Settings = (),
 ) -> PanelFit:
-    """Fit every estimator of the study to a data file or a DataFrame.
+    """Fit a study's estimators to a panel.
 
-    `se`, `bootstrap`, `interval` and `calibration` override the estimators' options. With `curves`, each fit also has
-    the profiles of its discount factors, for plotting.
+    Parameters
+    ----------
+    study : Study, str, Path or mapping
+        A study, the name of a bundled one, a YAML file, or a config as a mapping.
+    data : str, Path or pandas.DataFrame
+        The panel, which is read as the config's `data` keys say.
+    panel : str, optional
+        The label of one of the study's designs.
+    se : str, optional
+        The kind of standard error, such as "sandwich", in place of each estimator's own.
+    bootstrap : int, optional
+        The number of bootstrap draws.
+    jobs : int, optional
+        The number of worker processes. The default is one for each core.
+    interval : {"profile", "wald", "bootstrap", "none"}, optional
+        The kind of confidence set. The default is a profile set where there is a likelihood.
+    calibration : {"asymptotic", "bootstrap"}, optional
+        Where the p-values of the tests come from.
+    curves : bool
+        Whether to keep the profile likelihoods of the discount factors, for the result's `plot`.
+    estimator : str, optional
+        The label of the one estimator to fit. The default is all of them.
+    set : mapping or list of str, optional
+        Changes to the config, by dotted key, as `--set` makes them.
+
+    Returns
+    -------
+    PanelFit
+        The fits, which display as a table.
+
+    Examples
+    --------
+    >>> import yaml
+    >>> study = yaml.safe_load(hdmc.init("stopping"))
+    >>> found = hdmc.fit_panel(study, hdmc.simulate(study, 50_000), calibration="asymptotic")
+    >>> found.params.round(1).to_dict()
+    {'beta': 0.6, 'bill': 0.5, 'cost': 4.0}
     """
     found = panel_fits.fit_panel(
         loaded(study, set),
@@ -168,9 +211,40 @@ def predict(
     panel: str | None = None,
     set: Settings = (),
 ) -> "pd.DataFrame":
-    """Predicted beside observed choices. `attrs["log_likelihood"]` has the log-likelihood.
+    """Put the choices that a model predicts beside those in a panel.
 
-    With `rows=True` the result has each row's probabilities instead, and a path writes those to a file.
+    Parameters
+    ----------
+    study : Study, str, Path or mapping
+        A study, the name of a bundled one, a YAML file, or a config as a mapping.
+    data : str, Path or pandas.DataFrame
+        The panel, which is read as the config's `data` keys say.
+    by : str or list of str, optional
+        What to group the rows by: "period", or state variables.
+    estimator : str, optional
+        The label of an estimator to fit first. By default the study's own values are used.
+    rows : bool, str or Path
+        With True the result has each row's probabilities instead. A path writes those to a file.
+    outcomes : bool
+        Whether to give the means of the outcomes in place of the shares of the choices.
+    plot : str or Path, optional
+        A .png, .pdf or .svg file in which to draw the result.
+    panel : str, optional
+        The label of one of the study's designs.
+    set : mapping or list of str, optional
+        Changes to the config, by dotted key, as `--set` makes them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The observed and predicted shares. `attrs["log_likelihood"]` has the log-likelihood.
+
+    Examples
+    --------
+    >>> import yaml
+    >>> study = yaml.safe_load(hdmc.init("stopping"))
+    >>> hdmc.predict(study, hdmc.simulate(study, 1000), by="price").columns.tolist()
+    ['price', 'action', 'rows', 'observed', 'predicted']
     """
     found = prediction.predict(loaded(study, set), data, estimator, panel)
     if found.fitted:
@@ -208,7 +282,58 @@ def counterfactual(
     panel: str | None = None,
     set: Settings = (),
 ) -> "pd.DataFrame":
-    """Choices under changed parameters, beliefs or prices."""
+    """Predict choices and welfare after a change in parameters, beliefs or prices.
+
+    Parameters
+    ----------
+    study : Study, str, Path or mapping
+        A study, the name of a bundled one, a YAML file, or a config as a mapping.
+    change : mapping, optional
+        New values of parameters, of "agent" or "beliefs", or of keys that begin with "design.".
+    add : mapping, optional
+        Amounts to add to parameters.
+    scenario : str, optional
+        One of the config's scenarios. If no change is named, all of them are run.
+    estimator : str, optional
+        The label of the estimator whose fit takes the place of the true values.
+    data : str, Path or pandas.DataFrame, optional
+        A panel to fit first.
+    n : int, optional
+        The size of a simulated sample to fit first.
+    by_state : bool
+        Whether to give the probabilities in each state, and not the population's rates.
+    mean : str or list of str, optional
+        Expressions whose means are reported too.
+    welfare : bool
+        Whether to report welfare.
+    money : str, optional
+        The parameter by which welfare is divided, to give it in money.
+    interval : {"profile", "wald", "bootstrap", "none"}, optional
+        The kind of confidence set for the changes, if there is a fit.
+    bootstrap : int, optional
+        The number of bootstrap draws.
+    plot : str or Path, optional
+        A .png, .pdf or .svg file in which to draw the result.
+    jobs : int, optional
+        The number of worker processes. The default is one for each core.
+    panel : str, optional
+        The label of one of the study's designs.
+    set : mapping or list of str, optional
+        Changes to the config, by dotted key, as `--set` makes them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each period and action. Those for all periods together have no period.
+
+    Examples
+    --------
+    >>> import yaml
+    >>> study = yaml.safe_load(hdmc.init("stopping"))
+    >>> effects = hdmc.counterfactual(study, add={"cost": -1})
+    >>> effects[effects.period.isna()].change.round(2).tolist()
+    [-0.11, 0.11]
+    """
     size = None if n is None else whole_number("n", n)
     options = exercises.Options(estimator, data, size, by_state, interval, bootstrap, jobs)
     found = exercises.comparisons(

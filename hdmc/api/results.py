@@ -29,14 +29,28 @@ MEASURES = ("rmse", "bias", "sd", "mean", "median", "mean_se", "coverage", "medi
 
 def stored_table(results: StoredResults) -> str:
     """The text of table.md."""
-    return render(table_sheets(results.plan, results.summary, cautions=results.plan.format > 1), "markdown")
+    return render(table_sheets(results.plan, results.summary, stored=True), "markdown")
 
 
 class Results(StoredResults):
-    """What a run found. `summary` has a row for each panel, sample size, estimator and parameter."""
+    """What a run found. `run` and `open_results` give it, and it displays as the table.
+
+    Attributes
+    ----------
+    summary : list of dict
+        A row for each panel, sample size, estimator and parameter.
+    folder : Path
+        Where the results are stored.
+
+    Examples
+    --------
+    >>> results = hdmc.run("wwx-table7", "mine", jobs=1)
+    >>> len(results.estimates())
+    600
+    """
 
     def table(self, form: str = "text", measures: bool = False) -> str:
-        """The paper's table, as text, markdown, latex or html."""
+        """Give the table as "text", "markdown", "latex" or "html". `measures` adds bias, RMSE and coverage."""
         return render(self.sheets(measures), form)
 
     def sheets(self, measures: bool = False) -> list[Sheet]:
@@ -49,12 +63,12 @@ class Results(StoredResults):
         return self.table("html")
 
     def to_frame(self) -> "pd.DataFrame":
-        """The summary, with every measure."""
+        """Give the summary as a DataFrame, with every measure."""
         rows = ({**row, **self.levels(row["panel"])} for row in self.summary)
         return frame((*SUMMARY_COLUMNS[FORMAT], *self.plan.factors), rows)
 
     def plot(self, panel: str | None = None, measure: str = "rmse") -> "Figure":
-        """Distributions, sds and coverage of a panel's first parameters; of a grid, a measure over its first key."""
+        """Draw the distributions of a panel's estimates, or for a grid one measure over its first key."""
         from hdmc.display.distributions import estimate_charts
         from hdmc.display.figures import figure_of
         from hdmc.display.grids import grid_figures
@@ -115,5 +129,22 @@ def finish(folder: Path, plan: Plan, provenance: Provenance) -> Results:
 
 
 def open_results(folder: str | Path) -> Results:
-    """The results in a study's folder."""
+    """Open the results of an earlier run.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The study's own folder.
+
+    Returns
+    -------
+    Results
+        The results.
+
+    Examples
+    --------
+    >>> results = hdmc.run("wwx-table7", "mine", jobs=1)
+    >>> hdmc.open_results("mine/wwx-table7").complete
+    True
+    """
     return Results.open(folder)

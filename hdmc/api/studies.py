@@ -20,7 +20,19 @@ Plugins = Sequence[str | Path | Plugin]
 
 
 class Study(study.Study):
-    """A config that is ready to run."""
+    """A config that has been read and checked. `load_study` makes one, and it displays as a table.
+
+    Attributes
+    ----------
+    name : str
+        The name of the study, which is also the folder of its results.
+
+    Examples
+    --------
+    >>> study = hdmc.load_study("wwx-table6")
+    >>> study.resolved()["replications"]
+    100
+    """
 
     def __repr__(self) -> str:
         return self._table("text")
@@ -35,7 +47,7 @@ class Study(study.Study):
         return render([study_sheet(self)], form)
 
     def plot(self, panel: str | None = None) -> "Figure":
-        """The choice probabilities at the true values."""
+        """Draw the choice probabilities at the true values, for one panel or else the first."""
         from hdmc.display.models import choice_figure
 
         self.require_truth()
@@ -55,7 +67,27 @@ def as_texts(settings: Settings) -> list[str]:
 
 
 def load_study(study: str | Path | Mapping[str, Any], settings: Settings = (), plugins: Plugins = ()) -> Study:
-    """`study` is a YAML file, a bundled study's name, or a config as a mapping."""
+    """Read a config and check it.
+
+    Parameters
+    ----------
+    study : str, Path or mapping
+        The name of a bundled study, a YAML file, or a config as a mapping.
+    settings : mapping or list of str, optional
+        Changes to the config, by dotted key, as `--set` makes them.
+    plugins : list of str or Path, optional
+        Python files that register further DGPs or estimators.
+
+    Returns
+    -------
+    Study
+        The study, ready to be run, solved or fitted.
+
+    Examples
+    --------
+    >>> hdmc.load_study("wwx-table6", {"parameters.beta": 0.5}).resolved()["parameters"]["beta"]
+    0.5
+    """
     return Study(**vars(loader.load_study(study, as_texts(settings), plugins)))
 
 
@@ -70,7 +102,23 @@ def loaded(given: Named, settings: Settings = ()) -> study.Study:
 
 
 def catalog(plugins: Plugins = ()) -> "pd.DataFrame":
-    """The bundled studies, DGPs and estimators, as `hdmc list` has them."""
+    """List the bundled studies, the DGPs and the estimators, as `hdmc list` does.
+
+    Parameters
+    ----------
+    plugins : list of str or Path, optional
+        Python files that register further DGPs or estimators.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each, with its kind, name and description.
+
+    Examples
+    --------
+    >>> "mle" in hdmc.catalog().name.tolist()
+    True
+    """
     from hdmc.config.listing import LIST_COLUMNS, listing
 
     load_plugins(plugins)
@@ -78,7 +126,23 @@ def catalog(plugins: Plugins = ()) -> "pd.DataFrame":
 
 
 def init(dgp: str) -> str:
-    """The text of a commented config to start from."""
+    """Give a commented config to start from, as `hdmc init` does.
+
+    Parameters
+    ----------
+    dgp : str
+        One of "renewal", "stopping", "life-cycle", "types" and "data", or the name of a DGP.
+
+    Returns
+    -------
+    str
+        The config, as YAML.
+
+    Examples
+    --------
+    >>> "dgp: custom" in hdmc.init("renewal")
+    True
+    """
     from hdmc.config.starter import starter
 
     load_plugins()
@@ -86,7 +150,28 @@ def init(dgp: str) -> str:
 
 
 def solve(study: Named, *, panel: str | None = None, set: Settings = ()) -> "pd.DataFrame":
-    """The model's exact choice probabilities."""
+    """Compute the model's exact choice probabilities at its true values.
+
+    Parameters
+    ----------
+    study : Study, str, Path or mapping
+        A study, the name of a bundled one, a YAML file, or a config as a mapping.
+    panel : str, optional
+        The label of one of the study's designs.
+    set : mapping or list of str, optional
+        Changes to the config, by dotted key, as `--set` makes them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each type, period, state and action.
+
+    Examples
+    --------
+    >>> solved = hdmc.solve("wwx-table6")
+    >>> solved.query("period == 1 and state == 0").probability.round(3).tolist()
+    [0.878, 0.122]
+    """
     from hdmc.analysis.solution import SOLVE_COLUMNS, study_solution
 
     return frame(SOLVE_COLUMNS, study_solution(loaded(study, set), panel))
@@ -95,7 +180,31 @@ def solve(study: Named, *, panel: str | None = None, set: Settings = ()) -> "pd.
 def simulate(
     study: Named, n: float, *, replication: int = 0, panel: str | None = None, set: Settings = ()
 ) -> "pd.DataFrame":
-    """The panel of one replication, in the columns that `fit_panel` reads."""
+    """Draw the panel of one replication.
+
+    Parameters
+    ----------
+    study : Study, str, Path or mapping
+        A study, the name of a bundled one, a YAML file, or a config as a mapping.
+    n : int
+        The number of individuals.
+    replication : int
+        Which of the samples of `run` to draw, counted from 0.
+    panel : str, optional
+        The label of one of the study's designs.
+    set : mapping or list of str, optional
+        Changes to the config, by dotted key, as `--set` makes them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each individual and period, in the columns that `fit_panel` reads.
+
+    Examples
+    --------
+    >>> hdmc.simulate("wwx-table6", 100).columns.tolist()[:4]
+    ['id', 'period', 'state', 'action']
+    """
     from hdmc.files.panel_writer import panel_frame
 
     found = loaded(study, set)
@@ -122,7 +231,35 @@ def identify(
     starts: int | None = None,
     set: Settings = (),
 ) -> "pd.DataFrame":
-    """Local and global identification, and the precision that each sample size allows."""
+    """Say which parameters a design identifies, and how precisely a sample can estimate them.
+
+    Parameters
+    ----------
+    study : Study, str, Path or mapping
+        A study, the name of a bundled one, a YAML file, or a config as a mapping.
+    n : int or list of int, optional
+        The sample sizes, in place of the config's.
+    sd : float or mapping, optional
+        A standard deviation, for all parameters or by name. The result gives the sample size that it needs.
+    estimator : str, optional
+        The label of the estimator whose assumptions are made. The default is the first whose model is right.
+    all_free : bool
+        Whether to take no parameter as known.
+    starts : int, optional
+        The number of starting values in the search for distant points that give the same choices.
+    set : mapping or list of str, optional
+        Changes to the config, by dotted key, as `--set` makes them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each sample size and parameter. `sd_bound` is the Cramer-Rao bound on its standard deviation.
+
+    Examples
+    --------
+    >>> hdmc.identify("mmt-table-g1", n=300, starts=0).set_index("parameter").identified["theta"].any().item()
+    False
+    """
     import numpy as np
 
     from hdmc.analysis import identify as analysis
@@ -147,7 +284,33 @@ def explain(
     placebo: bool = False,
     set: Settings = (),
 ) -> "pd.DataFrame":
-    """Rerun a study's reading without each step in turn."""
+    """Rerun a study's reading without each of its steps in turn, to see how much each one matters.
+
+    Parameters
+    ----------
+    study : Study, str, Path or mapping
+        A study, the name of a bundled one, a YAML file, or a config as a mapping.
+    replications : int, optional
+        The number of samples of each size, in place of the config's.
+    jobs : int, optional
+        The number of worker processes. The default is one for each core.
+    progress : bool
+        Whether to show a progress bar.
+    placebo : bool
+        Whether to run the whole reading on a hundredth of each sample too.
+    set : mapping or list of str, optional
+        Changes to the config, by dotted key, as `--set` makes them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each step, with the number of published figures that differ with it and without it.
+
+    Examples
+    --------
+    >>> hdmc.explain("mmt-table-g5", replications=5, jobs=1).step.tolist()
+    ['gammas-within-2']
+    """
     from hdmc.analysis import explain as analysis
     from hdmc.engine.pools import Pool
     from hdmc.engine.worker import pool_for

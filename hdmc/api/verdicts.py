@@ -55,7 +55,26 @@ def comparisons(results: Stored, published: Path | None) -> tuple[list["Comparis
 
 
 def compare(results: Stored = "results", *, published: str | Path | None = None) -> "pd.DataFrame":
-    """Our figures beside the published ones, with a verdict on each."""
+    """Put our means and standard deviations beside the published ones, with a verdict on each.
+
+    Parameters
+    ----------
+    results : Results, str, Path or a list of these
+        Results, a study's folder, or a folder of such folders.
+    published : str or Path, optional
+        A table of published figures, in place of the study's own.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each published figure, in the columns of `hdmc compare`.
+
+    Examples
+    --------
+    >>> results = hdmc.run("wwx-table7", "mine", jobs=1)
+    >>> hdmc.compare(results).verdict.value_counts().to_dict()
+    {'matches': 12}
+    """
     from hdmc.analysis.compare import COMPARE_COLUMNS
 
     found, refusal = comparisons(results, None if published is None else Path(published))
@@ -84,7 +103,30 @@ def checked(results: Stored, full: bool, jobs: int | None, progress: bool) -> li
 def check(
     results: Stored = "results", *, full: bool = False, jobs: int | None = None, progress: bool = False
 ) -> "pd.DataFrame":
-    """Recompute results and test them against what is stored. A failure is a row whose `status` is FAILED."""
+    """Recompute stored results, and test that they have not changed.
+
+    Parameters
+    ----------
+    results : Results, str, Path or a list of these
+        Results, a study's folder, or a folder of such folders.
+    full : bool
+        Whether to recompute every replication, and not just the first few.
+    jobs : int, optional
+        The number of worker processes. The default is one for each core.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each study or finding. A failure is a row whose `status` is "FAILED", and not an error.
+
+    Examples
+    --------
+    >>> results = hdmc.run("wwx-table7", "mine", jobs=1)
+    >>> hdmc.check(results, jobs=1).status.tolist()
+    ['ok']
+    """
     from hdmc.analysis.check import CHECK_COLUMNS
 
     return frame(CHECK_COLUMNS, (row for each in checked(results, full, jobs, progress) for row in each.rows()))
@@ -100,7 +142,36 @@ def report(
     measure: str = "rmse",
     jobs: int | None = None,
 ) -> Path:
-    """Write one self-contained page of verdicts, plots and tables, and return its path."""
+    """Write one self-contained web page of verdicts, plots and tables.
+
+    Parameters
+    ----------
+    results : Results, str, Path or a list of these
+        Results, a study's folder, or a folder of such folders.
+    path : str or Path
+        The file to write.
+    figures : str or Path, optional
+        A folder in which each figure is saved too.
+    figure_format : {"pdf", "png"}
+        The format of those figures.
+    profiles : bool
+        Whether to draw the discount factors' profile likelihoods for every estimator that has a likelihood.
+    measure : str
+        What is plotted over the keys of a grid, such as "rmse", "bias" or "coverage".
+    jobs : int, optional
+        The number of worker processes. The default is one for each core.
+
+    Returns
+    -------
+    Path
+        The path of the page.
+
+    Examples
+    --------
+    >>> results = hdmc.run("fw-table1", "mine", replications=5, jobs=1)
+    >>> hdmc.report(results, "report.html").name
+    'report.html'
+    """
     from hdmc.display.markup import saving_figures
     from hdmc.display.report import report as page
     from hdmc.files.output import write_text

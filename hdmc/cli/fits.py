@@ -1,5 +1,6 @@
 """The commands that fit a model to a panel and put the fit to use."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -55,7 +56,7 @@ def _refuse_overwriting(flag: str, path: Path | None, *inputs: str | Path) -> No
 @click.option(
     "--se",
     type=click.Choice(["information", "opg", "joint-opg", "sandwich", "delta", "bootstrap", "none"]),
-    help="[default: each estimator's own]",
+    help="The kind of standard error.  [default: each estimator's own]",
 )
 @click.option(
     "--bootstrap",
@@ -66,12 +67,12 @@ def _refuse_overwriting(flag: str, path: Path | None, *inputs: str | Path) -> No
 @click.option(
     "--interval",
     type=click.Choice(["wald", "profile", "bootstrap", "none"]),
-    help="[default: profile where there is a likelihood, or else bootstrap]",
+    help="The kind of confidence set.  [default: profile where there is a likelihood, or else bootstrap]",
 )
 @click.option(
     "--calibration",
     type=click.Choice(["asymptotic", "bootstrap"]),
-    help="Of the tests.  [default: bootstrap for present bias and naivety]",
+    help="Where the tests' p-values come from.  [default: bootstrap for present bias and naivety]",
 )
 @_plot_option("the discount factors' profiles")
 @click.option("--estimator", metavar="LABEL", help="Fit this one alone.  [default: all of the study's]")
@@ -107,7 +108,8 @@ def fit(
     found = fit_panel(
         loaded, data, se=se or ("bootstrap" if options["bootstrap"] else None), curves=bool(plot), **options
     )
-    show(form, FIT_COLUMNS, found.rows(), lambda: fit_sheets(found, data.name, warnings=form != "text"))
+    kept_apart = form != "text" and not sys.stdout.isatty()  # a table that goes into a paper carries its warnings
+    show(form, FIT_COLUMNS, found.rows(), lambda: fit_sheets(found, data.name, warnings=kept_apart))
     aside(form, found.all_notes())
     for each in found.fits:
         each.issue_warnings()
@@ -184,23 +186,25 @@ def predict(
     "changes",
     multiple=True,
     metavar="KEY=VALUE",
-    help="A parameter, design.KEY, agent, or beliefs=rational. Repeatable.",
+    help="Change a parameter, design.KEY, agent or beliefs. Repeatable.",
 )
 @click.option(
     "--add", multiple=True, metavar="NAME=AMOUNT", callback=numbers_by_name, help="Add to a parameter. Repeatable."
 )
-@click.option("--scenario", metavar="NAME", help="One of the config's or the paper's exercises.  [default: all]")
+@click.option("--scenario", metavar="NAME", help="Run one of the config's or the paper's scenarios.  [default: all]")
 @click.option("--estimator", metavar="LABEL", help="Start from this estimator's fit, not the true values.")
 @click.option("--data", type=click.Path(path_type=Path), help="Fit to this panel file.")
 @click.option("--n", type=Count(), help="Fit to a simulated sample.  [default: exact probabilities]")
-@click.option("--by-state", is_flag=True, help="Probabilities in each state, not the population's rates.")
-@click.option("--mean", "means", multiple=True, metavar="EXPRESSION", help="Add the mean of this. Repeatable.")
+@click.option("--by-state", is_flag=True, help="Give the probabilities in each state, and not the population's rates.")
+@click.option(
+    "--mean", "means", multiple=True, metavar="EXPRESSION", help="Also report the mean of this expression. Repeatable."
+)
 @click.option("--welfare", is_flag=True, help="Add the population's long-run welfare.")
-@click.option("--money", metavar="PARAMETER", help="Give welfare in money, whose marginal utility this is.")
+@click.option("--money", metavar="PARAMETER", help="Give welfare in money, by dividing it by this parameter.")
 @click.option(
     "--interval",
     type=click.Choice(["wald", "profile", "bootstrap", "none"]),
-    help="Of a fit's changes.  [default: profile for all periods, wald for each]",
+    help="The kind of confidence set for a fit's changes.  [default: profile for all periods, wald for each]",
 )
 @click.option("--bootstrap", type=Count(2, 100_000), metavar="DRAWS", help="Use a bootstrap, with this many draws.")
 @_plot_option("both paths by period")

@@ -106,7 +106,7 @@ def numbers_by_name(ctx: click.Context, param: click.Parameter, texts: tuple[str
     multiple=True,
     metavar="[NAME=]SD",
     callback=numbers_by_name,
-    help="Find the N that this sd needs.",
+    help="Find the sample size that this standard deviation needs.",
 )
 @click.option(
     "--estimator", metavar="LABEL", help="Assume what this estimator does.  [default: the first that is right]"
@@ -115,7 +115,8 @@ def numbers_by_name(ctx: click.Context, param: click.Parameter, texts: tuple[str
 @click.option(
     "--starts",
     type=Count(0, 10_000),
-    help="Of the search for other points with the same choices; 0 for none.  [default: 60, or 6 past 300 states]",
+    help="The number of starting values in the search for other points with the same choices; 0 for no search.  "
+    "[default: 60, or 6 past 300 states]",
 )
 @study_options
 @format_option
@@ -154,14 +155,16 @@ def identify(
 
 @click.command()
 @click.argument("study")
-@click.option("--n", type=Count(), required=True, help="Individuals.")
-@click.option("--replication", type=Count(0, 2**32 - 1), default=0, show_default=True, help="As numbered by `export`.")
+@click.option("--n", type=Count(), required=True, help="The number of individuals.")
+@click.option(
+    "--replication", type=Count(0, 2**32 - 1), default=0, show_default=True, help="Which of a run's samples to write."
+)
 @click.option(
     "--output",
     "-o",
     metavar="FILE",
     default="-",
-    help=".csv, .tsv, .csv.gz, .dta, .parquet or .xlsx  [default: standard output]",
+    help="The file: .csv, .tsv, .csv.gz, .dta, .parquet or .xlsx.  [default: standard output]",
 )
 @study_options
 @panel_option

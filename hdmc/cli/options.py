@@ -38,13 +38,15 @@ format_option = click.option(
     "form",
     type=click.Choice(["text", "markdown", "latex", "csv"]),
     default="text",
-    help="CSV is long, at full precision.",
+    help="The form of the output. CSV has one row for each result, at full precision.",
 )
 plugin_option = click.option(
     "--plugin", "plugins", multiple=True, metavar="FILE", help="Load estimators or DGPs from a Python file."
 )
-jobs_option = click.option("--jobs", "-j", type=Count(-1, 4096), help="Worker processes.  [default: all cores]")
-panel_option = click.option("--panel", metavar="LABEL", help="One panel of the study.")
+jobs_option = click.option(
+    "--jobs", "-j", type=Count(-1, 4096), help="The number of worker processes.  [default: all cores]"
+)
+panel_option = click.option("--panel", metavar="LABEL", help="Use this one of the study's designs.")
 
 
 def _hush(ctx: click.Context, param: click.Parameter, quiet: bool) -> bool:

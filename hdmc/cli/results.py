@@ -143,7 +143,8 @@ def check(
         for each in found
         if len(each.findings) > _SHOWN_FINDINGS
     ]
-    sheet = Sheet("", [list(checks.CHECK_COLUMNS)], body, more, left=tuple(range(5)))
+    lead = f"{'All' if full else 'The first'} replications were fitted again, and compared with the stored ones."
+    sheet = Sheet("", [list(checks.CHECK_COLUMNS)], body, more, left=tuple(range(5)), lead=[lead])
     show(form, checks.CHECK_COLUMNS, (row for each in found for row in each.rows()), lambda: [sheet])
     if failed := [f"{each.name} ({', '.join(filter(None, each.findings[0][:2]))})" for each in found if each.findings]:
         raise HdmcError(
@@ -153,9 +154,19 @@ def check(
 
 @click.command()
 @results_argument
-@click.option("--output", "-o", type=click.Path(dir_okay=False, path_type=Path), help="[default: standard output]")
 @click.option(
-    "--format", "form", type=click.Choice(["text", "markdown", "latex", "csv"]), default="csv", show_default=True
+    "--output",
+    "-o",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="The file to write.  [default: standard output]",
+)
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["text", "markdown", "latex", "csv"]),
+    default="csv",
+    show_default=True,
+    help="The form of the output.",
 )
 def export(paths: tuple[str, ...], output: Path | None, form: str) -> None:
     """Write every replication's estimates."""
@@ -187,12 +198,23 @@ def export(paths: tuple[str, ...], output: Path | None, form: str) -> None:
 @click.command()
 @results_argument
 @click.option(
-    "--output", "-o", type=click.Path(dir_okay=False, path_type=Path), default="report.html", show_default=True
+    "--output",
+    "-o",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="report.html",
+    show_default=True,
+    help="The file to write.",
 )
 @click.option(
     "--figures", type=click.Path(file_okay=False, path_type=Path), metavar="DIR", help="Also save each figure here."
 )
-@click.option("--figure-format", type=click.Choice(["pdf", "png"]), default="pdf", show_default=True)
+@click.option(
+    "--figure-format",
+    type=click.Choice(["pdf", "png"]),
+    default="pdf",
+    show_default=True,
+    help="The format of the saved figures.",
+)
 @click.option(
     "--profiles", is_flag=True, help="Draw the discount factors' profiles also where the intervals are not profiles."
 )

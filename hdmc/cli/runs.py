@@ -34,13 +34,23 @@ def _shard(ctx: click.Context, param: click.Parameter, text: str | None) -> tupl
 
 @click.command()
 @click.argument("studies", metavar="STUDY...", nargs=-1)
-@click.option("--all", "everything", is_flag=True, help="Every bundled study.")
-@click.option("--published", is_flag=True, help="The bundled studies of the 17 published tables.")
-@click.option("--out", type=click.Path(file_okay=False, path_type=Path), default="results", show_default=True)
-@click.option("--replications", "-r", type=Count(), help="A larger number extends a run.")
+@click.option("--all", "everything", is_flag=True, help="Run every bundled study.")
+@click.option("--published", is_flag=True, help="Run the studies of the 17 published tables.")
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="results",
+    show_default=True,
+    help="The folder for the results.",
+)
+@click.option(
+    "--replications", "-r", type=Count(), help="The number of samples of each size. A larger one extends a run."
+)
 @click.option("--time-limit", type=float, metavar="SECONDS", help="A fit that takes longer is recorded as failed.")
 @click.option("--retry-timeouts", is_flag=True, help="Fit again the replications in which a fit ran out of time.")
-@click.option("--backend", type=click.Choice(["local", "dask"]), default="local", show_default=True)
+@click.option(
+    "--backend", type=click.Choice(["local", "dask"]), default="local", show_default=True, help="Where the work runs."
+)
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler. Without one, a cluster starts on loopback.")
 @click.option("--shard", metavar="I/K", callback=_shard, help="Run one of K shares, for `hdmc merge`. 0/K is K/K.")
 @click.option("--no-reading", is_flag=True, help="Skip each study's reading.")
@@ -130,7 +140,7 @@ def merge(paths: tuple[str, ...], out: Path | None, overwrite: bool, form: str) 
 
 @click.command()
 @click.argument("studies", metavar="STUDY...", nargs=-1, required=True)
-@click.option("--replications", "-r", type=Count(2), help="[default: the study's]")
+@click.option("--replications", "-r", type=Count(2), help="The number of samples of each size.  [default: the study's]")
 @click.option("--placebo", is_flag=True, help="Also run the whole reading on a hundredth of each sample.")
 @jobs_option
 @study_options

@@ -1,7 +1,7 @@
 """What a data-generating process declares."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,12 +22,22 @@ Shocks = Literal["centred", "standard"]
 
 
 class Dgp(Growing):
-    """A family of models. The fields of a subclass are the keys under `design:`; `list` shows its docstring."""
+    """The base class of a data-generating process, which is a family of models.
+
+    The annotated fields of a subclass are the keys under `design`. `hdmc list` shows its docstring's first line.
+
+    Attributes
+    ----------
+    name : str
+        The name by which configs choose it.
+    defaults : mapping
+        The true values that a config need not repeat.
+    usual : mapping
+        Top-level keys that a config need not repeat, such as `sample_sizes` and `estimators`.
+    """
 
     name: ClassVar[str]
-    #: The true values that a config need not repeat.
     defaults: ClassVar[Mapping[str, float]] = {}
-    #: Top-level keys that a config need not repeat, such as `sample_sizes` and `estimators`.
     usual: ClassVar[Mapping[str, Any]] = {}
 
     @property
@@ -47,6 +57,7 @@ class Dgp(Growing):
         return self
 
     def model(self) -> Model:
+        """Build the model. A subclass has to define this, and usually returns `markov_model(...)`."""
         raise NotImplementedError(f"the DGP '{self.name}' needs a method model(self)")
 
     def values(self, given: Values) -> dict[str, float]:
@@ -58,7 +69,37 @@ class Dgp(Growing):
 
 
 DGPS: Registry[type[Dgp]] = Registry("DGP")
-register_dgp = DGPS.add
+DgpClass = TypeVar("DgpClass", bound=type[Dgp])
+
+
+def register_dgp(cls: DgpClass) -> DgpClass:
+    """Make a data-generating process known by its name. Use this as a decorator.
+
+    Parameters
+    ----------
+    cls : type
+        A subclass of `Dgp` that has a `name`.
+
+    Returns
+    -------
+    type
+        The same class.
+
+    Examples
+    --------
+    >>> @hdmc.register_dgp
+    ... class Stop(hdmc.Dgp):
+    ...     name = "stop"
+    ...     defaults = {"delta": 0.9, "cost": 1.0}
+    ...
+    ...     def model(self):
+    ...         moves = {"wait": [[1]], "stop": None}
+    ...         return hdmc.markov_model(transitions=moves, regressors={"cost": [[0], [-1]]}, horizon=1)
+    >>> hdmc.solve({"dgp": "stop", "estimators": ["mle"]}).probability.round(2).tolist()
+    [0.73, 0.27]
+    """
+    DGPS.add(cls)
+    return cls
 
 
 def normalised(rows: ArrayLike) -> Floats:
@@ -100,22 +141,35 @@ def markov_model(
 
     Parameters
     ----------
-    transitions
+    transitions : mapping
         By action, the matrix (state, next state), or None if nothing follows the action.
-    regressors
+    regressors : mapping
         By utility parameter, an array (action, state). Utility is the sum of each parameter times its array.
-    horizon
+    horizon : int or None
         The number of periods, or None for an infinite horizon.
-    periods
+    periods : int, optional
         The last period observed. The default is the horizon, or 10.
-    agent
+    agent : str
         "consistent", "sophisticated", "naive" or "partially-naive".
-    states
+    states : StateSpace, optional
         The names of the states. The default numbers them from 0.
-    initial
+    initial : list of float, optional
         The probability of each first state. The default makes them equally likely.
-    shocks
+    shocks : str
         "centred" for Gumbel shocks of mean 0, or "standard" for the mean 0.5772.
+
+    Returns
+    -------
+    Model
+        The model, for a DGP's `model` to return.
+
+    Examples
+    --------
+    >>> model = hdmc.markov_model(
+    ...     transitions={"wait": [[0.5, 0.5], [0, 1]], "stop": None}, regressors={"cost": [[0, 0], [-1, -2]]}, horizon=3
+    ... )
+    >>> model.names
+    ('delta', 'cost')
     """
     matrices = {action: normalised(matrix) for action, matrix in transitions.items() if matrix is not None}
     size = len(next(iter(matrices.values())))

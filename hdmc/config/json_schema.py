@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from hdmc.config.dgp import DGPS
+from hdmc.config.meanings import meaning
 from hdmc.config.methods import Purpose
 from hdmc.config.schema import Config
 from hdmc.estimators.base import ESTIMATORS, Intervals
@@ -30,6 +31,13 @@ class _AsWritten(GenerateJsonSchema):
             return {"anyOf": [usual, {"not": {"type": "array"}}]}
         is_mapping = "$ref" in usual or usual.get("type") == "object"
         return {"anyOf": [usual, {"not": {"type": "object"}} if is_mapping and name != "_dotted" else {}]}
+
+    def model_schema(self, schema: Any) -> Schema:
+        found = super().model_schema(schema)
+        for key, each in found.get("properties", {}).items():
+            if text := meaning(schema["cls"], key):
+                each["description"] = text
+        return found
 
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, TypeVar
 
 from hdmc.arrays import Floats, Values
 from hdmc.model.base import Model
@@ -15,7 +15,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Condition:
-    """One of a paper's assumptions, with the numbers that decide whether it holds."""
+    """One of a paper's assumptions, with the numbers that decide whether it holds.
+
+    Parameters
+    ----------
+    name : str
+        What it is called in the output of `identify`.
+    values : numpy.ndarray
+        The numbers that decide it.
+    holds : bool
+        The verdict.
+    kind : str
+        What those numbers are.
+    """
 
     name: str
     values: Floats
@@ -24,7 +36,7 @@ class Condition:
 
 
 class Paper:
-    """What goes with a paper's DGPs and estimators. Its exercises are the `counterfactuals` of each DGP."""
+    """The base class of a paper, which adds studies, published figures, conditions and pictures to its DGPs."""
 
     name: ClassVar[str]
     #: By author and year.
@@ -48,4 +60,28 @@ class Paper:
 
 
 PAPERS: Registry[type[Paper]] = Registry("paper")
-register_paper = PAPERS.add
+PaperClass = TypeVar("PaperClass", bound=type[Paper])
+
+
+def register_paper(cls: PaperClass) -> PaperClass:
+    """Make a paper known by its name. Use this as a decorator.
+
+    Parameters
+    ----------
+    cls : type
+        A subclass of `Paper` that has a `name`.
+
+    Returns
+    -------
+    type
+        The same class.
+
+    Examples
+    --------
+    >>> @hdmc.register_paper
+    ... class Mine(hdmc.Paper):
+    ...     name = "mine"
+    ...     dgps = ["custom"]
+    """
+    PAPERS.add(cls)
+    return cls

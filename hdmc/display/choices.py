@@ -27,11 +27,10 @@ def solution_sheets(study: Study, rows: Iterable[Row]) -> list[Sheet]:
             body.append([*map(str, place[:-1]), *(number(p.get(a)) for a in model.actions)])
         header = [*used, "state", *(f"P({action})" for action in model.actions)]
         title = heading(study.name, "choice probabilities", panel)
-        sheets.append(
-            Sheet(
-                title, [header], body, [*notes, *solution_notes(study.design(panel))], left=tuple(range(len(used) + 1))
-            )
-        )
+        design = study.design(panel)
+        values = ", ".join(f"{name} = {design.values[name]:g}" for name in model.names)
+        lead = [*([f"The model is solved at {values}."] if values else []), *solution_notes(design)]
+        sheets.append(Sheet(title, [header], body, notes, left=tuple(range(len(used) + 1)), lead=lead))
         if notes and len(study.designs) == 1:
             break
     return sheets

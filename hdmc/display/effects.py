@@ -11,6 +11,7 @@ from hdmc.analysis.prediction import Prediction
 from hdmc.analysis.rows import Row
 from hdmc.config.study import Study
 from hdmc.display.choices import MOST_ROWS_SHOWN
+from hdmc.display.notes import assumption_lines, data_lines, findings
 from hdmc.display.sheets import Sheet
 from hdmc.display.tables import heading
 from hdmc.effects.contrasts import Row as Effect
@@ -31,7 +32,7 @@ def _comparison_sheet(study: Study, found: Comparison) -> Sheet:
     columns["outcome"] = [row["outcome"] for row in rows]
     columns |= {key: [number(row[key]) for row in rows] for key in ("baseline", "counterfactual", "change")}
     columns["% change"] = [number(row["percent"], 2) for row in rows]
-    notes, fitted = list(found.notes), found.fitted
+    notes, fitted = list[str](), found.fitted
     if fitted and any(row["interval"] != "none" or not math.isnan(row["se"]) for row in rows):
         names = (
             Effect(row["type"], row["period"], row["state"], row["outcome"]).name_in(row["scenario"]) for row in rows
@@ -50,7 +51,7 @@ def _comparison_sheet(study: Study, found: Comparison) -> Sheet:
         notes.append("A change times a beta is far from linear in it, so its Wald interval can cover too rarely.")
     title = heading(study.name, f"{rows[0]['scenario']}, from {rows[0]['source']}", rows[0]["panel"])
     body = [list(row) for row in zip(*columns.values(), strict=True)]
-    return Sheet(title, [list(columns)], body, notes, left=tuple(range(len(used) + 1)))
+    return Sheet(title, [list(columns)], body, notes, left=tuple(range(len(used) + 1)), lead=list(found.notes))
 
 
 def fit_notes(fitted: Fitted) -> list[str]:
@@ -59,13 +60,16 @@ def fit_notes(fitted: Fitted) -> list[str]:
 
 def counterfactual_sheets(study: Study, found: Sequence[Comparison], real: bool) -> list[Sheet]:
     sheets = [_comparison_sheet(study, each) for each in found]
-    sheets[-1].notes += [note for fitted in distinct_fits(found) for note in fit_notes(fitted)]
+    fits = distinct_fits(found)
+    lead = [line for lines in (data_lines, assumption_lines) for fitted in fits for line in lines(fitted)]
     if not real and study.config.dgp != "custom":
-        sheets[-1].notes.append("These figures are of the simulated design, and not of the paper's survey data.")
+        lead.append("These figures are of the simulated design, and not of the paper's survey data.")
+    sheets[0].lead[:0] = dict.fromkeys(lead)
+    sheets[-1].notes += [f"{fitted.label}: {line}" for fitted in fits for line in findings(fitted)]
     return sheets
 
 
-def prediction_notes(found: Prediction) -> list[str]:
+def _prediction_facts(found: Prediction) -> list[str]:
     choices, individuals = found.panel.extra.get(COUNT, np.ones(len(found.panel))).sum(), found.panel.counts.sum()
     notes = [
         f"At {found.source}, the log-likelihood is {found.log_likelihood:.4f}, "
@@ -76,7 +80,12 @@ def prediction_notes(found: Prediction) -> list[str]:
     if len(found.model.types) > 1:
         rows = "rows" if found.model.explains_more_than_choices else "choices"
         notes.append(f"Each prediction weighs the types by the individual's earlier {rows}.")
-    return [*notes, *(fit_notes(found.fitted) if found.fitted else ()), *(f"Data: {note}" for note in found.notes)]
+    return notes
+
+
+def prediction_notes(found: Prediction) -> list[str]:
+    fitted = fit_notes(found.fitted) if found.fitted else []
+    return [*_prediction_facts(found), *fitted, *(f"Data: {note}" for note in found.notes)]
 
 
 def _predicted(rows: Sequence[Row], labels: Sequence[str], title: str, notes: list[str]) -> Sheet:
@@ -94,5 +103,9 @@ def prediction_sheets(found: Prediction, keys: Sequence[str], study: str, data: 
         notes = ["An outcome's prediction is its mean among those who make the same choice in the same state."]
         labels = [*keys, "outcome", "action"]
         sheets.append(_predicted(found.grouped_outcomes(keys), labels, f"{study}: mean outcomes in {data}", notes))
-    sheets[-1].notes += prediction_notes(found)
+    sheets[0].lead = [f"Data: {note}" for note in found.notes]
+    sheets[-1].notes += _prediction_facts(found)
+    if fitted := found.fitted:
+        sheets[0].lead += assumption_lines(fitted)
+        sheets[-1].notes += [f"{fitted.label}: {line}" for line in findings(fitted)]
     return sheets

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from hdmc.analysis.fitting import Fitted
 from hdmc.analysis.panel_fits import PanelFit
+from hdmc.display.notes import assumption_lines, findings
 from hdmc.display.sheets import Sheet
 from hdmc.inference.sets import Pieces
 from hdmc.wording import precise
@@ -33,12 +34,13 @@ def fit_sheet(found: Fitted, title: str, warnings: bool = True) -> Sheet:
     }
     if (found.intervals.interval or "none") != "none":
         columns[_set_name(found)] = [set_text(found.fit.sets.get(row["parameter"], ())) for row in rows]
-    columns[""] = ["at a bound" if row["at_bound"] else "" for row in rows]
+    if any(row["at_bound"] for row in rows):
+        columns[""] = ["at a bound" if row["at_bound"] else "" for row in rows]
     statistics = [f"{name} {value}" for name, value in _statistics(found).items()]
     facts = [found.status.replace("_", " "), *statistics, f"standard errors: {found.se_kind}"]
     body = [list(row) for row in zip(*columns.values(), strict=True)]
-    notes = ["; ".join(facts), *found.notes, *(found.warnings if warnings else ())]
-    return Sheet(title, [list(columns)], body, notes, left=(0, 3, 4))
+    notes = ["; ".join(facts), *findings(found), *(f"Warning: {each}" for each in found.warnings if warnings)]
+    return Sheet(title, [list(columns)], body, notes, left=(0, 3, 4), lead=assumption_lines(found))
 
 
 def _side_by_side(fits: Sequence[Fitted], title: str, warnings: bool) -> Sheet:
@@ -57,9 +59,11 @@ def _side_by_side(fits: Sequence[Fitted], title: str, warnings: bool) -> Sheet:
     for each in fits:
         facts = [each.status.replace("_", " "), f"standard errors: {each.se_kind}"]
         facts += [_set_name(each)] if each.fit.sets else []
-        notes.append(f"{each.label}: {'; '.join([*facts, *each.notes])}")
-        notes += [f"{each.label}: {warning}" for warning in each.warnings if warnings]
-    return Sheet(title, [["", *(each.label for each in fits)]], body, notes)
+        notes.append(f"{each.label}: {'; '.join(facts)}")
+        notes += [f"{each.label}: {line}" for line in findings(each)]
+    notes += [f"Warning: {each.label}: {warning}" for each in fits for warning in each.warnings if warnings]
+    lead = [line for each in fits for line in assumption_lines(each)]
+    return Sheet(title, [["", *(each.label for each in fits)]], body, notes, lead=lead)
 
 
 def fit_sheets(found: PanelFit, data: str = "", warnings: bool = True) -> list[Sheet]:
@@ -68,6 +72,6 @@ def fit_sheets(found: PanelFit, data: str = "", warnings: bool = True) -> list[S
         sheet = fit_sheet(found.fits[0], found.fits[0].label + on, warnings)
     else:
         sheet = _side_by_side(found.fits, f"Estimates{on}", warnings)
-    sheet.notes.append(f"Data: {len(found.panel):,} rows of {found.panel.counts.sum():,.0f} individuals")
-    sheet.notes += [f"Data: {note}" for note in found.notes]
+    size = f"{len(found.panel):,} rows of {found.panel.counts.sum():,.0f} individuals"
+    sheet.lead[:0] = [f"Data: {note}" for note in (size, *found.notes)]
     return [sheet]

@@ -42,14 +42,14 @@ def identification_sheets(found: Identification, study: str) -> list[Sheet]:
         columns["N needed"] = [_needed(found.needed(name)) for name in unit_sd]
     basis = f"As the estimator '{found.label}' assumes" if found.label else "With every parameter of the design free"
     notes = [
-        f"{basis}: {'; '.join(found.assumed)}.",
         *found.findings(),
         *(["A bounded or biased estimator can fall below the bound."] if found.bounded else []),
         *(["The limit is where the estimator goes as N grows."] if found.limits else []),
     ]
     subject = "the information bound on each standard deviation" if found.bounded else "an estimator's limit"
     title = heading(study, subject, found.design.label)
-    sheet = Sheet(title, [list(columns)], [list(row) for row in zip(*columns.values(), strict=True)], notes)
+    body = [list(row) for row in zip(*columns.values(), strict=True)]
+    sheet = Sheet(title, [list(columns)], body, notes, lead=[f"{basis}: {'; '.join(found.assumed)}."])
     return [sheet, condition_sheet(found)] if found.conditions else [sheet]
 
 

@@ -26,11 +26,14 @@ _ACCENTS |= {
 
 @dataclass
 class Sheet:
+    """It is read in this order: the title, the `lead` on what was done and assumed, the table, and the notes."""
+
     title: str
     header: list[list[str]]  # one or more rows
     rows: list[list[str]]
     notes: list[str] = field(default_factory=list)
     left: tuple[int, ...] = (0,)  # the columns of words
+    lead: list[str] = field(default_factory=list)
 
     @property
     def sides(self) -> list[str]:
@@ -85,16 +88,16 @@ def _text(sheet: Sheet) -> str:
     header = ["\n".join(map(_plain, column)) for column in zip(*sheet.header, strict=True)]
     rows = [list(map(_plain, row)) for row in sheet.rows]
     body = tabulate(rows, header, disable_numparse=True, colalign=sheet.sides) if rows else ""
-    return "\n".join(
-        filter(None, [_plain(sheet.title), *map(str.rstrip, body.splitlines()), *map(_plain, sheet.notes)])
-    )
+    opening = list(filter(None, map(_plain, [sheet.title, *sheet.lead])))
+    rest = list(filter(None, [*map(str.rstrip, body.splitlines()), *map(_plain, sheet.notes)]))
+    return "\n".join([*opening, "", *rest] if sheet.lead and rest else [*opening, *rest])
 
 
 def _markdown(sheet: Sheet) -> str:
     header, rows = list(map(markdown_text, sheet.joined_header)), [list(map(markdown_text, row)) for row in sheet.rows]
     body = tabulate(rows, header, "pipe", disable_numparse=True, colalign=sheet.sides) if rows else ""
-    notes = "\n".join(f"- {markdown_text(note)}" for note in sheet.notes)
-    return "\n\n".join(filter(None, [f"### {markdown_text(sheet.title)}" if sheet.title else "", body, notes]))
+    lead, notes = ("\n".join(f"- {markdown_text(line)}" for line in lines) for lines in (sheet.lead, sheet.notes))
+    return "\n\n".join(filter(None, [f"### {markdown_text(sheet.title)}" if sheet.title else "", lead, body, notes]))
 
 
 def _latex(sheet: Sheet) -> str:
@@ -104,8 +107,8 @@ def _latex(sheet: Sheet) -> str:
     parts = [r"\begin{table}[htbp]", r"\centering\small", rf"\caption{{{latex_text(sheet.title)}}}"]
     parts += [rf"\begin{{tabular}}{{{''.join(side[0] for side in sheet.sides)}}}", r"\toprule", *lines(sheet.header)]
     parts += [r"\midrule", *lines(sheet.rows), r"\bottomrule", r"\end{tabular}"]
-    if sheet.notes:
-        notes = " ".join(latex_text(note.rstrip(".") + ".") for note in sheet.notes)
+    if sheet.lead or sheet.notes:  # a paper has both under the table
+        notes = " ".join(latex_text(note.rstrip(".") + ".") for note in [*sheet.lead, *sheet.notes])
         parts.append(rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {notes}}}")
     return "\n".join([*parts, r"\end{table}"])
 
@@ -121,7 +124,7 @@ def _html(sheet: Sheet) -> str:
         return f"<tr>{''.join(found)}</tr>"
 
     head, body = "".join(row(each, "th") for each in sheet.header), "\n".join(row(each, "td") for each in sheet.rows)
-    notes = "".join(f"<li>{html.escape(note)}</li>" for note in sheet.notes)
+    notes = "".join(f"<li>{html.escape(note)}</li>" for note in [*sheet.lead, *sheet.notes])
     caption = f"<caption>{html.escape(sheet.title)}</caption>" if sheet.title else ""
     table = f"<table>{caption}<thead>{head}</thead><tbody>{body}</tbody></table>"
     return f'<div class="sheet">{table}</div>' + (f'<ul class="notes">{notes}</ul>' if notes else "")

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from hdmc.analysis.cautions import cautions_on
 from hdmc.analysis.ratios import Place, Ratio
 from hdmc.analysis.rows import Row, SummaryRow, grouped
+from hdmc.display.irregularities import explained
 from hdmc.display.sheets import Sheet
-from hdmc.engine.plan import PanelPlan, Plan
+from hdmc.engine.plan import EstimatorPlan, PanelPlan, Plan
 from hdmc.wording import number, size
 
 _COUNTS = {
@@ -73,7 +74,17 @@ def _stacked(rows: Sequence[Row]) -> tuple[list[list[str]], list[list[str]]]:
     return [["", "", "mean", "median", "sd", "true", *_COUNTS.values()]], body
 
 
-def _notes(panel: PanelPlan, rows: Sequence[Row], wanted: int) -> Iterator[str]:
+def _assumptions(estimator: EstimatorPlan) -> list[str]:
+    return [f"{estimator.label}: {'; '.join(estimator.notes)}."] if estimator.notes else []
+
+
+def _lead(plan: Plan, panel: PanelPlan) -> list[str]:
+    count, seed = plan.replications, plan.config["seed"]
+    done = f"Each estimator is fitted to {count:,} samples of each size N, drawn with the seed {seed}."
+    return [done, *(line for estimator in panel.estimators for line in _assumptions(estimator))]
+
+
+def _notes(panel: PanelPlan, rows: Sequence[Row], wanted: int, stored: bool) -> Iterator[str]:
     if (done := min(row["replications"] for row in rows)) < wanted:
         yield f"Unfinished: as few as {done:,} of {wanted:,} replications are done."
     if lost := list(dict.fromkeys(row["parameter"] for row in rows if not row["identified"])):
@@ -83,10 +94,12 @@ def _notes(panel: PanelPlan, rows: Sequence[Row], wanted: int) -> Iterator[str]:
         for found in grouped((row for row in rows if row["estimator"] == estimator.label), "n").values():
             for count, _, note in (each.partition(" x ") for each in found[0]["notes"].split(" | ") if each):
                 counts[note] += int(count)
-        if estimator.notes:
-            yield f"{estimator.label}: {'; '.join(estimator.notes)}."
+        if stored:
+            yield from _assumptions(estimator)
         for note, count in counts.most_common():
-            yield f"{estimator.label}, {count:,} {'fit' if count == 1 else 'fits'}: {note}."
+            fits = f"{count:,} {'fit' if count == 1 else 'fits'}"
+            which = f"{estimator.label}, {fits}" if stored else f"In {fits} by {estimator.label}"
+            yield f"{which}: {note if stored else explained(note)}."
 
 
 def _measures(panel: PanelPlan, rows: Sequence[Row]) -> Sheet:
@@ -148,9 +161,10 @@ def table_sheets(
     plan: Plan,
     summary: Sequence[SummaryRow],
     measures: bool = False,
-    cautions: bool = True,
+    stored: bool = False,
     ratios: Mapping[Place, Ratio] | None = None,
 ) -> list[Sheet]:
+    """With `stored` they are worded as in table.md, which is part of the format of results."""
     sheets, layout = [], {"by-size": _by_size, "stacked": _stacked}.get(plan.config["layout"], _by_parameter)
     plain = layout is _by_parameter
     for panel in plan.panels:
@@ -159,12 +173,13 @@ def table_sheets(
             continue
         header, body = layout(rows)
         notes = ["Means, with standard deviations in parentheses."] if plain else []
-        notes += _notes(panel, rows, plan.replications)
-        notes += [f"Warning, from the fit behind this study: {each}" for each in plan.config.get("warnings", ())]
-        if cautions:
-            notes += [f"Warning: {caution}" for caution in cautions_on(panel, rows)]
-        title = heading(plan.name, plan.config["title"], panel.label)
-        sheets.append(Sheet(title, header, body, notes, left=(0,) if plain else (0, 1)))
+        notes += _notes(panel, rows, plan.replications, stored)
+        warnings = [f"Warning, from the fit behind this study: {each}" for each in plan.config.get("warnings", ())]
+        if not stored or plan.format > 1:
+            warnings += [f"Warning: {caution}" for caution in cautions_on(panel, rows)]
+        title, lead = heading(plan.name, plan.config["title"], panel.label), [] if stored else _lead(plan, panel)
+        sheets.append(Sheet(title, header, body, notes, left=(0,) if plain else (0, 1), lead=lead))
         if measures:
             sheets += [_measures(panel, rows), *_ratios(panel.label, ratios or {})]
+        sheets[-1].notes += warnings
     return sheets

@@ -2,12 +2,14 @@
 
 from collections import Counter
 
-from hdmc.analysis.compare import VERDICTS, Comparison
+from hdmc.analysis.compare import VERDICTS, Comparison, reading_notes
 from hdmc.analysis.explain import Explanation
 from hdmc.analysis.rows import VerdictRow, grouped
 from hdmc.display.sheets import Sheet
 from hdmc.display.tables import heading
 from hdmc.wording import number, size
+
+_RULE = "A published figure matches if it is within Monte Carlo error of ours, allowing for its rounding."
 
 
 def _cells(row: VerdictRow | None, read: bool) -> list[str]:
@@ -43,11 +45,14 @@ def verdict_sheets(comparison: Comparison) -> list[Sheet]:
             note = " ".join(dict.fromkeys(filter(None, remarks)))
             body.append([label, name, size(n), *_cells(by.get("mean"), read), *_cells(by.get("sd"), read), note])
         sheets.append(Sheet(heading(comparison.results.name, comparison.source, panel), [header], body, left=words))
-    totals = ", ".join(f"{verdict}: {comparison.count(verdict)}" for verdict in VERDICTS)
-    notes = [f"Of {len(comparison.rows)} figures, {totals}."]
+    matches, differs, lost = map(comparison.count, VERDICTS)
+    notes = [
+        f"Of {len(comparison.rows)} published figures, {matches} match, {differs} differ and {lost} are not identified."
+    ]
     if read:
         notes.append(f"With the reading: {outcome_counts(comparison.outcomes(), comparison.spoiled)}")
-    sheets[-1].notes = [*notes, *comparison.notes, *(f"{mark} {cause}" for cause, mark in marks.items())]
+    sheets[0].lead = [_RULE, *(note for note in comparison.notes if note not in comparison.unmatched)]
+    sheets[-1].notes = [*notes, *(f"{mark} {cause}" for cause, mark in marks.items()), *comparison.unmatched]
     return sheets
 
 
@@ -55,4 +60,9 @@ def explanation_sheet(found: Explanation) -> Sheet:
     header = ["step", "differ with it", "without it", "held out", "of which differ with it", "without it"]
     rows = [["" if value is None else str(value) for value in list(row.values())[1:]] for row in found.rows]
     title = found.study.name + (f": how many of its {found.figures} published figures differ as read" if rows else "")
-    return Sheet(title, [header], rows, found.notes)
+    if not rows:
+        return Sheet(title, [header], rows, found.notes)
+    lead = [note for note in found.notes if note in reading_notes(found.study.config.published)]
+    width = len(header) if any(row[3] not in ("", "0") for row in rows) else 3  # if no figure is held out
+    notes = [note for note in found.notes if note not in lead]
+    return Sheet(title, [header[:width]], [row[:width] for row in rows], notes, lead=lead)

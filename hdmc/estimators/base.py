@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
@@ -28,7 +28,28 @@ class Covariance(NamedTuple):
 
 @dataclass
 class Fit:
-    """One estimator's answer on one sample. An output left out of `estimates` is recorded as missing."""
+    """One estimator's answer on one sample, as its `fit` returns it.
+
+    Parameters
+    ----------
+    estimates : dict
+        The estimates, by name. An output that is left out is recorded as missing.
+    se : dict, optional
+        Their standard errors.
+    objective : float, optional
+        The value of what was maximised.
+    converged : bool
+        Whether the search converged.
+    at_bound : tuple of str, optional
+        The parameters whose estimates lie at a bound.
+    notes : dict, optional
+        Counts of what was irregular, each under a few words. The table reports them.
+
+    Examples
+    --------
+    >>> hdmc.Fit({"cost": 2.1}, se={"cost": 0.3}).converged
+    True
+    """
 
     estimates: dict[str, float]
     se: dict[str, float] = field(default_factory=dict)
@@ -61,11 +82,13 @@ class Intervals(Settings):
 
 
 class Estimator(Settings):
-    """The fields of a subclass are its options in a config, and its docstring is shown by `list`.
+    """The base class of an estimator.
 
-    It sees the model's form and a sample, and never the true values. Raise `EstimationError` where there is no answer.
+    The annotated fields of a subclass are its options in a config. `hdmc list` shows its docstring's first line.
+    An estimator sees the form of the model and a sample, and never the true values.
     """
 
+    #: The name by which configs choose it.
     name: ClassVar[str]
     #: Facts that the model must have, each an `hdmc.Need` or its string.
     needs: ClassVar[Collection[str]] = ()
@@ -83,6 +106,7 @@ class Estimator(Settings):
         return list(model.names)
 
     def fit(self, model: Model, sample: Sample) -> Fit:
+        """Estimate from one sample. Raise `EstimationError` if the sample has no answer."""
         raise NotImplementedError(f"the estimator '{self.name}' needs a method fit(self, model, sample)")
 
     def prepare(self, model: Model) -> Fitter:
@@ -127,4 +151,35 @@ class Estimator(Settings):
 
 
 ESTIMATORS: Registry[type[Estimator]] = Registry("estimator")
-register_estimator = ESTIMATORS.add
+EstimatorClass = TypeVar("EstimatorClass", bound=type[Estimator])
+
+
+def register_estimator(cls: EstimatorClass) -> EstimatorClass:
+    """Make an estimator known by its name. Use this as a decorator.
+
+    Parameters
+    ----------
+    cls : type
+        A subclass of `Estimator` that has a `name`.
+
+    Returns
+    -------
+    type
+        The same class.
+
+    Examples
+    --------
+    >>> @hdmc.register_estimator
+    ... class Rate(hdmc.Estimator):
+    ...     name = "rate"
+    ...
+    ...     def outputs(self, model):
+    ...         return ["rate"]
+    ...
+    ...     def fit(self, model, sample):
+    ...         return hdmc.Fit({"rate": sample.panel.action.mean()})
+    >>> "rate" in hdmc.catalog().name.tolist()
+    True
+    """
+    ESTIMATORS.add(cls)
+    return cls

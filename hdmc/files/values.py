@@ -182,7 +182,8 @@ class Decoder:
             if variable.edges:
                 low, high = variable.edges[position : position + 2]
                 return f"{low:g} to {high:g} -> bin {position} ({totals[position]:,})"
-            return f"{' and '.join(texts)} -> {variable.names[position]} ({totals[position]:,})"
+            meaning = "" if texts == [variable.names[position]] else f" -> {variable.names[position]}"
+            return f"{' and '.join(texts)}{meaning} ({totals[position]:,})"
 
         parts = list(map(mapping, seen if len(seen) <= _MOST_LISTED else [*seen[:3], seen[-1]]))
         if len(seen) > _MOST_LISTED:

@@ -34,7 +34,11 @@ class Contrast(NamedTuple):
 
 
 class Model(ABC):
-    """The form of a model. Methods that need parameter values take them as an argument."""
+    """The base class of a model. It is the model's form, so its methods take the values of the parameters.
+
+    A subclass has the attributes `states`, `actions`, `horizon` and `periods`, and defines the abstract members.
+    `markov_model` builds a model with finitely many states, which needs no subclass.
+    """
 
     states: StateSpace
     actions: tuple[str, ...]
@@ -45,7 +49,8 @@ class Model(ABC):
 
     @property
     @abstractmethod
-    def parameters(self) -> tuple[Parameter, ...]: ...
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The parameters, in the order of the estimates."""
 
     @property
     @abstractmethod
@@ -54,28 +59,35 @@ class Model(ABC):
 
     @property
     @abstractmethod
-    def type_names(self) -> tuple[str, ...]: ...
+    def type_names(self) -> tuple[str, ...]:
+        """The names of the types. A model of one type has one empty name."""
 
     @abstractmethod
     def probabilities(self, values: Values) -> Floats:
-        """(type, period, action, state); NaN for a choice that is not on offer. A stationary model has one period."""
+        """Solve for the choice probabilities, by type, period, action and state.
+
+        A choice that is not on offer has NaN. A model with an infinite horizon has one period.
+        """
 
     @abstractmethod
-    def likelihood(self, free: Sequence[str], fixed: Values) -> Likelihood: ...
+    def likelihood(self, free: Sequence[str], fixed: Values) -> Likelihood:
+        """Make the likelihood in the `free` parameters, with the others at their `fixed` values."""
 
     @abstractmethod
     def outcomes(self, values: Values) -> Outcomes:
-        """Population rates and means."""
+        """Compute the population's rates and means, by period and name, for a counterfactual."""
 
     @abstractmethod
-    def sampler(self, values: Values) -> Sampler: ...
+    def sampler(self, values: Values) -> Sampler:
+        """Make a function that draws a sample, given its size and a random generator."""
 
     @abstractmethod
     def expected(self, values: Values, n: float) -> Sample:
         """The sample of size n that has exactly the model's probabilities."""
 
     @abstractmethod
-    def collect(self, panel: Panel) -> Sample: ...
+    def collect(self, panel: Panel) -> Sample:
+        """Make a sample of the rows of a panel."""
 
     @property
     def largest_sample(self) -> int:
@@ -120,10 +132,12 @@ class Model(ABC):
 
     @property
     def search_settings(self) -> SearchSettings:
+        """What a search needs to know about the shape of the likelihood."""
         return MIXTURE if "hidden-types" in self.features else SearchSettings()
 
     @property
     def panel_rules(self) -> PanelRules:
+        """What the model asks of a panel file."""
         return PanelRules(self)
 
     def variant(self, variant: Variant) -> "Model":

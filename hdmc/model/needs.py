@@ -8,7 +8,10 @@ MOST_STATES_IN_MATRICES = 5_000
 
 
 class Need(StrEnum):
-    """Each equals its string, so that `needs = ("finite",)` says the same as `needs = (Need.FINITE,)`."""
+    """A fact about a model that an estimator may need.
+
+    Each equals its string, so that `needs = ("finite",)` says the same as `needs = (Need.FINITE,)`.
+    """
 
     DISCRETE = "discrete"
     FEW_STATES = "few-states"

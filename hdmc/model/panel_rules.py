@@ -11,12 +11,13 @@ Covariates = dict[str, tuple[str, ...] | None]
 
 
 class PanelRules(Generic[M]):
-    """These accept any panel as it is."""
+    """What a model asks of a panel file. These rules accept any panel as it is, and a subclass adds its own."""
 
     def __init__(self, model: M) -> None:
         self.model = model
 
     def covariates(self) -> Covariates:
+        """Further columns, each with the names of its values, or with None if it is a probability."""
         return {}
 
     def amounts(self) -> tuple[str, ...]:

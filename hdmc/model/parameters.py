@@ -19,19 +19,42 @@ BIASES: tuple[Role, ...] = ("beta", "beta_tilde")
 
 @dataclass(frozen=True)
 class Parameter:
-    """A parameter's default bounds, its neutral start, and the range over which further starts are spread."""
+    """One parameter of a model, with what a search needs to know of it.
+
+    Parameters
+    ----------
+    name : str
+        Its name.
+    lower, upper : float
+        Its default bounds.
+    start : float
+        A neutral starting value.
+    spread : tuple of float, optional
+        The range over which further starting values are spread.
+    factor : bool
+        Whether it is a discount factor. The role implies this.
+    inert : bool
+        Whether it cancels from every choice probability, so that it is not searched over.
+    role : {"beta", "beta_tilde", "delta", "share", "belief", "coefficient"}
+        Its role, which decides the tests that apply to it.
+
+    Examples
+    --------
+    >>> hdmc.Parameter("patience", 0.001, 1.0, start=0.6, role="delta").factor
+    True
+    """
 
     name: str
     lower: float = -math.inf
     upper: float = math.inf
     start: float = 0.0
     spread: tuple[float, float] | None = None
-    factor: bool = False  # a discount factor; the role implies it
-    inert: bool = False  # it cancels from every choice probability, so it is not searched over
+    factor: bool = False
+    inert: bool = False
     role: Role = "coefficient"
 
     def __post_init__(self) -> None:
-        if self.factor and self.role not in FACTORS:  # 0.1.0 had no roles, so its plug-ins say only `factor`
+        if self.factor and self.role not in FACTORS:  # a plug-in may say only `factor`
             bias = "beta_tilde" if self.name == "beta_tilde" else "beta"
             object.__setattr__(self, "role", bias if self.name.startswith("beta") else "delta")
         object.__setattr__(self, "factor", self.role in FACTORS)

@@ -11,6 +11,8 @@ USUAL_PATIENCE = 10.0
 
 @dataclass(frozen=True, kw_only=True)
 class SearchSettings:
+    """What a model tells a search about the shape of its likelihood."""
+
     #: How many starts a search takes unless told.
     starts: int = 4
     #: Where the first searches begin. What one leaves out has its neutral start.

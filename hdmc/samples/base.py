@@ -29,7 +29,20 @@ def outcome_column(name: str) -> str:
 
 @dataclass(frozen=True)
 class Panel:
-    """One row per individual and period, sorted by both. Everything is numbered from 0."""
+    """The rows of a panel, sorted by individual and period. Everything is numbered from 0.
+
+    Attributes
+    ----------
+    id, period, state, action : numpy.ndarray
+        The individual, the period, the state and the action of each row.
+    extra : dict
+        Further columns, by name.
+
+    Examples
+    --------
+    >>> hdmc.load_study("wwx-table6").simulate(100).individuals
+    100
+    """
 
     id: Ints
     period: Ints
@@ -124,7 +137,15 @@ def no_panel() -> Panel:
 
 @dataclass(kw_only=True)
 class Sample:
-    n: float  # individuals
+    """What an estimator is given. A subclass holds the statistics that its model needs.
+
+    Attributes
+    ----------
+    n : float
+        The number of individuals.
+    """
+
+    n: float
     deal: Callable[[], Panel] = no_panel
     #: A bootstrap draw of the individuals, where one can be had without their panel.
     resampler: "Callable[[np.random.Generator], Sample] | None" = None
@@ -155,10 +176,18 @@ class Sample:
 
 @dataclass(kw_only=True)
 class Counts(Sample):
-    """All that matters without hidden types, as whole tables. Larger models keep only the cells that occur."""
+    """A sample as whole tables of counts, which is all that matters in a small model of one type.
 
-    choices: Floats  # (period, action, state); a stationary model has one period
-    moves: Floats  # (entry of the model's transitions, written out)
+    Attributes
+    ----------
+    choices : numpy.ndarray
+        The number of choices by period, action and state. An infinite horizon has one period.
+    moves : numpy.ndarray
+        The number of moves, for each entry of the model's transitions.
+    """
+
+    choices: Floats
+    moves: Floats
 
 
 @dataclass(kw_only=True)

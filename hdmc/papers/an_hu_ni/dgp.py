@@ -34,10 +34,12 @@ class AnHuNi(Dgp):
     usual = {"sample_sizes": [5000], "estimators": ["mle"], "replications": 20}
     optional_keys = ("observed",)
 
-    periods: Whole = Field(6, ge=1, le=200, description="periods observed, from the stationary distribution")
-    interactions: bool = Field(False, description="add alpha5 x h' and alpha6 x type to (26), as Assumption 6 needs")
+    periods: Whole = Field(
+        6, ge=1, le=200, description="The number of periods observed, starting from the stationary distribution."
+    )
+    interactions: bool = Field(False, description="Whether (26) has the interactions that Assumption 6 needs.")
     observed: dict[str, Count | Names | Cut] | None = Field(
-        None, description="the observed variables of Section 6, as a custom model's states; null for one binary x"
+        None, description="The observed variables, written as a custom model's states. Null gives one binary x."
     )
 
     def review(self) -> Iterator[Remark]:

@@ -30,13 +30,17 @@ class _SubjectiveDesign(Dgp):
 
     transitions: dict[str, Matrix]
     beliefs: dict[str, Matrix] = Field(
-        {}, description="by action, a matrix in x; an action left out is foreseen rightly"
+        {}, description="The believed matrix in x, by action. An action that is left out is foreseen rightly."
     )
-    types: Types = Field([], description="hidden types, each with a share and its own parameters or beliefs")
-    agent: Agent = Field("consistent", description="the paper's agents are time-consistent")
-    initial: list[Number] | None = Field(None, description="first states; null for equal probabilities")
-    shocks: Shocks = Field("centred", description="or standard")
-    utility_action: Literal[0, 1] = Field(1, description="of the first two actions; the other one has utility 0")
+    types: Types = Field([], description="Hidden types, each with a share and its own parameters or beliefs.")
+    agent: Agent = Field("consistent", description="The kind of agent. The paper's is time-consistent.")
+    initial: list[Number] | None = Field(None, description="The chances of the first states. Null makes them equal.")
+    shocks: Shocks = Field(
+        "centred", description="The Gumbel shocks have the mean 0 if centred, and 0.5772 if standard."
+    )
+    utility_action: Literal[0, 1] = Field(
+        1, description="Which of the first two actions has the utility. The other has 0."
+    )
 
     @property
     def _rows(self) -> int:
@@ -123,12 +127,14 @@ class AnHuXiaoFinite(_SubjectiveDesign):
             "0": [[0.9, 0.03, 0.07], [0.07, 0.87, 0.06], [0.03, 0.06, 0.91]],
             "1": [[0.2, 0.6, 0.2], [0.5, 0.2, 0.3], [0.2, 0.3, 0.5]],
         },
-        description="the true matrix of each action",
+        description="The true matrix of each action.",
     )
-    initial: list[Number] | None = Field([0.0, 1.0, 0.0], description="first states; null for equal probabilities")
-    horizon: Periods = Field(6, description="periods of life")
-    periods: Periods | None = Field(None, description="periods observed, from the first; null for all")
-    first_choice: Periods = Field(2, description="the first period whose choices are used; a mixture uses all")
+    initial: list[Number] | None = Field(
+        [0.0, 1.0, 0.0], description="The chances of the first states. Null makes them equal."
+    )
+    horizon: Periods = Field(6, description="The number of periods of life.")
+    periods: Periods | None = Field(None, description="The number of periods observed. Null means all.")
+    first_choice: Periods = Field(2, description="The first period whose choices are used. A mixture uses all.")
 
     def _states(self) -> StateSpace:
         return StateSpace.of(x=range(1, self._rows + 1))
@@ -154,17 +160,17 @@ class AnHuXiaoInfinite(_SubjectiveDesign):
 
     transitions: dict[str, Matrix] = Field(
         {"0": [[0.6, 0.4], [0.45, 0.55]], "1": [[0.1, 0.9], [0.5, 0.5]]},
-        description="the true matrix in x of each action",
+        description="The true matrix in x of each action.",
     )
     w_transitions: dict[str, Matrix] = Field(
         {
             "0": [[0.6, 0.2, 0.2, 0], [0.1, 0.75, 0.15, 0], [0.04, 0.1, 0.8, 0.06], [0.01, 0.08, 0.1, 0.81]],
             "1": [[0.7, 0.1, 0.15, 0.05], [0.2, 0.65, 0.05, 0.1], [0.04, 0.01, 0.9, 0.05], [0.02, 0.18, 0.1, 0.7]],
         },
-        description="the matrix in w of each action",
+        description="The matrix in w of each action.",
     )
-    w: list[Number] = Field([1, 2, 3, 4], min_length=2, max_length=20, description="the values of w")
-    periods: Periods = Field(10, description="periods observed")
+    w: list[Number] = Field([1, 2, 3, 4], min_length=2, max_length=20, description="The values of w.")
+    periods: Periods = Field(10, description="The number of periods observed.")
 
     def _states(self) -> StateSpace:
         return StateSpace.of(x=range(1, self._rows + 1), w=self.w)

@@ -21,15 +21,19 @@ class FangWang(Dgp):
     defaults = {"delta": 0.8, "beta": 0.6, "beta_tilde": 0.7, "alpha0": -0.1, "alpha1": 0.5}
     usual = {"sample_sizes": [9600, 7200, 4800], "estimators": ["pml"]}
 
-    agent: Agent = Field("partially-naive", description="or sophisticated, naive, consistent")
-    relevant_states: Whole = Field(6, ge=2, le=100, description="x_r is 0, 1, ... and enters utility")
-    persistence: list[Annotated[Number, Field(ge=0, le=1)]] = Field(
-        [0.6, 0.7, 0.8, 0.9], min_length=2, max_length=20, description="the chance that each value of x_e persists"
+    agent: Agent = Field(
+        "partially-naive", description="The agent: partially-naive, sophisticated, naive or consistent."
     )
-    design_seed: Whole = Field(1, ge=0, description="fixes the random transitions")
-    periods: Periods = Field(1, description="choices observed of each individual")
-    initial: list[Number] | None = Field(None, description="first states; null for equal probabilities")
-    shocks: Shocks = Field("centred", description="or standard")
+    relevant_states: Whole = Field(6, ge=2, le=100, description="The number of values of x_r, which enters utility.")
+    persistence: list[Annotated[Number, Field(ge=0, le=1)]] = Field(
+        [0.6, 0.7, 0.8, 0.9], min_length=2, max_length=20, description="The chance that each value of x_e persists."
+    )
+    design_seed: Whole = Field(1, ge=0, description="The seed of the random transitions.")
+    periods: Periods = Field(1, description="The number of choices observed of each individual.")
+    initial: list[Number] | None = Field(None, description="The chances of the first states. Null makes them equal.")
+    shocks: Shocks = Field(
+        "centred", description="The Gumbel shocks have the mean 0 if centred, and 0.5772 if standard."
+    )
 
     def review(self) -> Iterator[Remark]:
         if self.initial is not None:

@@ -30,24 +30,36 @@ class MahajanMichelTarozzi(Dgp):
 
     optional_keys = ("deltas", "covariates", "type_probabilities", "old_net_rate", "days_missed", "retreatment_option")
 
-    types: Literal["observed", "hidden"] = Field("observed", description="or hidden")
-    betas: Literal[1, 2] | None = Field(None, description="1 for beta; 2 for beta_naive and beta_sophisticated")
-    partial_sophistication: bool | None = Field(None, description="if true, the third type expects beta_tilde")
-    income: Number = Field(96, description="money is in hundreds of rupees")
-    illness_cost: Number = Field(6.6, description="of an episode of malaria")
-    standard_price: Number = Field(2.97, description="p_b")
-    commitment_price: Number = Field(2.97, description="p_c")
-    retreatment_price: Number = Field(0.2475, description="p_r; the commitment contract pays it whatever is chosen")
-    signal_rate: Number = Field(0.4, ge=0, le=1, description="the share with a preference reversal, r = 1")
-    idle_shocks: Literal[1, 2] = Field(1, description="a household with no net gets the best of this many shocks")
-    deltas: Literal[1, 2, 3] | None = Field(
-        None, description="2 for delta_consistent and delta_inconsistent; 3 for each type"
+    types: Literal["observed", "hidden"] = Field("observed", description="Whether the types are observed or hidden.")
+    betas: Literal[1, 2] | None = Field(
+        None, description="With 1 there is beta, and with 2 beta_naive and beta_sophisticated."
     )
-    covariates: list[Text] = Field([], max_length=20, description="of utility, as in (25); their phis cancel")
-    type_probabilities: bool = Field(False, description="also report the shares given the signal and the contract")
-    old_net_rate: Number | None = Field(None, ge=0, le=1, description="the share that owns an old, untreated net")
-    days_missed: Number | None = Field(None, gt=0, description="the mean in an episode; gives all of Table 7")
-    retreatment_option: bool = Field(True, description="false bars retreating under the standard contract")
+    partial_sophistication: bool | None = Field(None, description="Whether the third type expects the bias beta_tilde.")
+    income: Number = Field(96, description="Income. All money is in hundreds of rupees.")
+    illness_cost: Number = Field(6.6, description="The cost of an episode of malaria.")
+    standard_price: Number = Field(2.97, description="The price p_b of the standard contract.")
+    commitment_price: Number = Field(2.97, description="The price p_c of the commitment contract.")
+    retreatment_price: Number = Field(
+        0.2475, description="The price p_r of retreating, which the commitment contract always pays."
+    )
+    signal_rate: Number = Field(0.4, ge=0, le=1, description="The share of households that show a preference reversal.")
+    idle_shocks: Literal[1, 2] = Field(1, description="A household with no net gets the best of this many shocks.")
+    deltas: Literal[1, 2, 3] | None = Field(
+        None, description="With 2 there are delta_consistent and delta_inconsistent, and with 3 one for each type."
+    )
+    covariates: list[Text] = Field(
+        [], max_length=20, description="The covariates of utility in (25). Their coefficients cancel."
+    )
+    type_probabilities: bool = Field(
+        False, description="Whether the shares given the signal and the contract are reported."
+    )
+    old_net_rate: Number | None = Field(
+        None, ge=0, le=1, description="The share of households that own an old, untreated net."
+    )
+    days_missed: Number | None = Field(
+        None, gt=0, description="The mean number of days lost in an episode, which Table 7 needs."
+    )
+    retreatment_option: bool = Field(True, description="Whether a net may be retreated under the standard contract.")
 
     def review(self) -> Iterator[Remark]:
         if len({*self.covariates, *TYPES}) < len(self.covariates) + len(TYPES):
@@ -104,9 +116,9 @@ class MahajanThreePeriod(Dgp):
     usual = {"sample_sizes": [10**12], "estimators": ["constructive"]}
 
     types: Annotated[list[Agent], OneOrMore] = Field(
-        ["consistent", "naive", "sophisticated"], min_length=1, description="one agent, or several hidden ones"
+        ["consistent", "naive", "sophisticated"], min_length=1, description="One kind of agent, or several hidden ones."
     )
-    design_seed: Whole = Field(1, ge=0, description="fixes the random transitions of period 1")
+    design_seed: Whole = Field(1, ge=0, description="The seed of the random transitions of period 1.")
 
     def review(self) -> Iterator[Remark]:
         if len(set(self.types)) < len(self.types):

@@ -25,13 +25,21 @@ class WangWeiergraeberXiao(Dgp):
     defaults = {"beta": 0.4, "delta": 0.8, "theta1": 2.5, "theta2": 0.7, "theta3": 0.0, "theta4": 1.0}
     usual = {"sample_sizes": [5000, 10000, 20000], "estimators": ["mle"]}
 
-    agent: Agent = Field("sophisticated", description="or naive, consistent, partially-naive (give beta_tilde)")
-    horizon: Periods = Field(4, description="periods until the offer ends")
-    periods: Periods | None = Field(None, description="periods observed, from the first; null for all")
-    x: list[Number] = Field([2, 3, 7, 9], min_length=1, max_length=1000, description="the values of the state")
-    transition: Matrix | None = Field(None, description="after waiting; null for (40), proportional to 1/(1+|i-j|)")
-    initial: list[Number] | None = Field(None, description="first states; null for the stationary distribution")
-    shocks: Shocks = Field("standard", description="standard Gumbel has the mean 0.5772; centred has 0")
+    agent: Agent = Field(
+        "sophisticated", description="The agent: sophisticated, naive, consistent, or partially-naive with beta_tilde."
+    )
+    horizon: Periods = Field(4, description="The number of periods until the offer ends.")
+    periods: Periods | None = Field(None, description="The number of periods observed. Null means all.")
+    x: list[Number] = Field([2, 3, 7, 9], min_length=1, max_length=1000, description="The values of the state.")
+    transition: Matrix | None = Field(
+        None, description="The matrix after waiting. Null gives (40), in proportion to 1/(1+|i-j|)."
+    )
+    initial: list[Number] | None = Field(
+        None, description="The chances of the first states. Null gives the stationary distribution."
+    )
+    shocks: Shocks = Field(
+        "standard", description="The Gumbel shocks have the mean 0.5772 if standard, and 0 if centred."
+    )
 
     def review(self) -> Iterator[Remark]:
         yield from review_periods(self.horizon, self.periods)
