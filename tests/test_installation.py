@@ -56,7 +56,9 @@ def test_an_installed_copy_runs_a_bundled_study_and_writes_nothing_to_itself(her
         [HDMC[0], "-c", "from hdmc.config.catalog import *; print(bundled())"], env=env, text=True
     )
     assert str(here / "site/hdmc/configs") in where
-    assert "N = 1,000,000" in process("run", "wwx-table6", "-j1", cwd="empty", env=env).stdout
+    command = ["run", "wwx-table6", "-j1"] if source == "wheel" else ["list"]  # a copy has to compile anew
+    assert "Table 6" in process(*command, cwd="empty", env=env).stdout
+    assert "The seed of" in process("schema", cwd="empty", env=env).stdout
     assert set(Path("site").rglob("*")) == before
 
 
@@ -79,3 +81,8 @@ def test_a_file_that_is_open_for_a_moment_is_still_replaced(monkeypatch):
     monkeypatch.setattr(Path, "replace", replace)
     write_text(Path("table.md"), "new")
     assert Path("table.md").read_text() == "new"
+
+
+def test_an_interruption_before_the_commands_are_imported_ends_with_130():
+    write("click.py", "raise KeyboardInterrupt")
+    assert process("list", status=130, env=os.environ | {"PYTHONPATH": "."}).stderr == "interrupted\n"

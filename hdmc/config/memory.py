@@ -8,8 +8,11 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from hdmc.discrete.model import DiscreteModel
+from hdmc.files.columns import Columns
+from hdmc.files.layout import state_columns
 from hdmc.model.base import Model
 from hdmc.model.primitives import Linear
+from hdmc.model.released import panel_rules_of
 from hdmc.model.transition import Table, Transition
 from hdmc.simulating.individuals import MOST_DRAWN_ROWS
 from hdmc.simulating.population import MOST_VISITS
@@ -19,6 +22,7 @@ GB = 10**9
 MOST_MEMORY = 6 * GB
 _PROGRAM = 0.4 * GB
 _IN_A_ROW = 130  # bytes, while a panel is drawn and counted
+_IN_A_WRITTEN_ROW, _IN_A_CELL = 75, 26  # bytes: in a row of a panel that is written, and in each further cell
 _LARGE = 10_000  # numbers in an array that is worth sharing
 _known: "WeakValueDictionary[tuple[object, ...], np.ndarray]" = WeakValueDictionary()
 
@@ -57,3 +61,10 @@ def memory_needed(model: Model, sample_sizes: Iterable[int] = ()) -> float:
         rows = 0
     visits = rows if model.outcome_equations else min(max(rows, MOST_VISITS), cells // actions)
     return _PROGRAM + 8 * (tables + solver + (types + 3) * visits * actions * columns) + _IN_A_ROW * rows
+
+
+def memory_for_panel(model: Model, n: int, columns: Columns) -> float:
+    """In bytes, to draw the rows of n individuals and write them to a file."""
+    rules, has_types = panel_rules_of(model), len(model.type_names) > 1
+    further = len(state_columns(model, columns)) - 1 + len(rules.covariates() | rules.optional_covariates()) + has_types
+    return _PROGRAM + n * model.periods * (_IN_A_WRITTEN_ROW + _IN_A_CELL * (further + 3 * len(rules.outcomes())))

@@ -14,6 +14,7 @@ import yaml
 
 from hdmc.config.dgp import Dgp
 from hdmc.config.document import Document
+from hdmc.config.memory import GB, MOST_MEMORY, memory_for_panel
 from hdmc.config.plugins import Plugin
 from hdmc.config.schema import Config, Scenario
 from hdmc.discrete.model import DiscreteModel, lacks_likelihood
@@ -24,7 +25,6 @@ from hdmc.model.base import Model, Sampler
 from hdmc.model.parameters import FACTORS
 from hdmc.progress import Stage
 from hdmc.samples.base import Panel, Sample
-from hdmc.settings import MOST_ROWS
 
 
 def flow_text(keys: Mapping[str, Any]) -> str:
@@ -219,9 +219,10 @@ class Study:
         """The individual rows of one replication."""
         self.require_truth()
         design = self.design(panel)
-        if n * design.model.periods > MOST_ROWS:
+        if (needed := memory_for_panel(design.data_model, n, self.config.data)) > MOST_MEMORY:
             raise InputError(
-                f"{n:,} individuals for {design.model.periods} periods pass the limit of {MOST_ROWS:,} rows; lower n"
+                f"{self.source}: a panel of {n:,} individuals for {design.model.periods} periods would need about "
+                f"{needed / GB:,.1f} GB of memory, and the limit is {MOST_MEMORY / GB:g} GB; lower n"
             )
         with Stage(f"simulating {n:,} individuals"):
             return self.sample(n, replication, design).panel

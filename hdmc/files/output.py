@@ -87,7 +87,7 @@ def _field(value: Any) -> Any:
 
 def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(columns)
+    writer.writerow(map(as_text, columns))
     writer.writerows([_field(row.get(column)) for column in columns] for row in rows)
 
 

@@ -75,7 +75,9 @@ def test_a_name_gives_no_role():
 
 
 def test_a_second_maximum_is_warned_of_and_drawn():
-    result = call("fit", *simulated("two-discount-factors.yaml", 200_000), "--plot", "profile.png")
+    result = call(
+        "fit", *simulated("two-discount-factors.yaml", 200_000), "--plot", "profile.png", "--calibration", "asymptotic"
+    )
     assert "a second maximum that the data cannot reject" in result.stderr
     assert Path("profile.png").read_bytes().startswith(b"\x89PNG")
 

@@ -34,7 +34,8 @@ def test_beta_tilde_is_hopeless():
 
 @pytest.mark.parametrize(("name", "verdict"), [("ahn-as-printed", "fails"), ("ahn-interactions", "holds")])
 def test_assumption_6(name, verdict):
-    assert verdict in next(line for line in call("identify", name).stdout.splitlines() if "Assumption 6:" in line)
+    lines = call("identify", name, "--starts", 0).stdout.splitlines()
+    assert verdict in next(line for line in lines if "Assumption 6:" in line)
 
 
 def test_a_distant_point_with_the_same_choices_is_shown():

@@ -36,7 +36,7 @@ def test_the_starter_for_data_fits_a_file_like_the_one_that_it_shows():
     assert set(fit.parameter) == {"cost", "illness"} and (abs(fit.estimate) < 3 * fit.se).all()
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def checker():
     schema = json.loads(call("schema").stdout)
     jsonschema.Draft202012Validator.check_schema(schema)

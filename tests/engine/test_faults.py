@@ -47,14 +47,14 @@ def test_blas_has_one_thread_also_in_the_parent():
 
 def test_a_fit_that_raises_is_recorded_and_the_rest_go_on():
     Path("raise-1").touch()
-    assert "1 fit: failed: ZeroDivisionError: on purpose" in call(*RUN, "-j1").stdout
+    assert "1 fit by faulty: failed: ZeroDivisionError: on purpose" in call(*RUN, "-j1").stdout
     assert frame(*RUN, "-j1").groupby("estimator").failed.max().to_dict() == {"faulty": 1, "ols": 0}
 
 
 @pytest.mark.parametrize("jobs", ["-j1", "-j2"])
 def test_a_fit_that_hangs_is_recorded_as_failed(jobs):
     Path("hang-1").touch()
-    assert "1 fit: failed: the time limit of 3 s passed" in process(*RUN, jobs, "--time-limit", 3).stdout
+    assert "1 fit by faulty: failed: the time limit of 3 s passed" in process(*RUN, jobs, "--time-limit", 3).stdout
     assert (frame("table").replications == 40).all()
     assert "--retry-timeouts" in call(*RUN, "-j1").stderr and frame("table").failed.max() == 1
     call(*RUN, "-j1", "--retry-timeouts")

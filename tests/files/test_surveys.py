@@ -1,5 +1,7 @@
 """Panels laid out as surveys have them give the estimates of the plain file."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pyreadstat
@@ -213,3 +215,8 @@ def test_a_name_like_a_formula_stays_text_and_is_read_back():
     call("simulate", write("m.yaml", config), "--n", 200, "-o", "p.csv")
     assert set(pd.read_csv("p.csv").state) == {"'=1+1", "2"}
     assert_same(config, "p.csv", careers(), simulated(careers(), 200))
+
+
+def test_a_panel_that_would_not_fit_in_memory_is_refused_at_once():
+    message = call("simulate", "wages-and-bias", "--n", "1e7", "-o", "p.csv", status=2).stderr
+    assert "would need about 12.6 GB" in message and not list(Path().iterdir())

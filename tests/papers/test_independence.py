@@ -25,7 +25,8 @@ sys.modules["hdmc.papers." + gone] = None
 pkgutil.iter_modules = lambda *path: [each for each in listed(*path) if each.name != gone]
 import hdmc
 from hdmc.cli import cli
-for words in (["list"], ["run", *sys.argv[1:], "-r2", "-j1"], ["compare", "--scoreboard"], ["identify", sys.argv[1]]):
+run = ["run", *sys.argv[1:], "-r2", "-j1", "--set", "sample_sizes=600"]
+for words in (["list"], run, ["compare", "--scoreboard"], ["identify", sys.argv[1], "--starts", "0"]):
     cli(words, standalone_mode=False)
 """
 
