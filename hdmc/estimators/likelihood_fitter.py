@@ -23,7 +23,7 @@ from hdmc.likelihood.base import DiscreteLikelihood
 from hdmc.likelihood.choices import ChoiceLikelihood
 from hdmc.progress import Stage, announce
 from hdmc.samples.base import Sample
-from hdmc.search.conditional import Reported, reported
+from hdmc.search.conditional import Reported, Target, reported
 from hdmc.search.functions import Function
 from hdmc.search.space import LocalMaximum
 
@@ -93,6 +93,9 @@ class LikelihoodFitter(LikelihoodMaximiser):
         """The free ones."""
         return {name: reported(self.space, self.likelihood, self.coordinates.row(name)) for name in self.space.free}
 
+    def _targets(self) -> dict[str, Target]:
+        return {name: each.target for name, each in self.parameters().items()}
+
     # Standard errors
 
     def _covariance(self) -> Inverse:
@@ -104,8 +107,8 @@ class LikelihoodFitter(LikelihoodMaximiser):
 
     def add_errors(self, fit: Fit) -> None:
         space, x, inverse = self.space, self.estimate.x, self._covariance()
-        original = inverse.in_terms_of(self.coordinates.matrix(space.free))
-        errors, gradients = original.sd().tolist(), self.coordinates.matrix(space.free)
+        gradients = self.coordinates.matrix(space.free)
+        errors = inverse.in_terms_of(gradients).sd().tolist()
         if len(fit.estimates) > len(x):
             derived = derived_gradients(partial(self.model.derived, sample=self.sample), space.values(x), space.free)
             errors, gradients = errors + inverse.sd_of(derived).tolist(), np.vstack((gradients, derived))
@@ -147,9 +150,7 @@ class LikelihoodFitter(LikelihoodMaximiser):
                 f"there is {SECOND_MAXIMUM}, lower by {fall:.2f}, at {point(others[0])}; "
                 "standard errors describe the first alone, and the profile's sets hold both"
             )
-        doubtful = not (maxima.sd < 20 * abs(maxima.top.x - self.space.plain_starts[0])).all()
-        targets = {name: each.target for name, each in self.parameters().items()} if doubtful else {}
-        for name, direction in runaway_parameters(maxima, targets).items():
+        for name, direction in runaway_parameters(maxima, self._targets).items():
             sign = "minus " if direction < 0 else ""
             fit.converged = False
             if fit.se:

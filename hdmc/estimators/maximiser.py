@@ -76,7 +76,7 @@ class LikelihoodMaximiser:
     def search(self) -> LocalMaximum:
         """The estimator's own way to a maximum."""
         if not self.options.random_starts:
-            stated = np.isin(self.space.free, list(self.options.named_starts))
+            stated = np.array([name in self.options.named_starts for name in self.space.free])
             if not stated.all():
                 self.space.starts = improved_starts(self.likelihood, self.space.search, self.space.plain_starts, stated)
         return self.space.best(self.likelihood.fisher_scoring, self.starts() if self.options.random_starts else None)

@@ -136,15 +136,8 @@ def advance(simplex: Simplex, value: float) -> bool:
 @kernel
 def from_scale(point: Floats, scale: Scale, x: Floats) -> None:
     """The probabilities of a group have log odds against what they leave. A parameter with no bounds is as it is."""
-    fill(x, 0.0)
-    for group in scale.groups:
-        for j in group:
-            if j >= 0:
-                x[j] = 1.0  # marks it for the groups' own loop below
     for j in range(len(x)):
         width = scale.upper[j] - scale.lower[j]
-        if x[j]:
-            continue
         if scale.kind == CLIPPED or width == np.inf:
             x[j] = min(max(point[j], scale.lower[j]), scale.upper[j])
         elif scale.kind == SINE:

@@ -31,7 +31,9 @@ class Coordinates:
 
     def matrix(self, names: Sequence[str]) -> Floats:
         """The part of T for these parameters and their coordinates."""
-        weights = [[self.row(name).get(other, 0.0) for other in names] for name in names]
+        if not self.rows:
+            return np.eye(len(names))
+        weights = [[row.get(other, 0.0) for other in names] for row in map(self.row, names)]
         return np.array(weights).reshape(len(names), len(names))
 
     def original(self, standard: Values) -> dict[str, float]:
