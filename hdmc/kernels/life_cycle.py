@@ -119,3 +119,18 @@ def carry_derivatives(moves: Moves, states: Ints, by_ev: Floats, direct: Direct,
             place, other = np.uint64(direct.columns[j]), direct.others[j]
             for i in range(np.uint64(first), np.uint64(last)):
                 dv[np.uint64(states[i]), place] += other[i]
+
+
+@kernel
+def carry_weights(moves: Moves, states: Ints, on_u: Floats, on_ev: Floats, all_on_u: Floats, following: Floats) -> None:
+    """One period of a reverse pass, from the weights (action, listed state) on u and on EV.
+
+    The first are added to `all_on_u` (action, state), and the second pass through Q to the weights on the next V.
+    """
+    actions, size = all_on_u.shape
+    for a in range(actions):
+        for i in range(len(states)):
+            state = np.uint64(states[i])  # unsigned, so that no index is checked for a sign
+            all_on_u[a, state] += on_u[a, i]
+            for entry in _entries(moves, a * size + states[i]):
+                following[np.uint64(moves.target[entry])] += on_ev[a, i] * moves.chance[entry]

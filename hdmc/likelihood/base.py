@@ -65,6 +65,7 @@ class DiscreteLikelihood(Likelihood):
         self.unique = bool(model.horizon) or all(kind.term("beta_tilde") == 1.0 for kind in model.types)
         self.observations: list[Observations] = []  # by type, if the model has more than logit choices
         self._steering: Floats | float = 0.0  # what the information lacks of minus the Hessian
+        self._curvature: Floats | None = None  # minus the Hessian, while it steers
         self._visits: Visits | None = None
         self._solved: bytes | None = None  # the x of `choices`
 
@@ -135,7 +136,14 @@ class DiscreteLikelihood(Likelihood):
     def _combine(self, x: Floats, choices: Sequence[Choices]) -> tuple[float, Floats, Floats]:
         """The log-likelihood, its gradient and the information."""
 
+    def _without_information(self, x: Floats) -> tuple[float, Floats] | None:
+        """The log-likelihood and its gradient, where those alone are much cheaper."""
+        return None
+
     def evaluate(self, x: Floats, gradient: Floats, information: Floats) -> float:
+        if self._curvature is not None and (found := self._without_information(x)):
+            (objective, gradient[:]), information[:] = found, self._curvature
+            return objective
         if not self.solve(x):
             return -np.inf
         objective, gradient[:], information[:] = self._sums
@@ -196,17 +204,16 @@ class DiscreteLikelihood(Likelihood):
         steps = 1e-3 / np.sqrt(np.maximum(information.diagonal(), 1.0))
         steps = np.where(x + steps > upper, -steps, steps)
         with self.reusing():
-            rows = np.array(
-                [(gradient - self.at(x + move)[1]) / step for move, step in zip(np.diag(steps), steps, strict=True)]
-            )
+            moved = [(self._without_information(x + move) or self.at(x + move))[1] for move in np.diag(steps)]
+        rows = (gradient - np.array(moved)) / steps[:, None]
         hessian = (rows + rows.T) / 2
         scaled = hessian * abs(np.outer(steps, steps))
         is_usable = np.isfinite(scaled).all() and np.linalg.eigvalsh(scaled)[0] > 1e-6 * scaled.diagonal().max()
-        self._steering = hessian - information if is_usable else 0.0
+        self._steering, self._curvature = (hessian - information, hessian) if is_usable else (0.0, None)
         try:
             yield information + self._steering if is_usable else None
         finally:
-            self._steering = 0.0
+            self._steering, self._curvature = 0.0, None
 
     def climb(self, search: ascent.Search, starts: Floats) -> None:
         """A few rows with huge scores can make an outer product far larger than the curvature, and the steps tiny. So a

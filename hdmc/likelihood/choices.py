@@ -14,12 +14,14 @@ from hdmc.likelihood.base import DiscreteLikelihood
 from hdmc.likelihood.first_steps import Estimate
 from hdmc.model.likelihood import ChoiceTable, Notes
 from hdmc.model.needs import Need
+from hdmc.progress import count_evaluation
 from hdmc.samples.base import Sample, no_panel
 from hdmc.simulating.multinomial import redrawn
 from hdmc.simulating.redrawing import RedrawnHistories
 from hdmc.simulating.summaries import Steps, used_rows, weights_of
 from hdmc.solving.choosing import is_costly
 from hdmc.solving.compiled import CompiledSolver
+from hdmc.solving.life_cycle import LifeCycleSolver
 from hdmc.solving.solver import Choices
 
 #: The scores of choices and of moves are uncorrelated. Past this many rows, their products are taken to sum to 0.
@@ -49,6 +51,16 @@ class ChoiceLikelihood(DiscreteLikelihood):
         flat = score.reshape(counts.size, len(x))
         weighted = flat * (counts.sum(axis=1, keepdims=True) * p).reshape(-1, 1)
         return float((counts * log_p).sum()), counts.ravel() @ flat, flat.T @ weighted
+
+    def _without_information(self, x: Floats) -> tuple[float, Floats] | None:
+        solver = self.solvers[0]
+        self.visit()
+        if self.observations or not isinstance(solver, LifeCycleSolver) or not solver.has_reverse_score:
+            return None
+        count_evaluation()
+        self._solved = None
+        with np.errstate(all="ignore"):
+            return solver.log_likelihood(x, self.visits.counts)
 
     @property
     def unit_weights(self) -> Floats:

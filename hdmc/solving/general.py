@@ -265,14 +265,19 @@ class GeneralSolver(Solver):
         """u + beta * delta * EV, without the terms that have normal shocks. NaN in a state that is not solved."""
         return self._table(x, periods, first, np.nan, lambda u, ev: u + self.weight_on_future * ev)
 
+    def _slopes_of_weight(self) -> Floats:
+        """The derivatives of beta * delta, by column."""
+        slopes = np.zeros(len(self.active))
+        for role, other in (("beta", self.factors.delta), ("delta", self.factors.beta)):
+            if role in self._column:
+                slopes[self._column[role]] += other
+        return slopes
+
     def _future_and_derivatives(self, expected: Floats) -> tuple[Floats, Floats]:
         """EV (action, place) and d(beta * delta * EV) (action, column, place), both relative to action 0 so that a
         large common level cancels first."""
-        gain, by_weight = expected - expected[:1], np.zeros(len(self.active))
-        for role, other in (("beta", self.factors.delta), ("delta", self.factors.beta)):
-            if role in self._column:
-                by_weight[self._column[role]] += other
-        return gain[:, 0], self.weight_on_future * gain[:, 1:] + gain[:, :1] * by_weight[:, None]
+        gain = expected - expected[:1]
+        return gain[:, 0], self.weight_on_future * gain[:, 1:] + gain[:, :1] * self._slopes_of_weight()[:, None]
 
     def _visited_periods(self, x: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
         """For each period with visits: their rows, and their u and `expected`."""

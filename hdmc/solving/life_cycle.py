@@ -1,11 +1,18 @@
 """The back end for a finite horizon in which few states can follow each one, as when experience rises by a year.
 
 It writes the transitions out, and solves only the states that can be reached from the visits. Each period is a few
-compiled loops, which carry all the derivatives at once. What is done once for a fit, such as the reverse pass, is left
-to the general solver.
+compiled loops, which carry all the derivatives at once. What is done once for a fit, such as the influence of a first
+step, is left to the general solver.
+
+Where only the score is wanted, a reverse pass gives it at a cost that does not grow with the number of parameters. With
+r the counts less their expectation, and m the derivative of the log-likelihood in a period's V, it runs forwards:
+
+    weight on u_a  = m * dV/du_a + r_a
+    weight on EV_a = m * dV/dEV_a + beta * delta * r_a
+    next m         = sum_a Q_a' (weight on EV_a)
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +22,7 @@ from hdmc.kernels import life_cycle
 from hdmc.solving.backends.chain import WrittenChain
 from hdmc.solving.general import GeneralSolver
 from hdmc.solving.reach import Roots, reached_states
-from hdmc.solving.rules import PolicyValue, Valued
+from hdmc.solving.rules import Bellman, PolicyValue, Valued, choice
 
 
 class Period(NamedTuple):
@@ -26,6 +33,18 @@ class Period(NamedTuple):
     ev: Floats
     following: Floats  # (state, column): the derivatives of the next period's V
     by_beliefs: Floats | None  # (action, free belief, state): dQ V
+    valued: Valued | None  # the step, with its partial derivatives, if they were asked for
+
+
+class Recorded(NamedTuple):
+    """What a reverse pass needs of one period."""
+
+    period: Period
+    by_u: Floats  # (action, solved state)
+    by_ev: Floats
+    by_factors: list[tuple[int, Floats]]  # each with its column
+    place: Ints  # of the visits among the solved states
+    residuals: Floats  # (action, visit): r
 
 
 class LifeCycleSolver(GeneralSolver):
@@ -73,7 +92,8 @@ class LifeCycleSolver(GeneralSolver):
             np.array([column for column, _ in others], np.int64),
         )
 
-    def _backwards(self, x: Floats, first: int, derivatives: bool) -> Iterator[Period]:
+    def _backwards(self, x: Floats, first: int, derivatives: bool, partials: bool = False) -> Iterator[Period]:
+        """With `derivatives` they are carried along. With `partials`, each period has those of its own step."""
         self._take(x, derivatives)
         (actions, size), columns = self.shape, len(self.active) if derivatives else 0
         v, *slopes = self._terminal_values(1 + columns)
@@ -86,16 +106,16 @@ class LifeCycleSolver(GeneralSolver):
             u, ev = (each[: actions * len(states)].reshape(actions, -1) for each in space)
             life_cycle.expect(chain.moves, states, self.utilities(t), v, u, ev)
             by_beliefs = chain.derivatives(v, self._free_beliefs) if columns and self._free_beliefs else None
-            yield (period := Period(t, chain, states, u, ev, following, by_beliefs))
-            if t == first or not len(states):
-                continue
-            if not columns:
-                v[states] = self.rule.value_among(states, t, u, ev, self.factors) + self.model.shock_mean
-                continue
-            valued = self.rule.among(states, t, u, ev, self.factors)
-            v[states] = valued.value + self.model.shock_mean
-            life_cycle.carry_derivatives(chain.moves, states, valued.by_ev, self._direct(period, valued), following, dv)
-            following, dv = dv, following
+            goes_on = t > first and len(states) > 0
+            valued = self.rule.among(states, t, u, ev, self.factors) if partials or (columns and goes_on) else None
+            yield (period := Period(t, chain, states, u, ev, following, by_beliefs, valued))
+            if goes_on:
+                value = valued.value if valued else self.rule.value_among(states, t, u, ev, self.factors)
+                v[states] = value + self.model.shock_mean
+            if valued and columns:
+                direct = self._direct(period, valued)
+                life_cycle.carry_derivatives(chain.moves, states, valued.by_ev, direct, following, dv)
+                following, dv = dv, following
 
     def _solved_periods(self, x: Floats, first: int) -> Iterator[tuple[int, Ints | slice, Floats, Floats]]:
         if isinstance(self.rule, PolicyValue):
@@ -123,3 +143,50 @@ class LifeCycleSolver(GeneralSolver):
             if len(visited := self._state[rows]):
                 place = np.searchsorted(period.states, visited)
                 yield rows, period.u.take(place, 1), self._expected_at(period, visited, place)
+
+    @property
+    def has_reverse_score(self) -> bool:
+        plain = type(self.rule) is Bellman and not self._free_beliefs and not self.model.terminal
+        return plain and self.utilities.is_sum_of_terms
+
+    def _recorded(self, period: Period, place: Ints, residuals: Floats) -> Recorded:
+        valued = period.valued
+        assert valued
+        by_factors = [(column, slope.copy()) for column, slope in self._other_derivatives(valued)]
+        return Recorded(period, valued.by_u.copy(), valued.by_ev.copy(), by_factors, place, residuals)
+
+    def _reverse_pass(self, records: Sequence[Recorded]) -> Floats:
+        """By column, apart from the effect of beta * delta on the choices themselves."""
+        slopes, by_name = np.zeros(len(self.active)), np.zeros(len(self.utilities.names))
+        on_v, all_on_u = np.zeros(self.shape[1]), np.zeros(self.shape)
+        for period, on_u, on_ev, by_factors, place, residuals in records:
+            mass, on_v = on_v[period.states], np.zeros(self.shape[1])
+            for column, slope in by_factors:
+                slopes[column] += mass @ slope
+            on_u *= mass
+            on_ev *= mass
+            on_u[:, place] += residuals
+            on_ev[:, place] += self.weight_on_future * residuals
+            life_cycle.carry_weights(period.chain.moves, period.states, on_u, on_ev, all_on_u, on_v)
+            by_name += self.utilities.changing_slopes(period.t, period.states, on_u)
+        by_name += self.utilities.steady_slopes(all_on_u)
+        for j, column in self._free_utilities:
+            slopes[column] += by_name[j]
+        return slopes
+
+    def log_likelihood(self, x: Floats, counts: Floats) -> tuple[float, Floats]:
+        """Of counts (visit, action), with its score. Only if `has_reverse_score`."""
+        records, objective, by_weight = list[Recorded](), 0.0, 0.0
+        for period in self._backwards(x, self._first, False, partials=True):
+            rows = slice(*self._edges[period.t : period.t + 2])
+            place, own = np.searchsorted(period.states, self._state[rows]), counts[rows].T
+            residuals = np.zeros(own.shape)
+            if len(place):
+                gain = period.ev[:, place] - period.ev[0, place]
+                p, log_p = choice(period.u[:, place], gain, self.weight_on_future)
+                residuals = own - own.sum(axis=0) * p
+                objective, by_weight = objective + np.vdot(own, log_p), by_weight + np.vdot(residuals, gain)
+            records.append(self._recorded(period, place, residuals))
+        score = np.zeros(len(self.free))
+        score[self.active] = self._reverse_pass(records[::-1]) + by_weight * self._slopes_of_weight()
+        return float(objective) if np.isfinite(objective) else -np.inf, score

@@ -1,8 +1,10 @@
 """One type's utilities (action, state) and their derivatives (name, action, state), a period at a time."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from hdmc.arrays import Floats, Values
+from hdmc.arrays import Floats, Ints, Values
 from hdmc.model.description import Description
 from hdmc.model.grid import ACTION, PERIOD, TYPE
 from hdmc.model.primitives import Linear, held_at
@@ -15,7 +17,7 @@ class Utilities:
     def __init__(self, model: Description, k: int, axes: tuple[int, ...]) -> None:
         self.model, self.k, self.axes, utility = model, k, axes, model.utility
         self.names, self._changing = utility.names, utility.names
-        self._sum_of_terms = isinstance(utility, Linear) and utility.base.shape[PERIOD] == 1
+        self.is_sum_of_terms = isinstance(utility, Linear) and utility.base.shape[PERIOD] == 1
         if isinstance(utility, Linear):
             self.names = tuple(name for name, term in utility.terms.items() if held_at(term, {TYPE: k}).any())
             self._changing = tuple(name for name in utility.varying_along(PERIOD) if name in self.names)
@@ -57,30 +59,50 @@ class Utilities:
         self._due = None
 
     def _sum(self, t: int) -> Floats:
-        utility, grid, shape = self.model.utility, self.model.grid, self._derivatives.shape[1:]
+        utility, shape = self.model.utility, self._derivatives.shape[1:]
         assert isinstance(utility, Linear)
         if self._steady is None:
             weights = [0.0 if name in self._changing else self._values[name] for name in self.names]
             steady = np.dot(weights, self._derivatives.reshape(len(self.names), shape[0] * shape[1])).reshape(shape)
             self._steady = steady + self._spread(utility.base, 0) if utility.base.any() else steady
         u = self._steady.copy() if self._by_period else self._steady
+        for name, a, regressor in self._changing_regressors(t):
+            u[a] += self._values[name] * regressor
+        return u
+
+    def _changing_regressors(self, t: int) -> Iterator[tuple[str, int, Floats]]:
+        """Each with its name and action. It has a value for each state, or a single one for all."""
+        utility = self.model.utility
+        assert isinstance(utility, Linear)
         for name in self._changing:
             for a in np.flatnonzero(self.acting[self.names.index(name)]).tolist():
-                term = self._values[name] * held_at(utility.terms[name], {PERIOD: t, TYPE: self.k, ACTION: a})
-                u[a] += term.item() if term.size == 1 else grid.spread(term, self.axes, {})
-        return u
+                term = held_at(utility.terms[name], {PERIOD: t, TYPE: self.k, ACTION: a})
+                yield name, a, term.ravel() if term.size == 1 else self.model.grid.spread(term, self.axes, {})
+
+    def changing_slopes(self, t: int, states: Ints, weights: Floats) -> Floats:
+        """By name: the derivative of the sum of weights (action, listed state) * u, for terms that use the period."""
+        slopes = np.zeros(len(self.names))
+        for name, a, regressor in self._changing_regressors(t):
+            total = regressor[0] * weights[a].sum() if len(regressor) == 1 else regressor[states] @ weights[a]
+            slopes[self.names.index(name)] += total
+        return slopes
+
+    def steady_slopes(self, weights: Floats) -> Floats:
+        """The same for the other terms, whose weights (action, state) may be summed over the periods."""
+        is_steady = np.array([name not in self._changing for name in self.names])
+        return is_steady * (self._derivatives.reshape(len(self.names), weights.size) @ weights.ravel())
 
     def __call__(self, t: int) -> Floats:
         model = self.model
         if self._u is not None and not self._by_period:
             return self._u
-        if self._first_time or (self._changing and not self._sum_of_terms):
+        if self._first_time or (self._changing and not self.is_sum_of_terms):
             self._update_derivatives(t)
         elif self._changing:
             self._due = t
         if model.available is not None and (self._first_time or self._closing):
             self._closed = np.flatnonzero(~self._spread(model.available, t))
-        if self._sum_of_terms:
+        if self.is_sum_of_terms:
             u = self._sum(t)
         else:
             u = self._spread(model.utility.value(self._values, {PERIOD: t, TYPE: self.k}), t)

@@ -7,7 +7,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 from agreement import check_likelihood, check_solution, design_of
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from random_models import random_model
 from reference import slopes
@@ -130,3 +130,17 @@ def test_a_first_step_moves_the_choices_as_its_influence_says(seed, backend):
         up, down, _ = total(1e-4), total(-1e-4), total(0.0)
         influence = likelihood.influence_on_choices(x, [weights])[0, sample.counts.size :]
     assert influence @ np.concatenate(list(changes.values())) == pytest.approx((up - down) / 2e-4, abs=2e-5, rel=1e-3)
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_the_reverse_pass_of_a_life_cycle_gives_the_score_that_the_forward_one_does(seed):
+    with forced("life-cycle"):
+        design = design_of(random_model(seed, finite=True, types=False).config)
+        likelihood = design.model.likelihood(design.model.names, {})
+        likelihood.load(design.sampler(200, np.random.default_rng(seed)))
+        x = np.array([design.values[name] for name in design.model.names])
+        objective, score, _ = likelihood.at(x)
+    assume(likelihood.solvers[0].has_reverse_score and not likelihood.observations)
+    found = likelihood.solvers[0].log_likelihood(x, likelihood.visits.counts)
+    np.testing.assert_allclose(np.append(*found), np.append(objective, score), rtol=1e-9, atol=1e-8)
