@@ -26,7 +26,7 @@ from PIL import Image
 from hdmc.cli import cli
 
 DOCS = Path(__file__).parent.parent
-PAGES = [DOCS.parent / "README.md", *sorted(path for path in DOCS.rglob("*.md") if "/_" not in path.as_posix())]
+PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md")), *sorted(DOCS.glob("[!_]*/*.md"))]
 _BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 _DECIMAL = re.compile(r"(-?\d+\.\d+(?:e[-+]\d+)?)")
 #: It takes a command's line, and gives its standard output and standard error as a terminal would show them.
