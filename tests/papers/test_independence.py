@@ -25,7 +25,7 @@ sys.modules["hdmc.papers." + gone] = None
 pkgutil.iter_modules = lambda *path: [each for each in listed(*path) if each.name != gone]
 import hdmc
 from hdmc.cli import cli
-run = ["run", *sys.argv[1:], "-r2", "-j1", "--set", "sample_sizes=600"]
+run = ["run", *sys.argv[1:], "-r2", "-j1"]
 for words in (["list"], run, ["compare", "--scoreboard"], ["identify", sys.argv[1], "--starts", "0"]):
     cli(words, standalone_mode=False)
 """

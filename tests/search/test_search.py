@@ -20,7 +20,7 @@ from hdmc.kernels.quadratic import Region
 def test_scipy_finds_no_better_optimum_from_the_same_starts(name, k):
     study = hdmc.load_study(name, ["estimators=[mle]"] if name.startswith("mmt") else [])
     design = study.designs[0]
-    for r in range(2):
+    for r in range(1 if name == "fw-table1" else 2):  # SciPy is slow on that one
         sample, fit = study.sample(design.sample_sizes[-1], r), fitter(design, k)
         ours, objective = fit(sample), baseline.objective_of(study, design, sample)
         assert objective(fit.space.fixed | ours.estimates) == pytest.approx(ours.objective, abs=1e-4)
