@@ -24,6 +24,9 @@ from hdmc.solving.general import GeneralSolver
 from hdmc.solving.reach import Roots, reached_states
 from hdmc.solving.rules import Bellman, PolicyValue, Valued, choice
 
+#: A reverse pass keeps two numbers for each period, action and solved state. It is used up to so many of those.
+MOST_RECORDED = 10_000_000
+
 
 class Period(NamedTuple):
     t: int
@@ -147,7 +150,8 @@ class LifeCycleSolver(GeneralSolver):
     @property
     def has_reverse_score(self) -> bool:
         plain = type(self.rule) is Bellman and not self._free_beliefs and not self.model.terminal
-        return plain and self.utilities.is_sum_of_terms
+        has_room = self.shape[0] * sum(map(len, self.reached)) <= MOST_RECORDED
+        return plain and self.utilities.is_sum_of_terms and has_room
 
     def _recorded(self, period: Period, place: Ints, residuals: Floats) -> Recorded:
         valued = period.valued
