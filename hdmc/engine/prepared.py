@@ -1,7 +1,7 @@
 """An estimator at work: its fit to a sample, completed with the standard errors and sets that were asked for."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from hdmc.estimators.errors import Draw, add_bootstrap_errors, add_percentile_se
 from hdmc.estimators.likelihood_estimator import LikelihoodEstimator
 from hdmc.estimators.likelihood_fitter import LikelihoodFitter
 from hdmc.estimators.requests import BOOTSTRAP, Request, Streams
+from hdmc.estimators.searching import SearchingFitter
 from hdmc.model.base import Model
 from hdmc.model.likelihood import Notes
 from hdmc.samples.base import Panel, Sample
@@ -94,6 +95,15 @@ class Prepared:
     def seen(self, sample: Sample) -> Sample:
         """A sample of the design, as the estimator's model counts it."""
         return converted(sample, self.design.model, self.model) if self.converts else sample
+
+    @property
+    def searches_ahead(self) -> bool:
+        return not self.converts and isinstance(self.fitter, SearchingFitter) and self.fitter.searches_ahead
+
+    def search_ahead(self, samples: Sequence[Sample]) -> None:
+        """Do for several samples at once what is quicker so. Each is then fitted as usual, with the same result."""
+        if self.searches_ahead and isinstance(self.fitter, SearchingFitter):
+            self.fitter.search_ahead(samples)
 
     def panel_draw(self, panel: Panel, rng: np.random.Generator) -> Draw:
         """On a resample of whole individuals, first step included."""

@@ -26,9 +26,12 @@ from hdmc.engine.prepared import Prepared, Record, machine_fault, reason
 from hdmc.engine.store import TIMED_OUT, Chunk
 from hdmc.errors import MACHINE_FAULTS, HdmcError, warn
 from hdmc.kernels import jit
+from hdmc.samples.base import Sample
 
 #: Seconds past the time limit after which a worker that Python cannot interrupt is ended.
 _GRACE = 60.0
+#: The most in a batch, whose samples are held together so that their searches can run side by side.
+_SAMPLES_AT_ONCE, _INDIVIDUALS_AT_ONCE = 256, 2_000_000
 
 
 @dataclass(frozen=True)
@@ -117,30 +120,54 @@ _watchdog = _Watchdog()
 class _Shift(threading.Thread):
     """Works through a task's fits from some point on, so that the caller can abandon one that hangs."""
 
-    def __init__(self, task: Task, study: Study, kit: list[Prepared], first: int) -> None:
+    def __init__(self, task: Task, study: Study, kit: list[Prepared], first: int, in_batches: bool) -> None:
         super().__init__(daemon=True)
-        self.task, self.study, self.kit, self.first = task, study, kit, first
+        self.task, self.study, self.kit, self.first, self.in_batches = task, study, kit, first, in_batches
+        self.design = study.designs[task.position]
         self.rows: list[Record] = []
         self.error: BaseException | None = None
-        self.abandoned = False
+        self.abandoned = self.is_searching_ahead = False
 
-    def run(self) -> None:
-        task, design, sample = self.task, self.study.designs[self.task.position], None
+    def _batch_size(self) -> int:
+        with suppress(Exception, SystemExit):  # an estimator that cannot be prepared fails in each of its fits
+            if self.in_batches and any(each.searches_ahead for each in self.kit):
+                return min(max(_INDIVIDUALS_AT_ONCE // self.task.n, 1), _SAMPLES_AT_ONCE)
+        return 1
+
+    def _search_ahead(self, samples: list[Sample]) -> None:
+        """This only saves time. Whatever goes wrong here is met again in the fit that it belongs to."""
+        for each in self.kit:
+            with suppress(Exception):
+                each.search_ahead(samples)
+
+    def _record(self, each: Prepared, sample: Sample, replication: int) -> Record:
         try:
-            with np.errstate(all="ignore"):
-                for item in range(self.first, len(task.replications) * len(self.kit)):
+            return each.record(each.fit(sample, partial(self.study.stream, self.design, self.task.n, replication)))
+        except MACHINE_FAULTS as error:
+            raise machine_fault(each.label, error) from None
+        except (Exception, SystemExit) as error:
+            return each.failure(reason(error))
+
+    def _work(self) -> None:
+        finished, skipped = divmod(self.first, len(self.kit))
+        waiting, size = self.task.replications[finished:].tolist(), self._batch_size()
+        for first in range(0, len(waiting), size):
+            self.is_searching_ahead = size > 1
+            batch = {r: self.study.sample(self.task.n, r, self.design) for r in waiting[first : first + size]}
+            if len(batch) > 1:
+                self._search_ahead(list(batch.values()))
+            self.is_searching_ahead = False
+            for replication, sample in batch.items():
+                for each in self.kit[skipped:]:
                     if self.abandoned:
                         return
-                    replication, each = int(task.replications[item // len(self.kit)]), self.kit[item % len(self.kit)]
-                    if sample is None or each is self.kit[0]:
-                        sample = self.study.sample(task.n, replication, design)
-                    streams = partial(self.study.stream, design, task.n, replication)
-                    try:
-                        self.rows.append(each.record(each.fit(sample, streams)))
-                    except MACHINE_FAULTS as error:
-                        raise machine_fault(each.label, error) from None
-                    except (Exception, SystemExit) as error:
-                        self.rows.append(each.failure(reason(error)))
+                    self.rows.append(self._record(each, sample, replication))
+                skipped = 0
+
+    def run(self) -> None:
+        try:
+            with np.errstate(all="ignore"):
+                self._work()
         except BaseException as error:
             self.error = error
 
@@ -188,19 +215,21 @@ def run_task(task: Task) -> tuple[Chunk, float]:
         study.designs[earlier].release()
     with threadpool_limits(1):
         kit = _local.kits.pop(task.position, None) or _prepare(design)
-        started = time.perf_counter()
+        started, in_batches = time.perf_counter(), True
         while len(rows) < len(task.replications) * len(kit):
-            shift = _Shift(task, study, kit, len(rows))
+            shift = _Shift(task, study, kit, len(rows), in_batches)
             shift.start()
             try:
-                overran = shift.overran(limit)
+                overran, was_ahead = shift.overran(limit), shift.is_searching_ahead
                 rows += shift.rows
             finally:
                 if not task.in_parent:
                     _watchdog.allow(0)
                 if shift.is_alive():
                     shift.abandon()
-            if overran:
+            if overran and was_ahead:  # the limit is for one fit, and not for a batch's searches
+                kit, in_batches = _prepare(design), False
+            elif overran:
                 rows.append(kit[len(rows) % len(kit)].failure(f"{TIMED_OUT} of {limit:g} s passed"))
                 kit = _prepare(design)
             elif shift.error:

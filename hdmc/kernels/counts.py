@@ -3,11 +3,9 @@
 import numpy as np
 
 from hdmc.arrays import Floats
-from hdmc.kernels import nelder_mead
 from hdmc.kernels.ascent import INFORMATION, SCORE, TRIAL, Search, advance, begin, keep_best
 from hdmc.kernels.jit import inner, kernel
 from hdmc.kernels.linalg import add_multiple, fill
-from hdmc.kernels.nelder_mead import Scale, Simplex, from_scale
 from hdmc.kernels.solver import Form, Solution, solve_finite
 
 
@@ -56,12 +54,3 @@ def fisher_scoring_finite(form: Form, counts: Floats, out: Solution, search: Sea
             solved = solve_finite(form, x, out, np.bool_(True))
             going = advance(search, accumulate(counts, out, form.first, gradient, information) if solved else -np.inf)
         keep_best(search)
-
-
-@kernel
-def nelder_mead_finite(form: Form, counts: Floats, out: Solution, simplex: Simplex, scale: Scale, x: Floats) -> None:
-    going = True
-    while going:
-        from_scale(simplex.points[nelder_mead.TRIAL], scale, x)
-        solved = solve_finite(form, x, out, np.bool_(False))
-        going = nelder_mead.advance(simplex, -log_likelihood(counts, out.log_p, form.first) if solved else np.inf)

@@ -8,8 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hdmc.arrays import Floats
-from hdmc.kernels import nelder_mead
-from hdmc.kernels.counts import log_likelihood
 from hdmc.kernels.jit import inner, kernel
 from hdmc.kernels.linalg import add_multiple, dot, fill, lu_solve
 from hdmc.kernels.solver import (
@@ -138,20 +136,3 @@ def respond_to_first_step(form: Form, x: Floats, first: FirstStep, out: Solution
         solve_slopes(form, out)
     _respond(form, out, form.first, derivatives)
     return bool(np.isfinite(dot(v, v)))
-
-
-@kernel
-def simplex_search(
-    form: Form,
-    first: FirstStep,
-    counts: Floats,
-    out: Solution,
-    simplex: nelder_mead.Simplex,
-    scale: nelder_mead.Scale,
-    x: Floats,
-) -> None:
-    going = True
-    while going:
-        nelder_mead.from_scale(simplex.points[nelder_mead.TRIAL], scale, x)
-        solved = respond_to_first_step(form, x, first, out, np.bool_(False))
-        going = nelder_mead.advance(simplex, -log_likelihood(counts, out.log_p, form.first) if solved else np.inf)

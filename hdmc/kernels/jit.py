@@ -5,8 +5,9 @@ function again for each literal argument.
 """
 
 import contextlib
+import gc
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,6 +15,7 @@ import numba
 from hdmc.errors import InstallationError, NeedsCompiler
 from hdmc.interrupts import never_lost
 from hdmc.kernels.cache import Entry, announce, cache_folder, entry_name
+from hdmc.kernels.pipeline import Pipeline
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,8 +29,10 @@ def _supported(**options: bool) -> dict[str, bool]:
     return {name: value for name, value in options.items() if hasattr(known, name)}
 
 
+# `fastmath` is stated, because a function would otherwise take that of its first caller.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": False, "pipeline_class": Pipeline}
 # Without the runtime (`_nrt`) no references are counted, which would cost more than a small model's arithmetic.
-_OPTIONS = {"nogil": True, "error_model": "numpy", **_supported(_nrt=False, no_cfunc_wrapper=True)}
+_OPTIONS |= _supported(_nrt=False, no_cfunc_wrapper=True)
 _INNER = _OPTIONS | _supported(no_cpython_wrapper=True)
 _INLINED = _INNER | _supported(forceinline=True)
 
@@ -38,6 +42,18 @@ compiling: list[int] = []
 
 def _refuse(*arguments: Any) -> None:
     raise NeedsCompiler("NUMBA_DISABLE_JIT is set, but hdmc's kernels run only compiled; unset the variable")
+
+
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The compiler makes millions of objects that stay in use, and Python would search them for garbage many times."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _compile_or_load(dispatcher: Any, plain: Callable[[Any], Any], entry: Entry, signature: Any) -> Any:
@@ -78,7 +94,7 @@ def kernel(function: F) -> F:
         for_another_kernel = threading.get_ident() in compiling
         compiling.append(threading.get_ident())
         try:
-            with never_lost():
+            with never_lost(), _without_collecting():
                 return _compile_or_load(dispatcher, plain, entry, signature)
         except Exception as error:
             if isinstance(error, InstallationError) or for_another_kernel:
@@ -102,9 +118,14 @@ def inner(function: F) -> F:
 def reordered(function: F) -> F:
     """For a sum whose terms may be added in any order, so that it uses vector instructions. Its last bit then depends
     on the processor."""
-    return cast(F, numba.njit(fastmath={"reassoc", "contract"}, **_INNER)(function))
+    return cast(F, numba.njit(**_INNER | {"fastmath": {"reassoc", "contract"}})(function))
 
 
 def inlined(function: F) -> F:
     """For scalar functions in loops that should use vector instructions, and those whose arguments outweigh them."""
     return cast(F, numba.njit(**_INLINED)(function))
+
+
+def fused(function: F) -> F:
+    """As `inlined`, with a * b + c in one instruction where the processor has it. The last bit then depends on it."""
+    return cast(F, numba.njit(**_INLINED | {"fastmath": {"contract"}})(function))

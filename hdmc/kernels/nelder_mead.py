@@ -6,13 +6,17 @@ It exists to rerun a published procedure. As in `ascent`, the caller owns the lo
         pass
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import uintp
 
 from hdmc.arrays import Floats, Ints
-from hdmc.kernels.jit import inner, kernel
-from hdmc.kernels.linalg import add_multiple, copy, fill
+from hdmc.kernels import elementary  # noqa: F401  (it gives lanes their `math.exp`)
+from hdmc.kernels.jit import inlined, inner, kernel
+from hdmc.kernels.lanes import LANES, LaneArray, as_lanes, if_greater
+from hdmc.kernels.linalg import copy, flat
 
 TRIAL, _REFLECTED, _CENTRE = -1, -2, -3
 CONVERGED, EVALUATIONS, _LIMIT, _TOLERANCE, _PHASE, _VERTEX, _STEP_TOLERANCE = range(7)
@@ -21,19 +25,22 @@ _FILL, _REFLECT, _EXPAND, _OUTSIDE, _INSIDE = range(5)
 
 
 class Simplex(NamedTuple):
-    points: Floats  # the vertices, best first, then three working points
+    points: Floats  # (point, part, lane): the vertices, best first, then three working points; padded with zeros
     values: Floats
     numbers: Floats
 
     @property
     def trial(self) -> Floats:
         """The point that awaits evaluation."""
-        return self.points[TRIAL]
+        return self.points[TRIAL].ravel()[: len(self.values) - 4]
 
     @property
     def best(self) -> tuple[Floats, float, bool]:
         """The lowest vertex, its objective, and whether the search converged."""
-        return self.points[0], float(self.values[0]), bool(self.numbers[CONVERGED])
+        return self.points[0].ravel()[: len(self.values) - 4], float(self.values[0]), bool(self.numbers[CONVERGED])
+
+    def copy(self) -> "Simplex":
+        return Simplex(self.points.copy(), self.values.copy(), self.numbers.copy())
 
 
 class Scale(NamedTuple):
@@ -42,25 +49,27 @@ class Scale(NamedTuple):
     lower: Floats
     upper: Floats
     groups: Ints  # (group, member), padded with -1: probabilities that sum to at most their common bound
+    alone: Ints  # the parameters that are in no group
     kind: int  # for a parameter with bounds: LOGIT, SINE, or CLIPPED for the parameter itself
 
 
 def first_simplex(start: Floats, limit: int, tolerance: float, step_tolerance: float) -> Simplex:
     """Steps of 5% of each coordinate, or of 0.00025 from an exact zero."""
     size = len(start)
-    points = np.tile(start, (size + 4, 1))
+    points = np.zeros((size + 4, -(-size // LANES) * LANES))
+    points[:, :size] = start
     points[np.arange(1, size + 1), np.arange(size)] = np.where(start != 0, 1.05 * start, 0.00025)
+    points = points.reshape(size + 4, -1, LANES)
     return Simplex(
         points, np.zeros(size + 4), np.array([0, 0, limit, tolerance, _FILL, 0, step_tolerance], dtype=float)
     )
 
 
-@inner
+@inlined
 def _aim(simplex: Simplex, reach: float, phase: int) -> bool:
-    points = simplex.points
-    size = points.shape[1]
-    for j in range(size):
-        points[TRIAL, j] = (1.0 + reach) * points[_CENTRE, j] - reach * points[size, j]
+    points, worst = as_lanes(simplex.points), len(simplex.values) - 4
+    for j in range(points.shape[1]):
+        points[TRIAL, j] = (1.0 + reach) * points[_CENTRE, j] - reach * points[worst, j]
     simplex.numbers[_PHASE] = phase
     return True
 
@@ -68,32 +77,36 @@ def _aim(simplex: Simplex, reach: float, phase: int) -> bool:
 @inner
 def _spread(points: Floats) -> float:
     """The furthest that a vertex is from the best in any coordinate."""
-    size, found = points.shape[1], 0.0
+    size, found = len(points) - 4, 0.0
     for i in range(1, size + 1):
         for j in range(size):
-            found = max(found, abs(points[i, j] - points[0, j]))
+            found = max(found, abs(flat(points[i])[j] - flat(points[0])[j]))
     return found
 
 
 @inner
 def _next_round(simplex: Simplex) -> bool:
     """Sort the vertices, test for the end, and aim the next reflection."""
-    points, values, numbers = simplex
-    size = points.shape[1]
+    points, values, numbers = as_lanes(simplex.points), simplex.values, simplex.numbers
+    size = len(values) - 4
     for last in range(1, size + 1):
-        for i in range(last, 0, -1):
-            if values[i] >= values[i - 1]:
-                break
-            values[i], values[i - 1] = values[i - 1], values[i]
-            for j in range(size):
-                points[i, j], points[i - 1, j] = points[i - 1, j], points[i, j]
-    centre = points[_CENTRE]
-    fill(centre, 0.0)
-    for i in range(size):
-        add_multiple(centre, 1.0, points[i])
-    for j in range(size):
-        centre[j] /= size
-    numbers[CONVERGED] = values[size] - values[0] <= numbers[_TOLERANCE] and _spread(points) <= numbers[_STEP_TOLERANCE]
+        value, place = values[last], last
+        while place > 0 and value < values[place - 1]:
+            values[place] = values[place - 1]
+            place -= 1
+        values[place] = value
+        for j in range(points.shape[1] if place < last else 0):
+            vertex = points[last, j]
+            for i in range(last, place, -1):
+                points[uintp(i), j] = points[uintp(i - 1), j]
+            points[place, j] = vertex
+    for j in range(points.shape[1]):
+        total = 0.0
+        for i in range(size):
+            total += points[i, j]
+        points[_CENTRE, j] = total / float(size)
+    is_level = values[size] - values[0] <= numbers[_TOLERANCE]
+    numbers[CONVERGED] = is_level and _spread(simplex.points) <= numbers[_STEP_TOLERANCE]
     if numbers[CONVERGED] or numbers[EVALUATIONS] >= numbers[_LIMIT]:
         return False
     return _aim(simplex, 1.0, np.int64(_REFLECT))  # type: ignore[arg-type]
@@ -102,8 +115,8 @@ def _next_round(simplex: Simplex) -> bool:
 @kernel
 def advance(simplex: Simplex, value: float) -> bool:
     """Take the objective at TRIAL. True if a new TRIAL awaits evaluation."""
-    points, values, numbers = simplex
-    size, phase, winner = points.shape[1], numbers[_PHASE], TRIAL
+    points, values, numbers = as_lanes(simplex.points), simplex.values, simplex.numbers
+    size, phase, winner = len(values) - 4, numbers[_PHASE], TRIAL
     numbers[EVALUATIONS] += 1
     values[TRIAL] = value = value if np.isfinite(value) else np.inf
     if phase == _FILL:
@@ -123,7 +136,7 @@ def advance(simplex: Simplex, value: float) -> bool:
         winner = _REFLECTED
     if (phase == _OUTSIDE and value > values[_REFLECTED]) or (phase == _INSIDE and value >= values[size]):
         for i in range(1, size + 1):
-            for j in range(size):
+            for j in range(points.shape[1]):
                 points[i, j] = points[0, j] + 0.5 * (points[i, j] - points[0, j])
         numbers[_PHASE], numbers[_VERTEX] = _FILL, 1
         copy(points[TRIAL], points[1])
@@ -133,26 +146,34 @@ def advance(simplex: Simplex, value: float) -> bool:
     return _next_round(simplex)
 
 
-@kernel
-def from_scale(point: Floats, scale: Scale, x: Floats) -> None:
+@inlined
+def set_parameters(point: LaneArray, scale: Scale, x: LaneArray) -> None:
     """The probabilities of a group have log odds against what they leave. A parameter with no bounds is as it is."""
-    for j in range(len(x)):
-        width = scale.upper[j] - scale.lower[j]
-        if scale.kind == CLIPPED or width == np.inf:
-            x[j] = min(max(point[j], scale.lower[j]), scale.upper[j])
+    for j in scale.alone:
+        lower, upper = scale.lower[j], scale.upper[j]
+        if scale.kind == CLIPPED or upper - lower == np.inf:
+            x[j] = if_greater(lower, point[j], lower, if_greater(point[j], upper, upper, point[j]))
         elif scale.kind == SINE:
-            x[j] = scale.lower[j] + width * (1.0 + np.sin(point[j])) / 2
+            x[j] = lower + (upper - lower) * (1.0 + math.sin(point[j])) / 2.0
         else:
-            x[j] = scale.lower[j] + width / (1.0 + np.exp(-point[j]))
+            x[j] = lower + (upper - lower) / (1.0 + math.exp(0.0 - point[j]))
     for group in scale.groups:
         top = 0.0
         for j in group:
-            top = max(top, point[j]) if j >= 0 else top
-        total = np.exp(-top)
+            if j >= 0:
+                top = if_greater(point[j], top, point[j], top)
+        total = math.exp(0.0 - top)
         for j in group:
             if j >= 0:
-                x[j] = np.exp(point[j] - top)
+                x[j] = math.exp(point[j] - top)
                 total += x[j]
+        share = scale.upper[group[0]] / total
         for j in group:
             if j >= 0:
-                x[j] *= scale.upper[j] / total
+                x[j] *= share
+
+
+@kernel
+def from_scale(point: Floats, scale: Scale, x: Floats) -> None:
+    """`set_parameters`, for one point."""
+    set_parameters(point, scale, x)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from hdmc.arrays import Floats, Ints, sums_by
-from hdmc.kernels import ascent, counts, hotz_miller, nelder_mead, stationary
+from hdmc.kernels import ascent, counts, simplexes, stationary
 from hdmc.likelihood.base import DiscreteLikelihood
 from hdmc.likelihood.first_steps import Estimate
 from hdmc.model.likelihood import ChoiceTable, Notes
@@ -177,14 +177,11 @@ class CompiledChoiceLikelihood(ChoiceLikelihood):
         else:
             super().climb(search, starts)
 
-    def simplex_search(self, simplex: nelder_mead.Simplex, scale: nelder_mead.Scale) -> None:
-        solver, x, self._solved = self.solver, np.zeros(len(self.free)), None
-        if solver.policy:
-            hotz_miller.simplex_search(solver.form, solver.policy, self.table, solver.out, simplex, scale, x)
-        elif self.model.horizon:
-            counts.nelder_mead_finite(solver.form, self.table, solver.out, simplex, scale, x)
-        else:
-            super().simplex_search(simplex, scale)
+    def simplex_objective(self) -> simplexes.Objective | None:
+        """This sample's, which outlasts the next `load`. None where each evaluation needs a fixed point."""
+        if not self.solver.policy and not self.model.horizon:
+            return None
+        return simplexes.Objective(self.solver.form, self.table, self.solver.policy)
 
     def iterate_policy(self, log_p: Floats, rounds: int, search: ascent.Search, starts: Floats) -> None:
         """Nested pseudo-likelihood in a stationary model, from log probabilities (action, state)."""

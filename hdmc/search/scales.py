@@ -20,7 +20,8 @@ def scale_of(space: Space, transform: Transform) -> Scale:
     table, upper = np.full((len(groups), max((len(group) for group, _ in groups), default=0)), -1), space.upper.copy()
     for row, (group, room) in zip(table, groups, strict=True):
         row[: len(group)], upper[group] = group, room
-    return Scale(space.lower.copy(), upper, table, _KINDS[transform])
+    alone = np.setdiff1d(np.arange(len(upper)), table)
+    return Scale(space.lower.copy(), upper, table, alone, _KINDS[transform])
 
 
 def to_scale(x: Floats, scale: Scale) -> Floats:

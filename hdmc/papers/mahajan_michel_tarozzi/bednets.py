@@ -38,8 +38,8 @@ from hdmc.papers.mahajan_michel_tarozzi.households import (
     at_nodes,
     shares_by_signal,
 )
-from hdmc.papers.mahajan_michel_tarozzi.kernels import BLOCK, Prices
-from hdmc.papers.mahajan_michel_tarozzi.likelihood import BednetLikelihood, in_blocks
+from hdmc.papers.mahajan_michel_tarozzi.kernels import BLOCK, Prices, in_blocks
+from hdmc.papers.mahajan_michel_tarozzi.likelihood import BednetLikelihood
 from hdmc.samples.base import Panel, Sample
 from hdmc.settings import MOST_ROWS
 

@@ -63,13 +63,26 @@ class Work(NamedTuple):
     score: Floats  # (parameter + 1, household)
     sums: Floats  # (parameter + 1, parameter + 1, household)
     terms: Floats
-    shares: Floats  # (type, signal, 1 + parameter): the log share, then its derivatives
+    shares: Floats  # (type, signal, 1 + parameter): the share, then the derivatives of its log
 
 
 def empty_work(size: int) -> Work:
     shapes = [(2, 2), (2, 3), (4, 3), (2,), (3,), (3, 4), (3,), (size + 1,), (size + 1, size + 1)]
     arrays = [*(np.zeros((*shape, BLOCK)) for shape in shapes), np.zeros(GAMMA + 2), np.zeros((3, 2, 1 + size))]
     return Work(empty_step(2, BLOCK), empty_step(3, BLOCK), *arrays)
+
+
+def in_blocks(rows: Floats, kind: Ints, height: int = ROWS, width: int = BLOCK) -> tuple[Floats, Ints, Ints]:
+    """Pack (row, household) into blocks of one type each. Also gives the blocks' types and each household's place."""
+    sizes = np.bincount(kind + 1, minlength=4)
+    blocks = -(-sizes // width)
+    order = np.argsort(kind.astype(np.int8), kind="stable")
+    gaps = width * (np.cumsum(blocks) - blocks) - (np.cumsum(sizes) - sizes)
+    place = np.empty(len(kind), dtype=np.int64)
+    place[order] = np.arange(len(kind)) + np.repeat(gaps, sizes)
+    packed = np.zeros((blocks.sum(), height, width))
+    packed[place // width, : len(rows), place % width] = rows.T
+    return packed, np.repeat(np.arange(-1, 3), blocks), place
 
 
 @inner
@@ -175,13 +188,13 @@ def _same_values(own: Floats, other: Floats) -> bool:
 
 @inner
 def set_terms(base: Floats, slope: Floats, x: Floats, terms: Floats, shares: Floats) -> None:
-    """The terms at x, and the log Hardy-Weinberg shares (26) with their derivatives."""
+    """The terms at x, and the Hardy-Weinberg shares (26) with the derivatives of their logs."""
     for m in range(len(terms)):
         terms[m] = base[m] + dot(slope[m], x)
     for signal in range(2):
         psi = 1.0 / (1.0 + math.exp(-terms[GAMMA] - signal * terms[GAMMA + 1]))
         for k in range(3):
-            shares[k, signal, 0] = math.log(psi ** (2 - k) * (1.0 - psi) ** k * (2.0 if k == 1 else 1.0))
+            shares[k, signal, 0] = (psi * psi, 2.0 * psi * (1.0 - psi), (1.0 - psi) * (1.0 - psi))[k]
             for j in range(len(x)):
                 shares[k, signal, 1 + j] = (2 - k - 2.0 * psi) * (slope[GAMMA, j] + signal * slope[GAMMA + 1, j])
 
@@ -214,7 +227,7 @@ def household_likelihood(
             own = work.terms[4 * k : 4 * k + 4]
             valued = k > first and _same_values(own, work.terms[4 * k - 4 : 4 * k])
             _one_type(block, prices, own, work, work.log_likelihood[k], work.local[k], valued)
-            without, change = prior[k, 0, 0], prior[k, 1, 0] - prior[k, 0, 0]
+            without, change = math.log(prior[k, 0, 0]), math.log(prior[k, 1, 0] / prior[k, 0, 0])
             for i in range(n):
                 work.prior[k, i] = without + change * block[SIGNAL, i]
         fill(score, 0.0)

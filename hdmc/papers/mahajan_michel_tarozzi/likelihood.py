@@ -10,22 +10,7 @@ from hdmc.kernels import ascent, nelder_mead
 from hdmc.model.likelihood import Likelihood, Notes
 from hdmc.papers.mahajan_michel_tarozzi import kernels, reduced
 from hdmc.papers.mahajan_michel_tarozzi.households import Bednets, Households
-from hdmc.papers.mahajan_michel_tarozzi.kernels import BLOCK
 from hdmc.samples.base import Sample
-
-
-def in_blocks(rows: Floats, kind: Ints) -> tuple[Floats, Ints, Ints]:
-    """Pack (row, household) into blocks of one type each. Also gives the blocks' types and each household's place."""
-    sizes = np.bincount(kind + 1, minlength=4)
-    blocks = -(-sizes // BLOCK)
-    order = np.argsort(kind.astype(np.int8), kind="stable")
-    place = np.empty(len(kind), dtype=np.int64)
-    place[order] = np.arange(len(kind)) + np.repeat(
-        BLOCK * (np.cumsum(blocks) - blocks) - (np.cumsum(sizes) - sizes), sizes
-    )
-    packed = np.zeros((blocks.sum(), kernels.ROWS, BLOCK))
-    packed[place // BLOCK, : len(rows), place % BLOCK] = rows.T
-    return packed, np.repeat(np.arange(-1, 3), blocks), place
 
 
 class BednetLikelihood(Likelihood):
@@ -41,28 +26,26 @@ class BednetLikelihood(Likelihood):
 
     def load(self, sample: Sample) -> Notes:
         assert isinstance(sample, Households)
-        self.sample = sample
-        held, risk = sample.contract == np.arange(3)[:, None], sample.population.faced
-        rows = np.vstack(
-            (risk, held, held[1:] * sample.treated, held[1:] * sample.skipped, sample.signal, sample.weights)
-        )
-        kind = (
-            sample.kind
-            if self.model.types == "observed"
-            else np.full(len(sample.kind), -(self.model.types == "hidden"))
-        )
-        self.blocks, self.kinds, _ = in_blocks(rows, kind)
-        fits = reduced.suits(self.model.prices) and (sample.treated + sample.skipped).max() <= 2
-        self.reduced = (
-            reduced.problem_of(self.blocks, self.kinds, self.model.prices, self.base, self.slope) if fits else None
-        )
+        self.sample, types, prices = sample, self.model.types, self.model.prices
+        self.kind = sample.kind if types == "observed" else np.full(len(sample.kind), -(types == "hidden"))
+        self.reduced: reduced.Problem | None = None
+        self._blocks: tuple[Floats, Ints] | None = None
+        if reduced.suits(prices, sample):
+            self.reduced = reduced.problem_of(sample, self.kind, prices, self.base, self.slope)
         return {}
+
+    def _in_blocks(self) -> tuple[Floats, Ints]:
+        sample = self.sample
+        held, risk = sample.contract == np.arange(3)[:, None], sample.population.faced
+        rows = (risk, held, held[1:] * sample.treated, held[1:] * sample.skipped, sample.signal, sample.weights)
+        return kernels.in_blocks(np.vstack(rows), self.kind)[:2]
 
     def evaluate(self, x: Floats, gradient: Floats, information: Floats) -> float:
         if self.reduced:
             return reduced.evaluate(self.reduced, x, gradient, information)
+        blocks, kinds = self._blocks = self._blocks or self._in_blocks()
         return kernels.household_likelihood(
-            self.blocks, self.kinds, self.model.prices, self.base, self.slope, x, self.work, gradient, information
+            blocks, kinds, self.model.prices, self.base, self.slope, x, self.work, gradient, information
         )
 
     def simulator(self, x: Floats) -> Callable[[np.random.Generator], Sample] | None:

@@ -6,9 +6,10 @@ G what treating it saves besides, w = beta * delta and m = beta_tilde * delta, a
 
     W = U + G + (1 + delta) (log(1 + e^z) + (delta - m) G / (1 + e^-z) - paid - idle shock + delta U),  z = m G - price
 
-over no net. The purchase has the index w W less its price, and a retreatment w G less its own.
+over no net. The purchase has the index w W less its price, and a retreatment w G less its own. With o = e^(w G), the
+chance of a household's retreatments is a ratio of two quadratics in o, whose coefficients follow from its choices.
 
-A block is one vector, with BLOCK numbers to a row, so that the compiler sees that the rows do not overlap.
+Each lane has a household, and a group is LANES households of one type, or of hidden types.
 """
 
 from typing import NamedTuple
@@ -17,188 +18,159 @@ import numpy as np
 
 from hdmc.arrays import Floats, Ints
 from hdmc.kernels import ascent, nelder_mead
-from hdmc.kernels.elementary import exp_quick, log_quick
-from hdmc.kernels.jit import inlined, inner, kernel
-from hdmc.kernels.linalg import fill
-from hdmc.papers.mahajan_michel_tarozzi import kernels
-from hdmc.papers.mahajan_michel_tarozzi.kernels import BETA, BETA_TILDE, BLOCK, DELTA, Prices, set_terms
+from hdmc.kernels.elementary import exp_quick, factored, log_quick
+from hdmc.kernels.jit import fused, kernel
+from hdmc.kernels.lanes import LANES, LaneArray, Lanes, as_lanes
+from hdmc.kernels.linalg import fill, flat
+from hdmc.papers.mahajan_michel_tarozzi.households import Households
+from hdmc.papers.mahajan_michel_tarozzi.kernels import BETA, BETA_TILDE, DELTA, Prices, across, in_blocks, set_terms
 
-#: Where the rows of a block begin.
-_U, _G, _STANDARD, _COMMITMENT, _TREATED, _SKIPPED, _SIGNAL, _WEIGHT = range(0, 8 * BLOCK, BLOCK)
-#: And those of the working space. A contract has W and its derivatives in m and delta; the second's follow the first's.
-_W, _W_BY_M, _W_BY_DELTA, _NEXT_CONTRACT = range(0, 4 * BLOCK, BLOCK)
-_ODDS, _JOINT, _MIXED, _TOTAL, _BY_W, _BY_M, _BY_DELTA, _WORK = range(6 * BLOCK, 14 * BLOCK, BLOCK)
+#: The rows of a group. There are three for the contract held, and three for the coefficients of each quadratic.
+_U, _G, _SIGNAL, _WEIGHT, _TREATED, _HOLDS, _ABOVE, _BELOW, _ROWS = 0, 1, 2, 3, 4, 5, 8, 11, 14
+_STANDARD, _COMMITMENT = 1, 2
 
 
 class Problem(NamedTuple):
-    blocks: Floats
-    kinds: Ints  # of each block, or -1 where the type is hidden
+    groups: Floats  # (group, row, lane)
+    kinds: Ints  # of each group, or -1 where the type is hidden
+    is_weighted: bool  # otherwise a weight is 1, or 0 in a lane that has no household
     prices: Prices
     base: Floats  # `base + slope @ x` gives the terms, as in `household_likelihood`
     slope: Floats
     terms: Floats
     shares: Floats
-    work: Floats
-    score: Floats  # (parameter, household)
-    sums: Floats  # (parameter + 1, parameter, household)
+    score: Floats  # (parameter, lane)
+    sums: Floats  # (parameter + 1, parameter, lane): the products of the scores, and then the scores
+    total: Floats  # (1, lane)
 
 
-def suits(prices: Prices) -> bool:
-    return not prices.barrier and 10 * abs(prices.illness) + 5 * sum(map(abs, prices[2:])) < 200
+class Contract(NamedTuple):
+    """W, and its derivatives."""
+
+    value: Lanes
+    by_m: Lanes
+    by_delta: Lanes
 
 
-def problem_of(blocks: Floats, kinds: Ints, prices: Prices, base: Floats, slope: Floats) -> Problem:
-    """From the blocks of `kernels.py`."""
-    rows, size = blocks.swapaxes(0, 1), slope.shape[1]
-    saved = -prices.illness * np.diff(rows[kernels.RISK : kernels.RISK + 3], axis=0)
-    counts = [rows[first] + rows[first + 1] for first in (kernels.TREATED, kernels.SKIPPED)]
-    own = [*saved, *rows[kernels.BOUGHT + 1 : kernels.BOUGHT + 3], *counts, rows[kernels.SIGNAL], rows[kernels.WEIGHT]]
-    shapes = [(len(base),), (3, 2, 1 + size), (_WORK,), (size, BLOCK), (size + 1, size, BLOCK)]
-    return Problem(np.hstack(own), kinds, prices, base, slope, *map(np.zeros, shapes))
+def suits(prices: Prices, sample: Households) -> bool:
+    is_modest = 10 * abs(prices.illness) + 5 * sum(map(abs, prices[2:])) < 200
+    return is_modest and not prices.barrier and (sample.treated + sample.skipped).max() <= 2
 
 
-@inner
-def _set_odds(block: Floats, weight: float, work: Floats) -> None:
-    for i in range(BLOCK):
-        work[_ODDS + i] = exp_quick(weight * block[_G + i])
+def problem_of(sample: Households, kind: Ints, prices: Prices, base: Floats, slope: Floats) -> Problem:
+    occasions, powers = (sample.treated + sample.skipped) * (sample.contract > 0), np.arange(3)[:, None]
+    discount = np.where(sample.contract == _STANDARD, np.exp(-prices.retreatment), 1.0) ** powers
+    rows = np.empty((_ROWS, len(kind)))
+    rows[_U : _G + 1] = -prices.illness * np.diff(sample.population.faced, axis=0)
+    rows[_SIGNAL], rows[_WEIGHT], rows[_HOLDS:_ABOVE] = sample.signal, sample.weights, sample.contract == powers
+    rows[_TREATED] = sample.treated * (sample.contract > 0)
+    rows[_ABOVE:_BELOW] = discount * (rows[_TREATED] == powers)
+    rows[_BELOW:] = discount * [np.ones(len(kind)), occasions, occasions == 2]
+    groups, kinds, _ = in_blocks(rows, kind, _ROWS, LANES)
+    groups[:, _BELOW] = 1.0  # also in the lanes that have no household
+    size = slope.shape[1]
+    shapes = [(len(base),), (3, 2, 1 + size), (size, LANES), (size + 1, size, LANES), (1, LANES)]
+    return Problem(groups, kinds, bool((sample.weights != 1).any()), prices, base, slope, *map(np.zeros, shapes))
 
 
-@inner
-def _value_contracts(
-    block: Floats, prices: Prices, m: float, delta: float, work: Floats, derivatives: bool | np.bool_
-) -> None:
-    """The odds are those at m."""
-    twice, discount = 1.0 + delta, exp_quick(-prices.retreatment)
-    for row in (0, _NEXT_CONTRACT):
-        factor, paid = (1.0, prices.retreatment) if row else (discount, 0.0)
-        own = work[row:]
-        for i in range(BLOCK):
-            own[_W + i] = 1.0 + factor * work[_ODDS + i]
-        for i in range(BLOCK):
-            saved, gain, skipping = block[_U + i], block[_G + i], 1.0 / own[_W + i]
-            expected = (1.0 - skipping) * gain
-            later = log_quick(own[_W + i]) + (delta - m) * expected - (paid + prices.idle_shock) + delta * saved
-            own[_W + i] = saved + gain + twice * later
-            if derivatives:
-                own[_W_BY_M + i] = twice * (delta - m) * expected * skipping * gain
-                own[_W_BY_DELTA + i] = later + twice * (expected + saved)
+@fused
+def _contract(own: LaneArray, odds: Lanes, cost: float, m: float, delta: float) -> Contract:
+    """`odds` is e^z, and `cost` is what is paid plus the idle shock."""
+    saved, gain, twice = own[_U], own[_G], 1.0 + delta
+    later, by_m = log_quick(1.0 + odds) + (delta * saved - cost), 0.0
+    treating = odds / (1.0 + odds)
+    if m != delta:
+        later += (delta - m) * treating * gain
+        by_m = twice * (delta - m) * treating * (1.0 - treating) * gain * gain
+    return Contract(saved + gain + twice * later, by_m, later + twice * (treating * gain + saved))
 
 
-@inlined
-def _power(base: float, times: float) -> float:
-    return base * base if times > 1.5 else base if times > 0.5 else 1.0
+@fused
+def _choices(
+    own: LaneArray, prices: Prices, w: float, odds: Lanes, standard: Contract, commitment: Contract
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """For one type: the chance of the household's choices, and the derivatives of its log in w, m and delta."""
+    first = exp_quick(w * standard.value - prices.standard)
+    second = exp_quick(w * commitment.value - prices.commitment)
+    purchases = 1.0 + first + second
+    bought = own[_HOLDS] + own[_HOLDS + _STANDARD] * first + own[_HOLDS + _COMMITMENT] * second
+    above = own[_ABOVE] + odds * (own[_ABOVE + 1] + odds * own[_ABOVE + 2])
+    below = own[_BELOW] + odds * (own[_BELOW + 1] + odds * own[_BELOW + 2])
+    inverse = 1.0 / (purchases * below)
+    # Each surprise is what was chosen less what was expected.
+    of_first = own[_HOLDS + _STANDARD] - first * below * inverse
+    of_second = own[_HOLDS + _COMMITMENT] - second * below * inverse
+    of_treating = own[_TREATED] - odds * (own[_BELOW + 1] + 2.0 * odds * own[_BELOW + 2]) * purchases * inverse
+    by_w = of_first * standard.value + of_second * commitment.value + of_treating * own[_G]
+    by_m = w * (of_first * standard.by_m + of_second * commitment.by_m)
+    by_delta = w * (of_first * standard.by_delta + of_second * commitment.by_delta)
+    return bought * above * inverse, by_w, by_m, by_delta
 
 
-@inner
-def _add_type(block: Floats, prices: Prices, w: float, low: float, high: float, work: Floats) -> None:
-    """The joint chance of a type and of each household's choices. The odds are those at w.
-
-    `low` and `high` are the type's shares without and with the signal. The purchase's odds are left in _BY_M and
-    _BY_DELTA, for `_own_scores`.
-    """
-    discount = exp_quick(-prices.retreatment)
-    for i in range(BLOCK):
-        work[_BY_M + i] = exp_quick(w * work[_W + i] - prices.standard)
-        work[_BY_DELTA + i] = exp_quick(w * work[_NEXT_CONTRACT + _W + i] - prices.commitment)
-    for i in range(BLOCK):
-        standard, commitment = work[_BY_M + i], work[_BY_DELTA + i]
-        odds = work[_ODDS + i] * (discount if block[_STANDARD + i] > 0.5 else 1.0)
-        bought = standard if block[_STANDARD + i] > 0.5 else commitment if block[_COMMITMENT + i] > 0.5 else 1.0
-        chosen = (high if block[_SIGNAL + i] > 0.5 else low) * bought * _power(odds, block[_TREATED + i])
-        total = (1.0 + standard + commitment) * _power(1.0 + odds, block[_TREATED + i] + block[_SKIPPED + i])
-        work[_JOINT + i] = chosen / total
-        work[_MIXED + i] += work[_JOINT + i]
-
-
-@inner
-def _own_scores(block: Floats, prices: Prices, w: float, work: Floats) -> None:
-    """After `_add_type`: the derivatives of the type's own log-likelihood in w, m and delta."""
-    discount = exp_quick(-prices.retreatment)
-    for i in range(BLOCK):
-        standard, commitment = work[_BY_M + i], work[_BY_DELTA + i]
-        odds = work[_ODDS + i] * (discount if block[_STANDARD + i] > 0.5 else 1.0)
-        purchases, retreatments = 1.0 + standard + commitment, 1.0 + odds
-        inverse = 1.0 / (purchases * retreatments)
-        first = block[_STANDARD + i] - standard * retreatments * inverse
-        second = block[_COMMITMENT + i] - commitment * retreatments * inverse
-        treated = (block[_TREATED + i] - block[_SKIPPED + i] * odds) * purchases * inverse
-        work[_BY_W + i] = first * work[_W + i] + second * work[_NEXT_CONTRACT + _W + i] + treated * block[_G + i]
-        work[_BY_M + i] = w * (first * work[_W_BY_M + i] + second * work[_NEXT_CONTRACT + _W_BY_M + i])
-        work[_BY_DELTA + i] = w * (first * work[_W_BY_DELTA + i] + second * work[_NEXT_CONTRACT + _W_BY_DELTA + i])
-
-
-@inner
-def _add_scores(
-    block: Floats, own: Floats, slope: Floats, shares: Floats, hidden: float, work: Floats, score: Floats
-) -> None:
-    """One type's, times its joint chance. `own`, `slope` and `shares` are the type's."""
+@fused
+def _add_scores(problem: Problem, k: int, hidden: bool, signal: Lanes, joint: Lanes, slopes: tuple[Lanes, ...]) -> None:
+    """One type's, times its joint chance. `slopes` are those in w, m and delta."""
+    score, own, slope = as_lanes(problem.score), problem.terms[4 * k :], problem.slope[4 * k :]
     for j in range(len(score)):
-        by_delta, row = slope[DELTA, j], score[j]
-        by_w = own[DELTA] * slope[BETA, j] + own[BETA] * by_delta
-        by_m = own[DELTA] * slope[BETA_TILDE, j] + own[BETA_TILDE] * by_delta
-        without, change = hidden * shares[0, 1 + j], hidden * (shares[1, 1 + j] - shares[0, 1 + j])
-        if by_w != 0.0 or by_m != 0.0 or by_delta != 0.0:
-            for i in range(BLOCK):
-                total = by_w * work[_BY_W + i] + by_m * work[_BY_M + i] + by_delta * work[_BY_DELTA + i]
-                row[i] += work[_JOINT + i] * total
-        if without != 0.0 or change != 0.0:
-            for i in range(BLOCK):
-                row[i] += work[_JOINT + i] * (without + change * block[_SIGNAL + i])
+        w_by_x = own[DELTA] * slope[BETA, j] + own[BETA] * slope[DELTA, j]
+        m_by_x = own[DELTA] * slope[BETA_TILDE, j] + own[BETA_TILDE] * slope[DELTA, j]
+        total = w_by_x * slopes[0] + m_by_x * slopes[1] + slope[DELTA, j] * slopes[2]
+        if hidden:
+            without, with_signal = problem.shares[k, 0, 1 + j], problem.shares[k, 1, 1 + j]
+            total += without + (with_signal - without) * signal
+        score[j] += joint * total
 
 
-@inner
-def _add_products(block: Floats, work: Floats, score: Floats, sums: Floats) -> None:
-    for i in range(BLOCK):
-        work[_JOINT + i] = 1.0 / work[_MIXED + i]
+@fused
+def _add_products(problem: Problem, weight: Lanes, mixed: Lanes) -> None:
+    score, sums, inverse = as_lanes(problem.score), as_lanes(problem.sums), 1.0 / mixed
     for j in range(len(score)):
-        row, total = score[j], sums[len(score), j]
-        for i in range(BLOCK):
-            row[i] *= work[_JOINT + i]
-            work[_BY_W + i] = block[_WEIGHT + i] * row[i]
-        for i in range(BLOCK):
-            total[i] += work[_BY_W + i]
+        score[j] *= inverse
+        sums[len(score), j] += weight * score[j]
         for k in range(j + 1):
-            other, product = score[k], sums[j, k]
-            for i in range(BLOCK):
-                product[i] += work[_BY_W + i] * other[i]
+            sums[j, k] += weight * score[j] * score[k]
+    fill(problem.score, 0.0)
 
 
-@inner
+@fused
 def _log_likelihood(problem: Problem, x: Floats, derivatives: bool | np.bool_) -> float:
-    """(74). With `derivatives`, `sums` gets the scores and their products, lane by lane."""
-    prices, terms, shares, work = problem.prices, problem.terms, problem.shares, problem.work
+    """(74). With `derivatives`, `sums` gets the scores and their products. Without, the compiler drops them all."""
+    prices, terms, shares, groups = problem.prices, problem.terms, problem.shares, as_lanes(problem.groups)
     set_terms(problem.base, problem.slope, x, terms, shares)
-    for k in range(3):
-        for signal in range(2):
-            shares[k, signal, 0] = np.exp(shares[k, signal, 0])
-    fill(work[_TOTAL : _TOTAL + BLOCK], 0.0)
-    for b in range(len(problem.blocks)):
-        block, kind = problem.blocks[b], problem.kinds[b]
+    discount, total = exp_quick(-prices.retreatment), as_lanes(problem.total)
+    total[0], product = 0.0, 1.0
+    for g in range(len(groups)):
+        own, kind = groups[g], problem.kinds[g]
         first, last = (0, 3) if kind < 0 else (kind, kind + 1)
-        fill(work[_MIXED : _MIXED + BLOCK], 1e-300)
-        odds_at = valued_m = valued_delta = np.nan
+        odds, mixed = own[_G], 1e-300
+        standard = commitment = Contract(odds, odds, odds)
+        odds_at = valued_m = valued_delta = np.nan  # types often share these, and then share the work
         for k in range(first, last):
-            own = terms[4 * k : 4 * k + 4]
-            w, m, delta = own[BETA] * own[DELTA], own[BETA_TILDE] * own[DELTA], own[DELTA]
+            delta = terms[4 * k + DELTA]
+            w, m = terms[4 * k + BETA] * delta, terms[4 * k + BETA_TILDE] * delta
             if m != valued_m or delta != valued_delta:
-                _set_odds(block, m, work)
-                _value_contracts(block, prices, m, delta, work, derivatives)
+                if m != odds_at:
+                    odds = exp_quick(m * own[_G])
+                standard = _contract(own, discount * odds, prices.idle_shock, m, delta)
+                commitment = _contract(own, odds, prices.retreatment + prices.idle_shock, m, delta)
                 odds_at, valued_m, valued_delta = m, m, delta
             if w != odds_at:
-                _set_odds(block, w, work)
-                odds_at = w
-            low, high = (shares[k, 0, 0], shares[k, 1, 0]) if kind < 0 else (1.0, 1.0)
-            _add_type(block, prices, w, low, high, work)
+                odds, odds_at = exp_quick(w * own[_G]), w
+            joint, by_w, by_m, by_delta = _choices(own, prices, w, odds, standard, commitment)
+            if kind < 0:
+                joint *= shares[k, 0, 0] * (1.0 - own[_SIGNAL]) + shares[k, 1, 0] * own[_SIGNAL]
+            mixed += joint
             if derivatives:
-                _own_scores(block, prices, w, work)
-                slope, hidden = problem.slope[4 * k : 4 * k + 4], 1.0 if kind < 0 else 0.0
-                _add_scores(block, own, slope, shares[k], hidden, work, problem.score)
-        for i in range(BLOCK):
-            work[_TOTAL + i] += block[_WEIGHT + i] * log_quick(work[_MIXED + i])
+                _add_scores(problem, k, kind < 0, own[_SIGNAL], joint, (by_w, by_m, by_delta))
+        if problem.is_weighted:
+            total[0] += own[_WEIGHT] * log_quick(mixed)
+        else:
+            product, log_of_rest = factored(product * (own[_WEIGHT] * mixed + (1.0 - own[_WEIGHT])))
+            total[0] += log_of_rest
         if derivatives:
-            _add_products(block, work, problem.score, problem.sums)
-            fill(problem.score, 0.0)
-    return kernels.across(work[_TOTAL : _TOTAL + BLOCK])
+            _add_products(problem, own[_WEIGHT], mixed)
+    total[0] += log_quick(product)
+    return across(problem.total[0])
 
 
 @kernel
@@ -206,9 +178,9 @@ def evaluate(problem: Problem, x: Floats, gradient: Floats, information: Floats)
     fill(problem.sums, 0.0)
     objective = _log_likelihood(problem, x, np.bool_(True))
     for j in range(len(x)):
-        gradient[j] = kernels.across(problem.sums[len(x), j])
+        gradient[j] = across(problem.sums[len(x), j])
         for k in range(j + 1):
-            information[j, k] = information[k, j] = kernels.across(problem.sums[j, k])
+            information[j, k] = information[k, j] = across(problem.sums[j, k])
     return objective
 
 
@@ -226,5 +198,5 @@ def fisher_scoring(problem: Problem, search: ascent.Search, starts: Floats) -> N
 def simplex_search(problem: Problem, simplex: nelder_mead.Simplex, scale: nelder_mead.Scale, x: Floats) -> None:
     going = True
     while going:
-        nelder_mead.from_scale(simplex.points[nelder_mead.TRIAL], scale, x)
+        nelder_mead.from_scale(flat(simplex.points[nelder_mead.TRIAL]), scale, x)
         going = nelder_mead.advance(simplex, -_log_likelihood(problem, x, np.bool_(False)))

@@ -42,7 +42,7 @@ def _search(
     weights: Floats,
 ) -> None:
     """`histories` (history, period) are positions in log P, or -1. `order` has each individual's history."""
-    log_p, point, going = flat(out.log_p), simplex.points[nelder_mead.TRIAL], True
+    log_p, point, going = flat(out.log_p), flat(simplex.points[nelder_mead.TRIAL]), True
     while going:
         for j in range(len(x)):
             width = scale.upper[j] - scale.lower[j]
@@ -85,6 +85,11 @@ class _Fitter(SearchingFitter):
                 code * (sample.choices.size + 1) + column, return_index=True, return_inverse=True
             )
         return table[first], code.astype(np.uint32), np.ones(len(first))
+
+    searches_ahead = False
+
+    def simplex_objective(self) -> None:
+        return None
 
     def run_simplex(self, simplex: nelder_mead.Simplex) -> None:
         only, (histories, order, weights) = self.likelihood.solver, self._terms()

@@ -1,0 +1,111 @@
+"""Lanes: LANES numbers that compiled code treats as one, with a vector instruction for each operation.
+
+A small model's loops are too short for the compiler to vectorise. So a kernel puts a household or a search in each
+lane, and is written as if for one. No operation mixes lanes, so what is in one never depends on the others. There are
+more lanes than a register holds, which gives the processor several independent chains of work.
+
+An array whose last axis has length LANES is read through `as_lanes`. Plain numbers mix with lanes, and stand in each.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typeconv import Conversion
+from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
+
+LANES = 16
+#: For annotations: lanes or a plain number, and an array of either.
+Lanes = LaneArray = Any
+
+
+class _LanesType(types.Type):
+    def unify(self, context: Any, other: Any) -> Any:
+        return self if isinstance(other, types.Float) else None
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, types.Float) else None
+
+
+LANES_TYPE, _VECTOR = _LanesType("Lanes"), ir.VectorType(ir.DoubleType(), LANES)
+
+
+@register_model(_LanesType)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+@lower_cast(types.float64, _LanesType)
+def _in_each_lane(context: Any, builder: Any, source: Any, target: Any, number: Any) -> Any:
+    first = builder.insert_element(_VECTOR(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def _define(operations: tuple[Any, ...], instruction: Callable[..., Any]) -> None:
+    def typing(context: Any) -> Any:
+        def result(left: Any, right: Any) -> Any:
+            return LANES_TYPE(LANES_TYPE, LANES_TYPE) if LANES_TYPE in (left, right) else None
+
+        return result
+
+    def lowering(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return instruction(builder, *arguments)
+
+    for operation in operations:
+        type_callable(operation)(typing)
+        lower_builtin(operation, _LanesType, _LanesType)(lowering)
+
+
+_define((operator.add, operator.iadd), ir.IRBuilder.fadd)
+_define((operator.sub, operator.isub), ir.IRBuilder.fsub)
+_define((operator.mul, operator.imul), ir.IRBuilder.fmul)
+_define((operator.truediv, operator.itruediv), ir.IRBuilder.fdiv)
+
+
+@type_callable(math.sin)
+def _type_of_sine(context: Any) -> Any:
+    return lambda x: x if x == LANES_TYPE else None
+
+
+@lower_builtin(math.sin, _LanesType)
+def _sine(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """By the C library, one lane after another."""
+    sine = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sin.v{LANES}f64")
+    return builder.call(sine, arguments)
+
+
+@intrinsic
+def if_greater(context: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """`then if left > right else otherwise`, in each lane."""
+
+    def select(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments[:2]), *arguments[2:])
+
+    kind = LANES_TYPE if LANES_TYPE in (left, right, then, otherwise) else types.float64
+    return kind(kind, kind, kind, kind), select
+
+
+@intrinsic
+def as_lanes(context: Any, array: Any) -> Any:
+    """A contiguous array (..., LANES) as an array (...) of lanes, in the same memory."""
+    assert array.layout == "C" and array.dtype == types.float64
+    result = types.Array(LANES_TYPE, array.ndim - 1, "C", aligned=False)
+
+    def view(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        old = context.make_array(array)(context, builder, arguments[0])
+        new = context.make_array(result)(context, builder)
+        shape, strides = (
+            [builder.extract_value(each, k) for k in range(result.ndim)] for each in (old.shape, old.strides)
+        )
+        data = builder.bitcast(old.data, new.data.type)
+        context.populate_array(new, data=data, shape=shape, strides=strides, itemsize=8 * LANES, meminfo=old.meminfo)
+        if context.enable_nrt:
+            context.nrt.incref(builder, result, new._getvalue())
+        return new._getvalue()
+
+    return result(array), view
