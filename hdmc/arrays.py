@@ -22,3 +22,10 @@ def sums_by(index: Ints, rows: Floats, size: int) -> Floats:
 def sums_at(index: Ints, weights: Floats | None, size: int) -> Floats:
     """The sum of the weights at each index."""
     return np.bincount(index, weights, size).astype(float, copy=False)
+
+
+def stable_order(keys: Ints) -> Ints:
+    """A stable `argsort` of numbers from 0 to 2^31, by the quickest of NumPy's sorts."""
+    if keys.max(initial=0) < 2**16:
+        return np.argsort(keys.astype(np.uint16), kind="stable")
+    return np.sort(keys.astype(np.int64) << 32 | np.arange(len(keys))) & 0xFFFFFFFF

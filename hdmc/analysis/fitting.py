@@ -248,7 +248,7 @@ def fit_sample(occasion: Occasion, method: Method) -> Fitted:
         method = _with_defaults(method, model, sample)
     else:
         method = replace(method, estimator=method.estimator.changed(se="none"), intervals=Intervals(interval="none"))
-    each = Prepared(design, method, form, request and replace(request, of_data=form is not None), occasion.shown)
+    each = Prepared(design, method, form, request and request._replace(of_data=form is not None), occasion.shown)
     sample = each.seen(sample)
     notes += pooling_notes(model) if isinstance(model, DiscreteModel) else []
     if clustered := occasion.data is not None and request is not None and _is_clustered(method, sample.rows):

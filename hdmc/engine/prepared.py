@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -64,7 +63,7 @@ class Prepared:
         self.converts = method.assumed is not None and data is None
         self.effects = EffectOutputs(design, method, model, data is not None, shown) if method.scenarios else None
         self.interval, self.level = method.intervals.interval or "wald", method.intervals.level
-        self.request = replace(request or Request(), profile=self.interval == "profile")
+        self.request = (request or Request())._replace(profile=self.interval == "profile")
         self.inert = {parameter.name for parameter in model.parameters if parameter.inert}
         self.se_kind: str = self.estimator.se  # of the last fit
 
@@ -117,11 +116,11 @@ class Prepared:
 
     def fit(self, sample: Sample, streams: Streams, draws: Callable[[], list[Draw]] | None = None) -> Fit:
         """`draws` makes the bootstrap's draws, if they are not to be made here."""
-        sample, fitter, request = self.seen(sample), self.fitter, replace(self.request, streams=streams)
+        sample, fitter, request = self.seen(sample), self.fitter, self.request._replace(streams=streams)
         if not isinstance(fitter, LikelihoodFitter):
             fit = self.plain(sample)
         elif fitter.options.searches_every_parameter:
-            fit = fitter.fit(sample, replace(request, extras=self.effects))
+            fit = fitter.fit(sample, request._replace(extras=self.effects))
         else:
             fit = self._with_effects(partial(fitter.fit, request=request), sample)
         self.se_kind = self.estimator.se

@@ -65,13 +65,14 @@ class Hypotheses:
 
     def add_verdicts(self, fit: Fit, request: Request) -> None:
         """A simulation replaces the sample that is loaded, so this comes last."""
-        options = self.options
+        options, self.calibrations = self.options, {}
+        if not options.tests:
+            return
         nominal = {test: self.p_value(test) for test in options.tests}
         low, high = request.simulated_between
         unasked = [test for test, p in nominal.items() if test in request.simulated_tests and low <= p <= high]
         wanted = {"bootstrap": options.tests, "asymptotic": [], None: unasked}[options.calibration]
         simulators = {test: self.restricted.get(test, self.full).simulator() for test in nominal if test in wanted}
-        self.calibrations = {}
         for test, p in nominal.items():
             if test in simulators:
                 found = self.calibrations[test] = self._calibrated(test, p, simulators[test], request)

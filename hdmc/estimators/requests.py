@@ -1,8 +1,7 @@
 """What is wanted of a fit beyond the estimator's options."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -24,8 +23,7 @@ class Extras(Protocol):
     def add_inference(self, maximiser: LikelihoodMaximiser, fit: Fit) -> None: ...
 
 
-@dataclass(frozen=True, kw_only=True)
-class Request:
+class Request(NamedTuple):
     profile: bool = False
     curves: bool = False  # of the discount factors' profiles
     thorough: bool = False  # test the fit, and look for other maxima along every parameter, as a profile always does

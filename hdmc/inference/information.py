@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdmc.arrays import Bools, Floats, Values
+from hdmc.kernels.linalg import invert_definite
 
 #: With its diagonal scaled to 1, an information matrix has rounding errors near 1e-15. Below this it is flat.
 FLAT = 1e-12
@@ -18,7 +19,8 @@ class Inverse(NamedTuple):
     identified: Bools
 
     def sd(self) -> Floats:
-        return np.where(self.identified, np.sqrt(self.covariance.diagonal()), np.nan)
+        sd = np.sqrt(self.covariance.diagonal())
+        return np.where(self.identified, sd, np.nan) if len(self.flat) else sd
 
     def sd_of(self, gradients: Floats) -> Floats:
         """By the delta method, for functions with these gradients (function, parameter)."""
@@ -47,12 +49,12 @@ def _directions(rows: Floats) -> Floats:
 
 
 def invert(information: Floats, flat_below: float = FLAT) -> Inverse:
+    covariance, information = np.empty(information.shape), np.ascontiguousarray(information, float)
+    if invert_definite(information, flat_below, np.empty(information.shape), covariance):
+        return Inverse(covariance, covariance[:0], np.ones(len(covariance), bool))
     diagonal = information.diagonal()
     scale = np.where(diagonal > 1e-22 * diagonal.max(initial=0), diagonal, np.inf) ** -0.5
     values, vectors = np.linalg.eigh(information * scale * scale[:, None])
-    if values[0] > flat_below:
-        vectors *= scale[:, None]
-        return Inverse((vectors / values) @ vectors.T, vectors[:0], scale > 0)
     steep = values > flat_below
     kept = vectors[:, steep] * scale[:, None]
     null = np.where(abs(vectors[:, ~steep]) > 1e-5, vectors[:, ~steep], 0.0)

@@ -16,8 +16,11 @@ def runaway_parameters(maxima: Maxima, targets: Callable[[], Mapping[str, Target
     space, (x, top, _) = maxima.space, maxima.top
     origin, found = space.plain_starts[0], {}
     way = x - origin
+    precise = maxima.sd < 20 * abs(way)
+    if np.count_nonzero(precise) == len(x):
+        return {}
     loose = np.isinf(np.where(way > 0, space.upper, space.lower)) & (way != 0)
-    doubtful = loose & ~(maxima.sd < 20 * abs(way))
+    doubtful = loose & ~precise
     if not doubtful.any():
         return {}
     for name, target in targets().items():

@@ -8,7 +8,7 @@ from numba import uintp
 from numba.extending import intrinsic
 
 from hdmc.arrays import Floats, Ints
-from hdmc.kernels.jit import inlined, inner, reordered
+from hdmc.kernels.jit import inlined, inner, kernel, reordered
 
 PIVOT, END = range(2)
 
@@ -170,3 +170,22 @@ def cholesky_solve(matrix: Floats, n: np.int64, right: Floats) -> None:
         right[i] *= matrix[i, i]
         for k in range(uintp(i)):
             right[k] -= matrix[i, k] * right[i]
+
+
+@kernel
+def invert_definite(matrix: Floats, least: float, factor: Floats, inverse: Floats) -> bool:
+    """False unless the eigenvalues, with the diagonal scaled to 1, are surely above `least`. `factor` is for work."""
+    n, trace = len(matrix), 0.0
+    copy(flat(factor), flat(matrix))
+    for i in range(n):
+        for j in range(n):
+            if not matrix[i, i] > 1e-22 * matrix[j, j]:
+                return False
+    if not cholesky(factor, np.int64(n)):
+        return False
+    for i in range(n):
+        fill(inverse[i], 0.0)
+        inverse[i, i] = 1.0
+        cholesky_solve(factor, np.int64(n), inverse[i])
+        trace += inverse[i, i] * matrix[i, i]
+    return trace * least < 1.0  # the trace of the scaled inverse is at least its largest eigenvalue

@@ -166,6 +166,16 @@ class CompiledChoiceLikelihood(ChoiceLikelihood):
             return -np.inf
         return counts.accumulate(self.table, solver.out, solver.form.first, gradient, information)
 
+    def transition_noise(self, x: Floats, estimate: Estimate, sampled: bool) -> Floats:
+        solver, self._solved = self.solver, None
+        if sampled or solver.policy or not solver.solve(x):
+            return super().transition_noise(x, estimate, sampled)
+        expected = self.table.sum(axis=1, keepdims=True) * solver.out.p * -solver.weight_on_future
+        on_ev = np.multiply(expected, solver.out.score.transpose(3, 0, 1, 2), order="C")
+        slopes = np.zeros((len(x), len(estimate.moves)))
+        solver.reverse_on_table(x, on_ev, estimate.by_part(slopes))
+        return estimate.influence(slopes) * np.sqrt(estimate.expected_moves)
+
     def fisher_scoring(self, search: ascent.Search, starts: Floats) -> None:
         self.solver.forget()  # a cold start costs little, and makes the search depend on its starts alone
         super().fisher_scoring(search, starts)

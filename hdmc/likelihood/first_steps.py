@@ -15,8 +15,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hdmc.arrays import Bools, Floats, Ints, sums_at, sums_by
+from hdmc.arrays import Bools, Floats, Ints, sums_at
 from hdmc.errors import EstimationError
+from hdmc.kernels.first_steps import influence_of_moves
 from hdmc.model.description import Description
 from hdmc.model.grid import Grid
 from hdmc.model.likelihood import Notes
@@ -132,8 +133,9 @@ class FirstSteps:
     def estimate(self, moves: Floats) -> tuple["Estimate", Notes]:
         """A group with no moves gets equal probabilities."""
         by_cell, by_group = self.totals(moves)
-        unvisited, notes = by_group == 0, Notes()
-        if unvisited.any():
+        notes = Notes()
+        if np.count_nonzero(by_group) < len(by_group):
+            unvisited = by_group == 0
             by_cell, by_group = by_cell + unvisited[self.group], np.where(unvisited, self.group_sizes, by_group)
             for k, span in self.spans.items():
                 part, own = self.parts[k], self.group[self.cell[span]]
@@ -145,7 +147,8 @@ class FirstSteps:
                     raise EstimationError(f"no move shows the {part.method} of {part.name}; state the probabilities")
                 if part.method == "logit":
                     unvisited[own] = False
-        probability, notes[UNVISITED] = (by_cell / by_group[self.group])[self.cell], int(unvisited.sum())
+            notes[UNVISITED] = int(unvisited.sum())
+        probability = (by_cell / by_group[self.group])[self.cell]
         for k in self.logits:
             part, counts = self.parts[k], moves[self.spans[k]].reshape(-1, self.parts[k].outcomes)
             assert part.regressors is not None
@@ -190,11 +193,9 @@ class Estimate:
     def influence(self, slopes: Floats) -> Floats:
         """(quantity, entry): how far one move shifts quantities that have these derivatives in the probabilities."""
         steps, (_, by_group) = self.steps, self.steps.totals(self.moves)
-        mean = sums_by(steps.group[steps.cell], slopes * self.probability, len(by_group))
-        shift = (sums_by(steps.cell, slopes, len(steps.group)) - mean[:, steps.group]) / np.where(
-            by_group, by_group, 1.0
-        )[steps.group]
-        found = shift[:, steps.cell] * steps.counted
+        found, work = np.empty(slopes.shape), np.empty(len(steps.group) + len(by_group))
+        slopes = np.ascontiguousarray(slopes)
+        influence_of_moves(slopes, self.probability, steps.cell, steps.group, steps.counted, by_group, work, found)
         for k in steps.logits:
             span, regressors = steps.spans[k], steps.parts[k].regressors
             assert regressors is not None

@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdmc.arrays import Bools, Floats, Ints, Values, sums_at, sums_by
+from hdmc.arrays import Bools, Floats, Ints, Values, sums_at
+from hdmc.kernels.first_steps import add_to_factors
 from hdmc.model.grid import PERIOD, TYPE, Grid, Positions
 from hdmc.model.primitives import Primitive
 from hdmc.model.transition import STAYS, Transition
@@ -107,17 +108,13 @@ class Entries:
         order = np.argsort(entry, kind="stable")
         return Derivatives(entry[order], parameter[order], slope[order], self._others(layer[order], entry[order]))
 
-    @cached_property
-    def _all_others(self) -> Ints:
-        return np.array([self._others(layer, np.arange(len(self.row))) for layer in range(len(self.factors))])
-
     def by_part(self, amounts: Floats, wanted: Iterable[int], pool: Floats | None = None) -> dict[int, Floats]:
         """Amounts (quantity, entry), summed into the entries of these parts.
 
         With a pool they are derivatives in the entries of Q, and become derivatives in the parts' probabilities.
         """
-        layers = amounts[:, None] * (np.ones(self.factors.shape) if pool is None else pool[self._all_others].prod(1))
-        sums = sums_by(self.factors.ravel(), layers.reshape(len(amounts), -1), self.edges[-1] + 1)
+        sums = np.zeros((len(amounts), self.edges[-1] + 1))
+        add_to_factors(np.ascontiguousarray(amounts, float), self.factors, np.zeros(0) if pool is None else pool, sums)
         return {k: sums[:, self.edges[k] : self.edges[k + 1]] for k in wanted}
 
     @cached_property

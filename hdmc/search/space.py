@@ -68,6 +68,7 @@ class Space:
         for group, room in self.simplexes:  # the sum implies this bound, and stating both makes corners degenerate
             upper[group] = np.where(upper[group] >= room, np.inf, upper[group])
         self.region = Region(self.lower, upper, np.array(rows).reshape(len(rows), len(unit)), np.array(limits, float))
+        self._in_limit = self.region.rows != 0
         self.ends: list[LocalMaximum] = []  # of the usual starts, in the last search from them
         #: `starts` may be suited to each sample. These stay as they are.
         self.starts = self.plain_starts = self._starts(settings)
@@ -179,5 +180,5 @@ class Space:
     def at_bound(self, x: Floats) -> tuple[str, ...]:
         touching = np.minimum(x - self.lower, self.upper - x) < 1e-7
         if len(self.region.limits):
-            touching |= (self.region.limits - self.region.rows @ x < 1e-7) @ (self.region.rows != 0)
+            touching |= (self.region.limits - self.region.rows @ x < 1e-7) @ self._in_limit
         return tuple(name for name, touches in zip(self.free, touching.tolist(), strict=True) if touches)

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from hdmc.arrays import Floats, Ints, sums_at
+from hdmc.arrays import Floats, Ints, stable_order, sums_at
 from hdmc.errors import InputError
 from hdmc.model.description import Description
 from hdmc.model.needs import Need
@@ -177,8 +177,8 @@ def panel_from(
 ) -> Panel:
     """From each period's (individual, period, state, action, exit) and (outcome, row), and each individual's type."""
     table = np.concatenate([np.zeros((5, 0), np.int32), *rows[model.first_observed :]], axis=1)
-    order = np.argsort(table[0], kind="stable")
-    who, period, state, action, left = table[:, order]
+    order = stable_order(table[0])
+    who, period, state, action, left = table.take(order, axis=1)
     extra = {EXIT: left} if model.transitions.has_exit else {}
     for j, equation in enumerate(model.outcome_equations):
         column = np.concatenate([[], *(each[j] for each in outcomes[model.first_observed :])])
@@ -195,7 +195,7 @@ def expand_counts(model: Description, by_period: Sequence[tuple[Steps, Floats]],
     state = np.zeros(len(ids), dtype=int)
     for t, (steps, counts) in enumerate(by_period):
         order, by_state = rng.permutation(len(ids)), np.argsort(steps.state, kind="stable")
-        ids = ids[order[np.argsort(state[order], kind="stable")]]
+        ids = ids[order[stable_order(state[order])]]
         taken = np.repeat(by_state, counts[by_state].astype(int))
         rows.append(row := np.zeros((5, len(ids)), np.int32))
         row[0], row[1], row[2], row[3] = ids, t, steps.state[taken], steps.action[taken]

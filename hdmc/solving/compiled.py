@@ -47,20 +47,22 @@ class CompiledSolver(Solver):
         entries = self._entries = self.believed.entries()
         self._slopes = entries.derivatives(self.believed.parts, self._at_zero, self.free)
         self._term = np.column_stack((entries.row[self._slopes.entry], self._slopes.entry, self._slopes.parameter))
+        self._pool = entries.pool(self.believed.parts, self._at_zero)
 
     def _beliefs(self) -> solver.Beliefs:
-        entries = self._entries
-        self._pool = entries.pool(self.believed.parts, self._at_zero)
-        return solver.Beliefs(
-            entries.start, entries.target, entries.chances(self._pool), self._term, self._slopes.at(self._pool)
-        )
+        entries, pool = self._entries, self._pool
+        slopes = self._slopes.at(pool) if len(self._term) else self._slopes.slope
+        return solver.Beliefs(entries.start, entries.target, entries.chances(pool), self._term, slopes)
 
     def believe(self, parts: tuple[Transition, ...]) -> None:
         same_entries = all(
             new.known.outcome is old.known.outcome for new, old in zip(parts, self.believed.parts, strict=False)
         )
         super().believe(parts)
-        if not same_entries:
+        if same_entries:  # the beliefs' own parts come last, and stay as they are
+            changed = self._entries.pool(parts, self._at_zero)[:-1]
+            self._pool[: len(changed)] = changed
+        else:
             self._write_out()
             self.out = self.out._replace(q=np.zeros(len(self._entries.row)))
         self.form = self.form._replace(beliefs=self._beliefs())
@@ -129,21 +131,26 @@ class CompiledSolver(Solver):
         if self.policy:
             yield from self._general_twin().reverse(x, weights, by_part)
             return
-        form, out, states = self.form, self.out, self.shape[1]
-        on_ev = np.zeros((len(weights), *out.p.shape))
+        on_ev = np.zeros((len(weights), *self.out.p.shape))
         on_ev[:, self._period, :, self._state] = weights.swapaxes(0, 1)
-        by_entry, work = np.zeros((len(weights), len(out.q))), np.zeros((2, states))
+        by_value = self.reverse_on_table(x, on_ev, by_part)
+        if self._inverting:
+            yield 0, by_value[:, None] * by_log_odds(self.out.step.derivatives[0])
+
+    def reverse_on_table(self, x: Floats, on_ev: Floats, by_part: Mapping[int, Floats]) -> Floats:
+        """For weights (sum, period, action, state). With an infinite horizon it gives the derivatives in V."""
+        form, out, states = self.form, self.out, self.shape[1]
+        by_value = np.zeros((len(on_ev), states))
+        by_entry, work = np.zeros((len(on_ev), len(out.q))), np.zeros((2, states))
         if form.horizon:
             values, by_ev = np.zeros((form.horizon + 1, states)), np.zeros((form.horizon + 1, *self.shape))
             adjoint.finite_entry_slopes(form, out, on_ev, values, by_ev, work, by_entry)
         else:
-            by_value = np.zeros((len(weights), states))
             adjoint.stationary_entry_slopes(form, out, on_ev, work, by_entry, by_value)
-            if self._inverting:
-                yield 0, by_value[:, None] * by_log_odds(out.step.derivatives[0])
         if by_part:
             for k, slopes in self._entries.by_part(by_entry, by_part, self._pool_at(x)).items():
                 by_part[k][:] += slopes
+        return by_value
 
     def _pool_at(self, x: Floats) -> Floats:
         if len(self._entries.factors) == 1 or not len(self._term):  # no estimated entry is times a free belief

@@ -28,6 +28,8 @@ from hdmc.papers.mahajan_michel_tarozzi.kernels import BETA, BETA_TILDE, DELTA, 
 #: The rows of a group. There are three for the contract held, and three for the coefficients of each quadratic.
 _U, _G, _SIGNAL, _WEIGHT, _TREATED, _HOLDS, _ABOVE, _BELOW, _ROWS = 0, 1, 2, 3, 4, 5, 8, 11, 14
 _STANDARD, _COMMITMENT = 1, 2
+#: The rows of the working space. W and its derivatives have a row for each contract, and no net's is not used.
+_TOTAL, _MIXED, _ODDS, _W, _W_BY_M, _W_BY_DELTA, _WORK = 0, 1, 2, 3, 6, 9, 12
 
 
 class Problem(NamedTuple):
@@ -41,15 +43,7 @@ class Problem(NamedTuple):
     shares: Floats
     score: Floats  # (parameter, lane)
     sums: Floats  # (parameter + 1, parameter, lane): the products of the scores, and then the scores
-    total: Floats  # (1, lane)
-
-
-class Contract(NamedTuple):
-    """W, and its derivatives."""
-
-    value: Lanes
-    by_m: Lanes
-    by_delta: Lanes
+    work: Floats  # (row, lane)
 
 
 def suits(prices: Prices, sample: Households) -> bool:
@@ -69,29 +63,31 @@ def problem_of(sample: Households, kind: Ints, prices: Prices, base: Floats, slo
     groups, kinds, _ = in_blocks(rows, kind, _ROWS, LANES)
     groups[:, _BELOW] = 1.0  # also in the lanes that have no household
     size = slope.shape[1]
-    shapes = [(len(base),), (3, 2, 1 + size), (size, LANES), (size + 1, size, LANES), (1, LANES)]
+    shapes = [(len(base),), (3, 2, 1 + size), (size, LANES), (size + 1, size, LANES), (_WORK, LANES)]
     return Problem(groups, kinds, bool((sample.weights != 1).any()), prices, base, slope, *map(np.zeros, shapes))
 
 
 @fused
-def _contract(own: LaneArray, odds: Lanes, cost: float, m: float, delta: float) -> Contract:
-    """`odds` is e^z, and `cost` is what is paid plus the idle shock."""
-    saved, gain, twice = own[_U], own[_G], 1.0 + delta
-    later, by_m = log_quick(1.0 + odds) + (delta * saved - cost), 0.0
-    treating = odds / (1.0 + odds)
+def _value_contract(
+    own: LaneArray, odds: Lanes, cost: float, m: float, delta: float, derivatives: bool | np.bool_, out: LaneArray
+) -> None:
+    """`odds` is e^z, `cost` is what is paid plus the idle shock, and `out` is the work from the contract's place on."""
+    saved, gain, twice, treating = own[_U], own[_G], 1.0 + delta, odds / (1.0 + odds)
+    later = log_quick(1.0 + odds) + (delta * saved - cost)
     if m != delta:
         later += (delta - m) * treating * gain
-        by_m = twice * (delta - m) * treating * (1.0 - treating) * gain * gain
-    return Contract(saved + gain + twice * later, by_m, later + twice * (treating * gain + saved))
+    out[_W] = saved + gain + twice * later
+    if derivatives:
+        out[_W_BY_M] = twice * (delta - m) * treating * (1.0 - treating) * gain * gain
+        out[_W_BY_DELTA] = later + twice * (treating * gain + saved)
 
 
 @fused
-def _choices(
-    own: LaneArray, prices: Prices, w: float, odds: Lanes, standard: Contract, commitment: Contract
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _choices(own: LaneArray, prices: Prices, w: float, work: LaneArray) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """For one type: the chance of the household's choices, and the derivatives of its log in w, m and delta."""
-    first = exp_quick(w * standard.value - prices.standard)
-    second = exp_quick(w * commitment.value - prices.commitment)
+    standard, commitment, odds = work[_STANDARD:], work[_COMMITMENT:], work[_ODDS]
+    first = exp_quick(w * standard[_W] - prices.standard)
+    second = exp_quick(w * commitment[_W] - prices.commitment)
     purchases = 1.0 + first + second
     bought = own[_HOLDS] + own[_HOLDS + _STANDARD] * first + own[_HOLDS + _COMMITMENT] * second
     above = own[_ABOVE] + odds * (own[_ABOVE + 1] + odds * own[_ABOVE + 2])
@@ -101,9 +97,9 @@ def _choices(
     of_first = own[_HOLDS + _STANDARD] - first * below * inverse
     of_second = own[_HOLDS + _COMMITMENT] - second * below * inverse
     of_treating = own[_TREATED] - odds * (own[_BELOW + 1] + 2.0 * odds * own[_BELOW + 2]) * purchases * inverse
-    by_w = of_first * standard.value + of_second * commitment.value + of_treating * own[_G]
-    by_m = w * (of_first * standard.by_m + of_second * commitment.by_m)
-    by_delta = w * (of_first * standard.by_delta + of_second * commitment.by_delta)
+    by_w = of_first * standard[_W] + of_second * commitment[_W] + of_treating * own[_G]
+    by_m = w * (of_first * standard[_W_BY_M] + of_second * commitment[_W_BY_M])
+    by_delta = w * (of_first * standard[_W_BY_DELTA] + of_second * commitment[_W_BY_DELTA])
     return bought * above * inverse, by_w, by_m, by_delta
 
 
@@ -137,40 +133,39 @@ def _log_likelihood(problem: Problem, x: Floats, derivatives: bool | np.bool_) -
     """(74). With `derivatives`, `sums` gets the scores and their products. Without, the compiler drops them all."""
     prices, terms, shares, groups = problem.prices, problem.terms, problem.shares, as_lanes(problem.groups)
     set_terms(problem.base, problem.slope, x, terms, shares)
-    discount, total = exp_quick(-prices.retreatment), as_lanes(problem.total)
-    total[0], product = 0.0, 1.0
+    discount, work = exp_quick(-prices.retreatment), as_lanes(problem.work)
+    work[_TOTAL], product = 0.0, 1.0
     for g in range(len(groups)):
-        own, kind = groups[g], problem.kinds[g]
+        own, kind, work[_MIXED] = groups[g], problem.kinds[g], 1e-300
         first, last = (0, 3) if kind < 0 else (kind, kind + 1)
-        odds, mixed = own[_G], 1e-300
-        standard = commitment = Contract(odds, odds, odds)
         odds_at = valued_m = valued_delta = np.nan  # types often share these, and then share the work
         for k in range(first, last):
             delta = terms[4 * k + DELTA]
             w, m = terms[4 * k + BETA] * delta, terms[4 * k + BETA_TILDE] * delta
             if m != valued_m or delta != valued_delta:
                 if m != odds_at:
-                    odds = exp_quick(m * own[_G])
-                standard = _contract(own, discount * odds, prices.idle_shock, m, delta)
-                commitment = _contract(own, odds, prices.retreatment + prices.idle_shock, m, delta)
+                    work[_ODDS] = exp_quick(m * own[_G])
+                idle, paying = prices.idle_shock, prices.idle_shock + prices.retreatment
+                _value_contract(own, discount * work[_ODDS], idle, m, delta, derivatives, work[_STANDARD:])
+                _value_contract(own, work[_ODDS], paying, m, delta, derivatives, work[_COMMITMENT:])
                 odds_at, valued_m, valued_delta = m, m, delta
             if w != odds_at:
-                odds, odds_at = exp_quick(w * own[_G]), w
-            joint, by_w, by_m, by_delta = _choices(own, prices, w, odds, standard, commitment)
+                work[_ODDS], odds_at = exp_quick(w * own[_G]), w
+            joint, by_w, by_m, by_delta = _choices(own, prices, w, work)
             if kind < 0:
                 joint *= shares[k, 0, 0] * (1.0 - own[_SIGNAL]) + shares[k, 1, 0] * own[_SIGNAL]
-            mixed += joint
+            work[_MIXED] += joint
             if derivatives:
                 _add_scores(problem, k, kind < 0, own[_SIGNAL], joint, (by_w, by_m, by_delta))
         if problem.is_weighted:
-            total[0] += own[_WEIGHT] * log_quick(mixed)
+            work[_TOTAL] += own[_WEIGHT] * log_quick(work[_MIXED])
         else:
-            product, log_of_rest = factored(product * (own[_WEIGHT] * mixed + (1.0 - own[_WEIGHT])))
-            total[0] += log_of_rest
+            product, log_of_rest = factored(product * (own[_WEIGHT] * work[_MIXED] + (1.0 - own[_WEIGHT])))
+            work[_TOTAL] += log_of_rest
         if derivatives:
-            _add_products(problem, own[_WEIGHT], mixed)
-    total[0] += log_quick(product)
-    return across(problem.total[0])
+            _add_products(problem, own[_WEIGHT], work[_MIXED])
+    work[_TOTAL] += log_quick(product)
+    return across(problem.work[_TOTAL])
 
 
 @kernel

@@ -79,12 +79,13 @@ class _Fitter(SearchingFitter):
         used = used_rows(self.model, panel)
         table = np.full((panel.individuals, len(sample.choices)), -1)
         table[panel.id[used], panel.period[used]] = cells_of(self.model, panel, used)
-        code = np.zeros(len(table), int)
-        for column in table.T:
-            _, first, code = np.unique(
-                code * (sample.choices.size + 1) + column, return_index=True, return_inverse=True
-            )
-        return table[first], code.astype(np.uint32), np.ones(len(first))
+        code, per_period = np.zeros(len(table), int), sample.choices[0].size
+        for column in table.T:  # number the distinct histories so far
+            longer = code * (per_period + 1) + np.where(column < 0, per_period, column % per_period)
+            code = (np.cumsum(np.bincount(longer) > 0) - 1)[longer]
+        histories = np.empty((code.max() + 1, table.shape[1]), int)
+        histories[code] = table
+        return histories, code.astype(np.uint32), np.ones(len(histories))
 
     searches_ahead = False
 
