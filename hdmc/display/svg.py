@@ -1,11 +1,13 @@
 """A chart as SVG. Coordinates are whole numbers of thirds of a point, which keeps the text short."""
 
-from collections.abc import Iterator
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from html import escape
 
 import numpy as np
 
-from hdmc.arrays import Floats
 from hdmc.display.charts import Axis, Chart, Pane, Style
 
 _UNITS = 3  # in a point
@@ -22,6 +24,7 @@ _CORNERS: dict[str, list[tuple[float, float]]] = {
 }
 
 
+@cache
 def _shape(marker: str, radius: int) -> str:
     """A path from the marker's centre."""
     if marker == "o":
@@ -41,12 +44,13 @@ class _Drawing:
         self.paths: dict[str, list[str]] = {}
         self.texts: dict[str, list[str]] = {}
 
-    def line(self, x: Floats, y: Floats, style: Style) -> None:
-        shown = np.isfinite(x + y)
-        points = [f"{round(a)} {round(b)}" for a, b in zip(_UNITS * x[shown], _UNITS * y[shown], strict=True)]
+    def line(self, x: Sequence[float], y: Sequence[float], style: Style) -> None:
+        shown = [not math.isnan(a + b) for a, b in zip(x, y, strict=True)]
+        places = zip(x, y, shown, strict=True)
+        points = [f"{round(_UNITS * a)} {round(_UNITS * b)}" for a, b, is_shown in places if is_shown]
         look = f"stroke='{style.colour}'" + (f" opacity='{style.opacity}'" if style.opacity < 1 else "")
         if style.dashes:
-            joined = np.append(False, shown[:-1])[shown].tolist()
+            joined = [before for before, own in itertools.pairwise([False, *shown]) if own]
             dashes = f" stroke-dasharray='{_DASHES[style.dashes]}'" if style.dashes in _DASHES else ""
             path = self.paths.setdefault(f"{look} stroke-width='{_UNITS * style.width:g}'{dashes}", [])
             path += [("L" if goes_on else "M") + point for goes_on, point in zip(joined, points, strict=True)]
@@ -69,27 +73,32 @@ class _Drawing:
         yield from (f"<g {look}>{''.join(texts)}</g>" for look, texts in self.texts.items())
 
 
-def _shares(axis: Axis, values: Floats) -> Floats:
-    """Of the axis's length. A value beyond an end is put at it."""
-    with np.errstate(all="ignore"):
-        low, high, at = (np.log(each) if axis.log else each for each in (axis.low, axis.high, values))
-        return np.where(np.isfinite(at), np.clip((at - low) / (high - low), 0, 1), np.nan)
+def _places(axis: Axis, values: Iterable[float], start: float, length: float) -> list[float]:
+    """A value beyond an end is put at it, and one that the axis cannot show is NaN."""
+    low, high = axis.low, axis.high
+    if axis.log:
+        low, high, values = math.log(low), math.log(high), (math.log(at) if at > 0 else math.nan for at in values)
+    return [
+        start + length * min(max((at - low) / (high - low), 0), 1) if math.isfinite(at) else math.nan for at in values
+    ]
 
 
 def _add_pane(drawing: _Drawing, pane: Pane, left: float, top: float, size: tuple[float, float]) -> None:
     (width, height), frame = size, Style(width=0.8)
     bottom = top + height
-    drawing.line(np.array([left, left, left + width]), np.array([top, bottom, bottom]), frame)
+    drawing.line([left, left, left + width], [top, bottom, bottom], frame)
     for tick, label in pane.x.ticks:
-        x = left + width * float(_shares(pane.x, np.array(tick)))
-        drawing.line(np.array([x, x]), np.array([bottom, bottom + 3]), frame)
+        (x,) = _places(pane.x, [tick], left, width)
+        drawing.line([x, x], [bottom, bottom + 3], frame)
         drawing.text(x, bottom + 12, label)
     for tick, label in pane.y.ticks:
-        y = bottom - height * float(_shares(pane.y, np.array(tick)))
-        drawing.line(np.array([left - 3, left]), np.array([y, y]), frame)
+        (y,) = _places(pane.y, [tick], bottom, -height)
+        drawing.line([left - 3, left], [y, y], frame)
         drawing.text(left - 5, y + 3, label, "text-anchor='end'")
-    for x_values, y_values, style in pane.lines:
-        drawing.line(left + width * _shares(pane.x, x_values), bottom - height * _shares(pane.y, y_values), style)
+    for across, up, style in pane.lines:
+        drawing.line(
+            _places(pane.x, across.tolist(), left, width), _places(pane.y, up.tolist(), bottom, -height), style
+        )
     drawing.text(left + width / 2, top - 6, pane.title, "text-anchor='middle' font-weight='bold'")
     drawing.text(left + width / 2, bottom + 25, pane.x.label)
     drawing.text(-top - height / 2, 12, pane.y.label, "text-anchor='middle' transform='rotate(-90)'")
@@ -102,8 +111,8 @@ def svg_of(chart: Chart) -> str:
             _add_pane(drawing, pane, *chart.corner(row, column), chart.pane_size)
     for (label, style), (left, line) in zip(chart.legend, chart.legend_places, strict=True):
         y = 9.0 + 12 * line
-        drawing.line(np.array([left, left + 18]), np.array([y, y]), style._replace(marker=""))
-        drawing.line(np.array([left + 9]), np.array([y]), style._replace(dashes=""))
+        drawing.line([left, left + 18], [y, y], style._replace(marker=""))
+        drawing.line([left + 9], [y], style._replace(dashes=""))
         drawing.text(left + 22, y + 3, label, "text-anchor='start'")
     box, font = f"0 0 {round(_UNITS * chart.width)} {round(_UNITS * chart.height)}", 8 * _UNITS
     opening = f"<svg xmlns='http://www.w3.org/2000/svg' viewBox='{box}' font-family='sans-serif' font-size='{font}'>"

@@ -1,11 +1,17 @@
-"""Each type's probabilities, and the forward algorithm. A last axis holds a value, then its derivatives."""
+"""Each type's probabilities, and the forward algorithm.
+
+A last axis holds a value and then its derivatives, except in `Chances`.
+"""
 
 import math
+from typing import NamedTuple
 
+import numpy as np
 from numba import uintp
 
 from hdmc.arrays import Floats, Ints
 from hdmc.kernels.jit import inner, kernel
+from hdmc.kernels.lanes import LANES, as_lanes
 from hdmc.kernels.linalg import END, add_multiple, dot, fill, flat, lu_factor, lu_solve
 
 
@@ -85,44 +91,58 @@ def chain_of_type(
     return True
 
 
-@kernel
-def forward(codes: Ints, table: Floats, stack: Floats, scales: Floats, out: Floats) -> None:
-    """Fill `out` (path, 1 + parameter) with each path's log-likelihood and score.
+@inner
+def _divide(numbers: Floats, divisor: float) -> None:
+    for j in range(len(numbers)):
+        numbers[j] /= divisor
 
-    `codes` (path, step) indexes `table`, and is -1 past a path's end. `table` (code, type, hidden, next hidden,
-    1 + parameter) holds the probability of a step, then its derivatives. The filter starts with weight 1 on hidden
-    state 0 of each type. Sorted paths share their beginnings, whose filters wait in `stack` (step + 1, type, hidden,
-    1 + parameter) with their log scales in `scales`.
+
+class Chances(NamedTuple):
+    """Some numbers, and their derivatives (..., part, lane), padded with zeros."""
+
+    value: Floats
+    slopes: Floats
+
+    @classmethod
+    def zeros(cls, shape: tuple[int, ...], parameters: int) -> "Chances":
+        return cls(np.zeros(shape), np.zeros((*shape, -(-parameters // LANES), LANES)))
+
+
+@kernel
+def forward(codes: Ints, roots: Floats, table: Chances, stack: Chances, scales: Floats, out: Chances) -> None:
+    """Fill `out` (path) with each path's log-likelihood and score, times its place in `roots`.
+
+    `codes` (path, step) indexes `table`, and is -1 past a path's end. `table` (code, type, hidden, next hidden) holds
+    the probability of a step. The filter starts with weight 1 on hidden state 0 of each type. Sorted paths share their
+    beginnings, whose filters wait in `stack` (step + 1, type, hidden) with their log scales in `scales`.
     """
-    width = table.shape[4]
-    fill(stack[0], 0.0)
-    stack[0, 0, 0, 0] = stack[0, 1, 0, 0] = 1.0
-    scales[0] = 0.0
+    mass, slopes = stack.value, as_lanes(stack.slopes)
+    step_slopes, scores = as_lanes(table.slopes), as_lanes(out.slopes)
+    mass[0, 0, 0] = mass[0, 1, 0] = 1.0
     for i in range(len(codes)):
         t = 0
         while i > 0 and t < codes.shape[1] and codes[i, t] == codes[i - 1, t] and codes[i, t] >= 0:
             t += 1
         while t < codes.shape[1] and codes[i, t] >= 0:
-            step, total = table[uintp(codes[i, t])], 0.0
+            code, now, then, total = uintp(codes[i, t]), uintp(t), uintp(t + 1), 0.0
             for k in range(2):
-                low, high = stack[t, k, 0], stack[t, k, 1]
+                low, high = mass[now, k, 0], mass[now, k, 1]
                 for after in range(2):
-                    new, from_low, from_high = stack[t + 1, k, after], step[k, 0, after], step[k, 1, after]
-                    a, b, c, d = from_low[0], low[0], from_high[0], high[0]
-                    for j in range(width):
-                        new[j] = (a * low[j] + b * from_low[j]) + (c * high[j] + d * from_high[j])
-                    new[0] = a * b + c * d
-                    total += a * b + c * d
-            scales[t + 1] = scales[t]
+                    from_low, from_high = table.value[code, k, 0, after], table.value[code, k, 1, after]
+                    for j in range(scores.shape[1]):
+                        through_low = from_low * slopes[now, k, 0, j] + low * step_slopes[code, k, 0, after, j]
+                        through_high = from_high * slopes[now, k, 1, j] + high * step_slopes[code, k, 1, after, j]
+                        slopes[then, k, after, j] = through_low + through_high
+                    mass[then, k, after] = from_low * low + from_high * high
+                    total += mass[then, k, after]
+            scales[then] = scales[now]
             if 0.0 < total < 1e-100:
-                entries = flat(stack[t + 1])
-                for j in range(len(entries)):
-                    entries[j] /= total
-                scales[t + 1] += math.log(total)
+                _divide(flat(mass[then]), total)
+                _divide(flat(stack.slopes[then]), total)
+                scales[then] += math.log(total)
             t += 1
-        last, score = stack[t], out[i]
-        total = (last[0, 0, 0] + last[0, 1, 0]) + (last[1, 0, 0] + last[1, 1, 0])
-        scale = 1.0 / total
-        for j in range(width):
-            score[j] = scale * ((last[0, 0, j] + last[0, 1, j]) + (last[1, 0, j] + last[1, 1, j]))
-        score[0] = scales[t] + math.log(total) if total > 0.0 else -math.inf
+        last, own = mass[uintp(t)], slopes[uintp(t)]
+        total = (last[0, 0] + last[0, 1]) + (last[1, 0] + last[1, 1])
+        for j in range(scores.shape[1]):
+            scores[i, j] = roots[i] / total * ((own[0, 0, j] + own[0, 1, j]) + (own[1, 0, j] + own[1, 1, j]))
+        out.value[i] = roots[i] * (scales[t] + math.log(total)) if total > 0.0 else -math.inf

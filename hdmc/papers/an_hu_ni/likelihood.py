@@ -7,7 +7,7 @@ import numpy as np
 from hdmc.arrays import Floats, Values
 from hdmc.kernels import solver
 from hdmc.model.likelihood import Likelihood, Notes
-from hdmc.papers.an_hu_ni.kernels import chain_of_type, forward, logit_transitions
+from hdmc.papers.an_hu_ni.kernels import Chances, chain_of_type, forward, logit_transitions
 from hdmc.papers.an_hu_ni.terms import Index, Terms
 from hdmc.samples.base import Paths, Sample
 
@@ -80,12 +80,10 @@ class ForwardLikelihood(Likelihood):
         place = np.arange(len(path)) - np.flatnonzero(first)[path]
         self.codes = np.full((len(sample.cells), place.max() + 1), -1, dtype=np.int64)
         self.codes[path, place] = np.where(first, cell, cells * (1 + cells * rank + np.roll(cell, 1)) + cell)
-        self.weights, self.roots, width = sample.weights, np.sqrt(sample.weights)[:, None], 1 + len(self.free)
-        self.stack, self.scales = np.zeros((place.max() + 2, 2, 2, width)), np.zeros(place.max() + 2)
-        self.scores, self.table = (
-            np.zeros((len(self.codes), width)),
-            np.zeros((cells + cells**2 * len(self.gaps), 2, 2, 2, width)),
-        )
+        self.roots, self.scales, size = np.sqrt(sample.weights), np.zeros(place.max() + 2), len(self.free)
+        shape = (cells + cells**2 * len(self.gaps), 2, 2, 2)
+        self.table, self.in_lanes = np.zeros((*shape, 1 + size)), Chances.zeros(shape, size)
+        self.stack, self.paths = Chances.zeros((len(self.scales), 2, 2), size), Chances.zeros((len(self.codes),), size)
         return {}
 
     def evaluate(self, x: Floats, gradient: Floats, information: Floats) -> float:
@@ -100,10 +98,12 @@ class ForwardLikelihood(Likelihood):
                 power = _matrix_product(power, step)
             by_cells = power.reshape(2, cells, 2, cells, 2, -1).transpose(1, 3, 0, 2, 4, 5)
             block[:], done = by_cells.reshape(block.shape), gap
-        forward(self.codes, self.table, self.stack, self.scales, self.scores)
-        totals = self.weights @ self.scores
-        if not np.isfinite(totals).all():
+        self.in_lanes.value[:] = self.table[..., 0]
+        self.in_lanes.slopes.reshape(*self.table.shape[:-1], -1)[..., : len(x)] = self.table[..., 1:]
+        forward(self.codes, self.roots, self.in_lanes, self.stack, self.scales, self.paths)
+        scores = self.paths.slopes.reshape(len(self.codes), -1)[:, : len(x)]
+        objective, gradient[:] = float(self.roots @ self.paths.value), self.roots @ scores
+        if not np.isfinite(objective + gradient.sum()):
             return -np.inf
-        self.scores *= self.roots
-        gradient[:], information[:] = totals[1:], (self.scores.T @ self.scores)[1:, 1:]
-        return float(totals[0])
+        information[:] = scores.T @ scores
+        return objective

@@ -16,12 +16,13 @@ from hdmc.estimators.mle import Mle
 from hdmc.estimators.searching import SearchingFitter
 from hdmc.kernels import nelder_mead
 from hdmc.kernels.jit import kernel
-from hdmc.kernels.linalg import flat
+from hdmc.kernels.linalg import copy, fill, flat
 from hdmc.kernels.solver import Form, Solution, solve_finite
 from hdmc.likelihood.choices import CompiledChoiceLikelihood
 from hdmc.model.base import Model
 from hdmc.model.likelihood import Likelihood
 from hdmc.model.needs import LOGIT_NEEDS, Need
+from hdmc.papers.wang_weiergraeber_xiao.summation import Individuals, sum_in_order
 from hdmc.search.space import Space
 from hdmc.simulating.summaries import cells_of, used_rows
 
@@ -37,12 +38,13 @@ def _search(
     scale: nelder_mead.Scale,
     x: Floats,
     histories: Ints,
-    sums: Floats,
-    order: Ints,
     weights: Floats,
+    individuals: Individuals,
+    log_p: Floats,
+    sums: Floats,
 ) -> None:
-    """`histories` (history, period) are positions in log P, or -1. `order` has each individual's history."""
-    log_p, point, going = flat(out.log_p), flat(simplex.points[nelder_mead.TRIAL]), True
+    """`histories` (period, history) are positions in `log_p`, which gets the solution's and then has a 0."""
+    point, going = flat(simplex.points[nelder_mead.TRIAL]), True
     while going:
         for j in range(len(x)):
             width = scale.upper[j] - scale.lower[j]
@@ -51,13 +53,12 @@ def _search(
             )
         total = np.nan
         if solve_finite(form, x, out, np.bool_(False)):
-            for h in range(len(histories)):
-                sums[h] = 0.0
-                for cell in histories[h]:
-                    sums[h] += weights[h] * log_p[cell] if cell >= 0 else 0.0
-            total = 0.0
-            for h in order:
-                total += sums[h]
+            copy(log_p[:-1], flat(out.log_p))
+            fill(sums, 0.0)
+            for cells in histories:
+                for h in range(len(sums)):
+                    sums[h] += weights[h] * log_p[cells[h]]
+            total = sum_in_order(sums, individuals)
         going = nelder_mead.advance(simplex, -total)
 
 
@@ -71,10 +72,11 @@ class _Fitter(SearchingFitter):
         return space, CompiledChoiceLikelihood(self.model, space.free, space.fixed)
 
     def _terms(self) -> tuple[Ints, Ints, Floats]:
+        """The cells (history, period), or -1; each individual's history; and each history's weight."""
         sample = self.likelihood.sample
         if sample.n > MOST_SUMMED or not sample.has_panel or self.model.weighted or sample.counted is not None:
             cells = np.flatnonzero(sample.choices)
-            return cells[:, None].copy(), np.arange(len(cells), dtype=np.uint32), sample.choices.ravel()[cells]
+            return cells[:, None], np.arange(len(cells)), sample.choices.ravel()[cells]
         panel = sample.panel
         used = used_rows(self.model, panel)
         table = np.full((panel.individuals, len(sample.choices)), -1)
@@ -85,7 +87,7 @@ class _Fitter(SearchingFitter):
             code = (np.cumsum(np.bincount(longer) > 0) - 1)[longer]
         histories = np.empty((code.max() + 1, table.shape[1]), int)
         histories[code] = table
-        return histories, code.astype(np.uint32), np.ones(len(histories))
+        return histories, code, np.ones(len(histories))
 
     searches_ahead = False
 
@@ -94,8 +96,10 @@ class _Fitter(SearchingFitter):
 
     def run_simplex(self, simplex: nelder_mead.Simplex) -> None:
         only, (histories, order, weights) = self.likelihood.solver, self._terms()
-        x, sums = np.zeros(len(self.space.free)), np.zeros(len(histories))
-        _search(only.form, only.out, simplex, self.scale, x, histories, sums, order, weights)
+        log_p, x, sums = np.zeros(only.out.log_p.size + 1), np.zeros(len(self.space.free)), np.zeros(len(histories))
+        places = np.ascontiguousarray(histories.T % len(log_p), np.uint32)
+        individuals = Individuals.of(order, len(histories))
+        _search(only.form, only.out, simplex, self.scale, x, places, weights, individuals, log_p, sums)
 
 
 @register_estimator

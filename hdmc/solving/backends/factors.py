@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from hdmc.arrays import Floats, Ints, sums_at, sums_by
-from hdmc.kernels.products import rows_times, spans_of
+from hdmc.kernels.products import Strips, rows_times, strips_of
 from hdmc.model.grid import ACTION, PERIOD, TYPE, Grid
 from hdmc.model.transition import STAYS, Transition
 from hdmc.model.transitions import Move, Transitions, successors
@@ -93,10 +93,13 @@ class Stage:
         if self.dense:
             places = (row // rows * outcomes + outcome) * rows + row % rows
             self.matrix = sums_at(places, values, math.prod(self.shape)).reshape(blocks, outcomes, rows)
-            self.spans = spans_of(self.matrix)
         else:
             columns = row // rows * outcomes + outcome
             self.matrix = sparse.csr_array((values, (row, columns)), shape=(blocks * rows, blocks * outcomes))
+
+    @cached_property
+    def _strips(self) -> Strips:
+        return strips_of(self.matrix)
 
     def _route(self, axes: tuple[int, ...], shape: tuple[int, ...], transposed: bool) -> Route:
         summed, made = (self.new, self.next) if transposed else (self.next, self.new)
@@ -108,9 +111,7 @@ class Stage:
             return math.prod(lengths[axis] for axis in group)
 
         def by_own_loop(rows: Floats) -> Floats:
-            out = np.zeros((len(rows), *self.shape[:2]))
-            rows_times(np.ascontiguousarray(rows), self.matrix, self.spans, out)
-            return out
+            return rows_times(rows, self._strips, self.shape[1])
 
         groups: tuple[tuple[int, ...], ...]
         multiply: Callable[[Floats], Floats]
