@@ -10,6 +10,7 @@ from hdmc.api.results import MEASURES, Results, stored_table
 from hdmc.engine.folders import study_folders
 from hdmc.engine.pools import Pool
 from hdmc.errors import InputError, suggest, warn
+from hdmc.garbage import without_collecting
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -172,9 +173,10 @@ def report(
     >>> hdmc.report(results, "report.html").name
     'report.html'
     """
-    from hdmc.display.markup import saving_figures
-    from hdmc.display.report import report as page
-    from hdmc.files.output import write_text
+    with without_collecting():
+        from hdmc.display.markup import saving_figures
+        from hdmc.display.report import report as page
+        from hdmc.files.output import write_text
 
     for name, value, known in (("figure_format", figure_format, ("pdf", "png")), ("measure", measure, MEASURES)):
         if value not in known:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hdmc.errors import warn
+from hdmc.garbage import without_collecting
 from hdmc.progress import Stage
 
 if TYPE_CHECKING:
@@ -70,15 +71,16 @@ def study_options(command: Callable[..., None]) -> Any:
 
 
 def use_plugins(plugins: Sequence[str]) -> None:
-    from hdmc.config.plugins import load_plugins
+    with without_collecting():
+        from hdmc.config.plugins import load_plugins
 
-    load_plugins([*click.get_current_context().find_root().params["plugin"], *plugins])
+        load_plugins([*click.get_current_context().find_root().params["plugin"], *plugins])
 
 
 def load(study: str, settings: Sequence[str], plugins: Sequence[str]) -> "Study":
+    use_plugins(plugins)
     from hdmc.config.loader import load_study
 
-    use_plugins(plugins)
     found = load_study(study, settings)
     for notice in found.notices:
         warn(notice)

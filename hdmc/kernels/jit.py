@@ -5,14 +5,14 @@ function again for each literal argument.
 """
 
 import contextlib
-import gc
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 
 from hdmc.errors import InstallationError, NeedsCompiler
+from hdmc.garbage import without_collecting
 from hdmc.interrupts import never_lost
 from hdmc.kernels.cache import Entry, announce, cache_folder, entry_name
 from hdmc.kernels.pipeline import Pipeline
@@ -42,18 +42,6 @@ compiling: list[int] = []
 
 def _refuse(*arguments: Any) -> None:
     raise NeedsCompiler("NUMBA_DISABLE_JIT is set, but hdmc's kernels run only compiled; unset the variable")
-
-
-@contextlib.contextmanager
-def _without_collecting() -> Iterator[None]:
-    """The compiler makes millions of objects that stay in use, and Python would search them for garbage many times."""
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_collecting:
-            gc.enable()
 
 
 def _compile_or_load(dispatcher: Any, plain: Callable[[Any], Any], entry: Entry, signature: Any) -> Any:
@@ -94,7 +82,7 @@ def kernel(function: F) -> F:
         for_another_kernel = threading.get_ident() in compiling
         compiling.append(threading.get_ident())
         try:
-            with never_lost(), _without_collecting():
+            with never_lost(), without_collecting():
                 return _compile_or_load(dispatcher, plain, entry, signature)
         except Exception as error:
             if isinstance(error, InstallationError) or for_another_kernel:

@@ -12,11 +12,14 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
+
+from hdmc.arrays import Floats
 
 LANES = 16
 #: For annotations: lanes or a plain number, and an array of either.
@@ -109,3 +112,24 @@ def as_lanes(context: Any, array: Any) -> Any:
         return new._getvalue()
 
     return result(array), view
+
+
+def zeros_in_lanes(*shape: int) -> Floats:
+    """An array (*shape, LANES). It begins a line of the cache, so that no instruction reads two lines."""
+    size = math.prod(shape) * LANES
+    room = np.zeros(size + 8)
+    first = -room.__array_interface__["data"][0] % 64 // 8
+    return room[first : first + size].reshape(*shape, LANES)
+
+
+def parts_for(length: int) -> int:
+    """So many times LANES hold this many numbers."""
+    return -(-length // LANES)
+
+
+def padded(array: Floats) -> Floats:
+    """With its last axis as (part, lane), filled up with zeros."""
+    *others, length = array.shape
+    found = zeros_in_lanes(*others, parts_for(length))
+    found.reshape(*others, parts_for(length) * LANES)[..., :length] = array
+    return found

@@ -15,7 +15,7 @@ from numba import uintp
 from hdmc.arrays import Floats, Ints
 from hdmc.kernels import elementary  # noqa: F401  (it gives lanes their `math.exp`)
 from hdmc.kernels.jit import inlined, inner, kernel
-from hdmc.kernels.lanes import LANES, LaneArray, as_lanes, if_greater
+from hdmc.kernels.lanes import LaneArray, as_lanes, if_greater, padded
 from hdmc.kernels.linalg import copy, flat
 
 TRIAL, _REFLECTED, _CENTRE = -1, -2, -3
@@ -56,13 +56,10 @@ class Scale(NamedTuple):
 def first_simplex(start: Floats, limit: int, tolerance: float, step_tolerance: float) -> Simplex:
     """Steps of 5% of each coordinate, or of 0.00025 from an exact zero."""
     size = len(start)
-    points = np.zeros((size + 4, -(-size // LANES) * LANES))
-    points[:, :size] = start
+    points = np.tile(start, (size + 4, 1))
     points[np.arange(1, size + 1), np.arange(size)] = np.where(start != 0, 1.05 * start, 0.00025)
-    points = points.reshape(size + 4, -1, LANES)
-    return Simplex(
-        points, np.zeros(size + 4), np.array([0, 0, limit, tolerance, _FILL, 0, step_tolerance], dtype=float)
-    )
+    numbers = np.array([0, 0, limit, tolerance, _FILL, 0, step_tolerance], dtype=float)
+    return Simplex(padded(points), np.zeros(size + 4), numbers)
 
 
 @inlined

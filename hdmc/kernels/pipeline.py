@@ -45,7 +45,8 @@ class _Kernel(_Inner):
 class Pipeline(Compiler):
     def compile_extra(self, function: Any) -> Any:
         state = self.state
-        if _IS_POSSIBLE and hasattr(state.targetctx.codegen(), "_tm"):
+        is_long_sum = "reassoc" in getattr(state.flags.fastmath, "flags", ())  # that does gain by unrolling
+        if _IS_POSSIBLE and hasattr(state.targetctx.codegen(), "_tm") and not is_long_sum:
             kind = _Inner if getattr(state.flags, "no_cpython_wrapper", False) else _Kernel
             state.library = kind(state.targetctx.codegen(), function.__qualname__)
             state.library.enable_object_caching()

@@ -15,7 +15,7 @@ from hdmc.arrays import Floats, Ints
 from hdmc.kernels.elementary import exp_bounded, log_quick
 from hdmc.kernels.hotz_miller import FirstStep
 from hdmc.kernels.jit import fused, inlined, inner, kernel
-from hdmc.kernels.lanes import LANES, LaneArray, Lanes, as_lanes, if_greater
+from hdmc.kernels.lanes import LANES, LaneArray, Lanes, as_lanes, if_greater, zeros_in_lanes
 from hdmc.kernels.linalg import fill, flat
 from hdmc.kernels.nelder_mead import TRIAL, Scale, Simplex, advance, set_parameters
 from hdmc.kernels.solver import BETA, BETA_TILDE, DELTA, SHOCK, Form, expect
@@ -255,7 +255,7 @@ def _empty_work(form: Form) -> _Work:
     (actions, states, size), entries = form.du.shape, len(form.beliefs.base)
     cells, square = (actions, states), (0, 0) if form.horizon else (states, states)
     shapes = [(size,), (size,), cells, (4,), (entries,), (states,), cells, cells, (actions,), (actions,), square, (1,)]
-    numbers = [np.zeros((*shape, LANES)) for shape in shapes]
+    numbers = [zeros_in_lanes(*shape) for shape in shapes]
     return _Work._make([*numbers, np.zeros(square, np.int64), np.full(LANES, -1, np.int64)])
 
 
@@ -266,7 +266,7 @@ def _search_alike(objectives: Sequence[Objective], simplexes: Sequence[Simplex],
         for own, table, step in objectives
     ]
     samples = _Samples(*map(np.array, zip(*rows, strict=True)))
-    held = _Samples(*(np.zeros((*array.shape[1:], LANES)) for array in samples))
+    held = _Samples(*(zeros_in_lanes(*array.shape[1:]) for array in samples))
     stacked = Simplex(*map(np.array, zip(*simplexes, strict=True)))
     is_sophisticated = all(np.array_equal(each[BETA], each[BETA_TILDE]) for each in (form.factors, form.dfactors))
     reference = first_step.reference if first_step else -1

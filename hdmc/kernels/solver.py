@@ -84,6 +84,11 @@ class Solution(NamedTuple):
     def weight_on_future(self) -> float:
         return float(self.factors[BETA] * self.factors[DELTA])
 
+    @property
+    def discount_factors(self) -> list[float]:
+        """beta, beta_tilde and delta."""
+        return self.factors[:SHOCK].tolist()
+
     def set_start(self, v: Floats | None) -> None:
         """The V that a fixed point may start from; None for no such V."""
         self.flags[WARM] = v is not None
@@ -257,13 +262,23 @@ def implicit_slopes(form: Form, out: Solution) -> None:
     solve_slopes(form, out)
 
 
+@inlined
+def residual_of_step(out: Solution) -> float:
+    """After a step: put step(V) - V in RESIDUAL, and give its size relative to V."""
+    v, residual, worst, scale = out.v[V], out.v[RESIDUAL], 0.0, 1.0
+    for s in range(len(v)):
+        residual[s] = out.step.each[VALUE, s] + out.factors[SHOCK] - v[s]
+        worst, scale = max(worst, abs(residual[s])), max(scale, abs(v[s]))
+    return worst / scale if np.isfinite(dot(residual, residual)) else np.inf
+
+
 @inner
 def _residual(form: Form, out: Solution, beta_tilde: float) -> float:
-    """step(V) - V, and its size relative to V.
+    """Take a step from V, and give the size of its residual.
 
     With the flag INVERT, `form.u` holds log odds against action 0, and the utilities are those that give them.
     """
-    v, residual, step = out.v[V], out.v[RESIDUAL], out.step
+    v, step = out.v[V], out.step
     actions, states = out.u.shape
     weight = out.factors[BETA] * out.factors[DELTA]
     expect(form.beliefs.start, form.beliefs.target, out.q, v, out.ev)
@@ -275,11 +290,7 @@ def _residual(form: Form, out: Solution, beta_tilde: float) -> float:
         for s in range(states):
             step.action[BY_EV, a, s] -= weight * step.action[BY_U, a, s]
             step.action[BY_EV, 0, s] += weight * step.action[BY_U, a, s]
-    worst, scale = 0.0, 1.0
-    for s in range(states):
-        residual[s] = step.each[VALUE, s] + out.factors[SHOCK] - v[s]
-        worst, scale = max(worst, abs(residual[s])), max(scale, abs(v[s]))
-    return worst / scale if np.isfinite(dot(residual, residual)) else np.inf
+    return residual_of_step(out)
 
 
 @inner

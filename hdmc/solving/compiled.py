@@ -24,20 +24,29 @@ def can_be_compiled(model: Description) -> bool:
     return is_linear and not model.by_period and not model.terminal and not model.shocks
 
 
+def terms_at_zero(of: Solver) -> dict[str, float]:
+    return {role: affine(term, of.free, of.fixed)[0] for role, term in of.terms.items()}
+
+
+def written_out(of: Solver) -> tuple[Floats, Floats, Floats, Floats]:
+    """The utilities and the discount factors at x = 0, each followed by its slopes, as a `Form` begins."""
+    model, at_zero, held = of.model, terms_at_zero(of), {PERIOD: 0, TYPE: of.k}
+    u, du = model.by_action(model.utility.value(at_zero, held)), np.zeros((*of.shape, len(of.free)))
+    u[~model.offered(0, of.k)] = UNAVAILABLE
+    for role, field in model.utility.derivatives(at_zero, held).items():
+        du[..., affine(of.terms[role], of.free, of.fixed)[1] != 0] += model.by_action(field)[..., None]
+    rows = [affine(term, of.free, of.fixed) for term in (*(of.terms[role] for role in FACTORS), model.shock_mean)]
+    factors, dfactors = (np.array(column, float) for column in zip(*rows, strict=True))
+    return u, du, factors, dfactors
+
+
 class CompiledSolver(Solver):
     def __init__(self, model: Description, k: int, free: Sequence[str], fixed: Values, first: int = 0) -> None:
         """Periods before `first` are never asked for."""
         super().__init__(model, k, free, fixed)
-        linear = {role: affine(term, free, fixed) for role, term in self.terms.items()}
-        self._at_zero, held = {role: base for role, (base, _) in linear.items()}, {PERIOD: 0, TYPE: k}
-        u, du = model.by_action(model.utility.value(self._at_zero, held)), np.zeros((*self.shape, len(free)))
-        u[~model.offered(0, k)] = UNAVAILABLE
-        for role, field in model.utility.derivatives(self._at_zero, held).items():
-            du[..., linear[role][1] != 0] += model.by_action(field)[..., None]
-        rows = [*(linear[role] for role in FACTORS), affine(model.shock_mean, free, fixed)]
-        factors, dfactors = (np.array(column, float) for column in zip(*rows, strict=True))
+        self._at_zero = terms_at_zero(self)
         self._write_out()
-        self.form = solver.Form(u, du, factors, dfactors, self._beliefs(), model.horizon or 0, first)
+        self.form = solver.Form(*written_out(self), self._beliefs(), model.horizon or 0, first)
         self.out = solver.empty_solution(self.form, model.periods if model.horizon else 1)
         self.policy: hotz_miller.FirstStep | None = None
         self._inverting = False

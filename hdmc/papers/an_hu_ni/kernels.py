@@ -11,7 +11,7 @@ from numba import uintp
 
 from hdmc.arrays import Floats, Ints
 from hdmc.kernels.jit import inner, kernel
-from hdmc.kernels.lanes import LANES, as_lanes
+from hdmc.kernels.lanes import as_lanes, parts_for, zeros_in_lanes
 from hdmc.kernels.linalg import END, add_multiple, dot, fill, flat, lu_factor, lu_solve
 
 
@@ -105,7 +105,7 @@ class Chances(NamedTuple):
 
     @classmethod
     def zeros(cls, shape: tuple[int, ...], parameters: int) -> "Chances":
-        return cls(np.zeros(shape), np.zeros((*shape, -(-parameters // LANES), LANES)))
+        return cls(np.zeros(shape), zeros_in_lanes(*shape, parts_for(parameters)))
 
 
 @kernel

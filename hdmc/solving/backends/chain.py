@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from hdmc.arrays import Floats, Ints, Values, sums_at
+from hdmc.kernels.krylov import in_strips
 from hdmc.kernels.life_cycle import Moves
 from hdmc.model.transition import Transition
 from hdmc.model.transitions import Transitions
@@ -49,6 +50,11 @@ class Chain(ABC):
         """(action, state, next state within the block)."""
         (row, column, chance), side = self.entries, self.size // self.blocks
         return sums_at(row * side + column % side, chance, self.actions * self.size * side).reshape(-1, self.size, side)
+
+    @cached_property
+    def strips(self) -> Floats:
+        """Those of a chain of one block, laid out for compiled products."""
+        return in_strips(self.block_matrices)
 
 
 class WrittenChain(Chain):

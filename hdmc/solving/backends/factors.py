@@ -5,14 +5,15 @@ Arrays have the states last, numbered in the chain's own order of the variables.
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from hdmc.arrays import Floats, Ints, sums_at, sums_by
-from hdmc.kernels.products import Strips, rows_times, strips_of
+from hdmc.kernels.lanes import LANES, padded
+from hdmc.kernels.products import Strips, rows_times, strips_of, turned_product
 from hdmc.model.grid import ACTION, PERIOD, TYPE, Grid
 from hdmc.model.transition import STAYS, Transition
 from hdmc.model.transitions import Move, Transitions, successors
@@ -89,6 +90,8 @@ class Stage:
         self._rows = part.rows(grid, cells, blocks * rows)
         row, entry = part.known.entries(self._rows)
         outcome, values = part.known.outcome[entry], part.known.probability[entry]
+        #: Does its result go last? If each variable in turn is summed out so, no stage needs a copy.
+        self.rotates = False
         self.dense = len(entry) > DENSE * blocks * rows * outcomes
         if self.dense:
             places = (row // rows * outcomes + outcome) * rows + row % rows
@@ -120,6 +123,9 @@ class Stage:
             multiply = (matrix.T if transposed else matrix).__matmul__
         elif self.shape[1] >= LONG_ROW and not transposed and size(rest) <= FEW_ROWS:
             groups, result, multiply = (rest, self.shared, summed), rest + self.shared + made, by_own_loop
+        elif self.rotates and not transposed:
+            groups, result = (rest[:1], summed, rest[1:]), rest + made
+            multiply = partial(turned_product, matrix=padded(matrix[0])[:, 0], width=self.shape[1])
         elif size(rest[place:]) >= 64:  # where it stands, with no copy
             groups, result = (rest[:place], summed, rest[place:]), rest[:place] + made + rest[place:]
             multiply = (matrix[0] if transposed else matrix[0].T).__matmul__
@@ -155,6 +161,9 @@ class Operator:
         self.grid, self.parts, self.axes, self.held = grid, parts, axes, held
         self.shape, self.size = [grid.sizes[axis] for axis in axes], grid.size(axes)
         self.stages = [Stage(grid, part, axes, present, held) for part, present, _ in elimination(grid, parts, axes)]
+        if [(stage.next, stage.new) for stage in self.stages] == [((NEXT + axis,), (axis,)) for axis in axes]:
+            for stage in self.stages:
+                stage.rotates = len(axes) > 1 and max(self.shape) <= LANES
         moved = {axis for part in parts for axis in part.moved}
         self.first = (COLUMNS, *(NEXT + axis if axis in moved else axis for axis in axes))
         reached = {*self.first, *(axis for stage in self.stages for axis in stage.new)}

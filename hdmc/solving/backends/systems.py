@@ -78,8 +78,7 @@ class Mixing(Dense):
 
     def __init__(self, chain: Chain) -> None:
         super().__init__(chain)
-        self.whole, self.work = np.empty((self.size, self.size)), krylov.empty_work(self.size, MIXING_TRIAL)
-        self.dear_to_factor = False
+        self.work, self.dear_to_factor = krylov.empty_work(self.size, MIXING_TRIAL), False
 
     @property
     def iterative(self) -> bool:
@@ -88,7 +87,7 @@ class Mixing(Dense):
     def factor(self, weight: Floats) -> None:
         if self.iterative:
             self.weight = weight.copy()
-            krylov.assemble(self.weight, self.matrices, self.whole, self.work)
+            krylov.assemble(self.weight, self.chain.strips, self.work)
         else:
             super().factor(weight)
 
@@ -96,7 +95,7 @@ class Mixing(Dense):
         if self.iterative:
             x = np.empty(right.shape)
             close = min(tolerance, 1e-5)  # products cost less than one more of Newton's steps
-            if not transposed and krylov.solve(self.whole, np.ascontiguousarray(right), close, self.work, x):
+            if not transposed and krylov.solve(np.ascontiguousarray(right), close, self.work, x):
                 return x
             self.dear_to_factor = not transposed
             super().factor(self.weight)
