@@ -25,7 +25,7 @@ def sums_at(index: Ints, weights: Floats | None, size: int) -> Floats:
 
 
 def stable_order(keys: Ints) -> Ints:
-    """A stable `argsort` of numbers from 0 to 2^31, by the quickest of NumPy's sorts."""
+    """A stable `argsort` of numbers from 0 to 2^31 - 1, by the quickest of NumPy's sorts."""
     if keys.max(initial=0) < 2**16:
         return np.argsort(keys.astype(np.uint16), kind="stable")
     return np.sort(keys.astype(np.int64) << 32 | np.arange(len(keys))) & 0xFFFFFFFF

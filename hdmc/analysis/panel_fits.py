@@ -85,7 +85,7 @@ def _request(method: Method, data: Loaded, curves: bool) -> Request:
         )
     costly = search_settings_of(form).costly or (isinstance(form, DiscreteModel) and Need.HIDDEN_TYPES in form.features)
     simulated: list[Test] = [] if weighted or costly else ["present-bias", "naivety"]
-    between = CLOSE_CALL if isinstance(form, DiscreteModel) and not is_small(form) else Request.simulated_between
+    between = CLOSE_CALL if isinstance(form, DiscreteModel) and not is_small(form) else Request().simulated_between
     return Request(curves=curves, thorough=True, simulated_tests=simulated, simulated_between=between)
 
 

@@ -39,13 +39,18 @@ def test_kernels_fall_back_to_plain_njit():
 import numba, types
 plain = numba.njit
 def njit(*function, **options):
-    assert set(options) <= {"cache", "nogil", "error_model", "fastmath"}, options
+    assert set(options) <= {"cache", "nogil", "error_model", "fastmath", "pipeline_class"}, options
     if function and function[0].__name__ == "<lambda>":
         return types.SimpleNamespace()
     return plain(*function, **options)
 numba.njit = njit
+from hdmc.kernels import pipeline
+pipeline._IS_POSSIBLE = False
+import numpy as np
+from hdmc.kernels import products
+assert products.turned_product(np.ones((1, 2, 1)), np.ones((2, 16)), 1).item() == 2
 """
-    assert solved(prelude) == {"nogil", "error_model"}
+    assert solved(prelude) == {"nogil", "error_model", "fastmath", "pipeline_class"}
 
 
 def test_a_cache_that_cannot_be_saved_is_no_obstacle():

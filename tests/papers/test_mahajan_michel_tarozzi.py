@@ -115,11 +115,13 @@ def test_hidden_types_are_counted_recovered_and_told_apart(types):
 DELTAS = {"delta_consistent": 0.95, "delta_naive": 0.7, "delta_sophisticated": 0.8, "beta": 0.4}
 
 
-@given(st.integers(0, 999), st.sampled_from(["observed", "hidden"]), st.sampled_from([1, 2]))
-def test_the_closed_form_is_the_model_step(seed, types, idle):
+@given(st.integers(0, 999), st.sampled_from(["observed", "hidden"]), st.sampled_from([1, 2]), st.booleans())
+def test_the_closed_form_is_the_model_step(seed, types, idle, weighted):
     design = design_of("mahajan-michel-tarozzi", "mle", DELTAS | {"beta_tilde": 0.7}, types=types, idle_shocks=idle)
     found, rng = fitter(design), np.random.default_rng(seed)
-    found.load(design.sampler(100, rng))
+    sample = design.sampler(100, rng)
+    sample.weights = rng.exponential(size=100) if weighted else sample.weights
+    found.load(sample)
     x, each = found.space.random_starts(1, rng)[0], found.likelihood
     assert each.reduced
     closed, each.reduced = each.at(x), None

@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 from helpers import call, design_of, errors, exact_fit, fitter, frame
+from hypothesis import given
+from hypothesis import strategies as st
 
 import hdmc
 from benchmarks import baseline
 from hdmc.papers.wang_weiergraeber_xiao.equations import adoption
+from hdmc.papers.wang_weiergraeber_xiao.summation import Individuals, sum_in_order
 
 DGP = "wang-weiergraeber-xiao"
 
@@ -114,3 +117,12 @@ def test_the_normalised_fit_overstates_the_subsidy_tenfold():
     true, *fits = rows.itertuples()
     assert (true.baseline, true.counterfactual) == pytest.approx((0.0044, 0.0167), abs=1e-4)
     assert len(fits) == 2 and all(0.14 < fit.counterfactual < 0.19 for fit in fits)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([10, 3000, 20_000]), st.sampled_from([52, 44, 36]))
+def test_the_sum_has_the_rounding_of_adding_one_by_one(seed, n, bits):
+    """With few bits, many terms fall halfway between two numbers that the total can be."""
+    rng = np.random.default_rng(seed)
+    terms, order = -np.round(rng.exponential(3, 40) * 2.0**bits) / 2.0**bits, rng.integers(40, size=n)
+    terms[0] *= 10.0 ** rng.integers(4)
+    assert sum_in_order(terms, Individuals.of(order, len(terms))) == np.cumsum(terms[order])[-1]

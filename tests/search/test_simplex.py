@@ -1,14 +1,20 @@
-"""Nelder-Mead's coordinates, and random starts."""
+"""Nelder-Mead's coordinates, its searches side by side, and random starts."""
+
+import time
 
 import numpy as np
 import pandas as pd
 import pytest
+from agreement import design_of
 from helpers import call, fitter, frame, process
 from hypothesis import given
 from hypothesis import strategies as st
+from random_models import random_model
 from scipy.optimize import minimize
 
 import hdmc
+from hdmc.engine.worker import Task, packed, run_task
+from hdmc.estimators.searching import SearchingFitter
 from hdmc.kernels import nelder_mead
 from hdmc.search.scales import scale_of, to_scale
 
@@ -61,3 +67,47 @@ def test_random_starts_differ_by_replication_and_not_by_jobs():
     first = frame("export", "one")
     pd.testing.assert_frame_equal(first, frame("export", "two"))
     assert first.query("parameter == 'beta'").estimate.nunique() == 18
+
+
+@given(st.integers(0, 10**6), st.sampled_from(["mle", "hotz-miller", "by one action"]), st.booleans())
+def test_the_objective_in_lanes_is_the_likelihood(seed, name, free_beliefs):
+    """With present bias, exit, limits on actions, mistaken or free beliefs, and estimated transitions."""
+    case = random_model(seed, timed=False, types=False, **({"finite": True} if name == "mle" else {}))
+    options = {"name": "mle" if name == "mle" else "hotz-miller", "transitions": "estimated", "se": "none"}
+    options |= {"reference": "a"} if name == "by one action" else {}
+    options |= {"known_state": 0} if free_beliefs and len(case.reference.initial) <= 4 else {}
+    options |= {"method": "nelder-mead", "max_evaluations": 40, "transform": ("logit", "sine", "none")[seed % 3]}
+    design = design_of(case.config, estimators=options)
+    found = fitter(design)
+    found.maximise(design.sampler(300, np.random.default_rng(seed)))
+    assert found.simplex_objective()
+    assert found.estimate.objective == pytest.approx(found.likelihood.at(found.estimate.x)[0], rel=1e-11)
+
+
+def stored(study, batches):
+    chunks = [run_task(Task(packed(study), 0, 30, np.array(batch), True))[0] for batch in batches]
+    return np.vstack([chunk.fits for chunk in chunks]), [note for chunk in chunks for note in chunk.notes]
+
+
+@pytest.mark.parametrize("table", ["ahx-table3", "ahx-table6"])
+def test_a_replication_does_not_depend_on_its_batch(table):
+    """Forty searches fill the lanes more than once, and end at different times."""
+    options = {"name": "hotz-miller", "beliefs": "subjective", "known_action": 1, "fixed": ["delta"], "se": "none"}
+    options |= {"transitions": "estimated", "method": "nelder-mead", "tolerance": 0.05, "start": "random", "starts": 2}
+    study = hdmc.load_study(table, [f"estimators={options}"])
+    (together, notes), (alone, own_notes) = stored(study, [range(20)]), stored(study, [[r] for r in range(20)])
+    assert np.array_equal(together, alone, equal_nan=True) and notes == own_notes
+    assert len(set(together[:, 0])) == 20
+
+
+def test_a_batch_that_passes_the_time_limit_fails_no_fit(monkeypatch):
+    study = hdmc.load_study("ahx-table3", ["estimators.subjective.method=nelder-mead", "time_limit=1"])
+    usual, batches = stored(study, [range(3)])[0], []
+
+    def hang(self, samples):
+        batches.append(len(samples))
+        while True:
+            time.sleep(0.01)
+
+    monkeypatch.setattr(SearchingFitter, "search_ahead", hang)
+    assert np.array_equal(stored(study, [range(3)])[0], usual, equal_nan=True) and batches == [3]

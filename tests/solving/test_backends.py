@@ -17,6 +17,7 @@ from hdmc.samples.visits import Visits
 from hdmc.solving.backends import factors, systems
 from hdmc.solving.backends.forcing import Backend, forced
 from hdmc.solving.compiled import CompiledSolver
+from hdmc.solving.mixing import MixingSolver
 
 BACKENDS = [each for each in get_args(Backend) if each != "life-cycle"]  # that one has no infinite horizon
 seeds = st.integers(0, 10**6)
@@ -144,3 +145,31 @@ def test_the_reverse_pass_of_a_life_cycle_gives_the_score_that_the_forward_one_d
     assume(likelihood.solvers[0].has_reverse_score and not likelihood.observations)
     found = likelihood.solvers[0].log_likelihood(x, likelihood.visits.counts)
     np.testing.assert_allclose(np.append(*found), np.append(objective, score), rtol=1e-9, atol=1e-8)
+
+
+@settings(max_examples=12)
+@given(seeds, st.sampled_from(["consistent", "naive"]), st.sampled_from([0.0, 0.99]), st.booleans())
+def test_a_dense_model_in_one_compiled_call(seed, agent, staying, types):
+    """A chain that seldom moves far mixes slowly, and goes back to the general solver."""
+    rng, size = np.random.default_rng(seed), 70
+    q = (1 - staying) * rng.dirichlet(np.ones(size), (2, size)) + staying * np.roll(np.eye(size), 1, axis=1)
+    actions = {
+        "keep": {"utility": {"wear": np.linspace(0, -3, size).tolist()}, "transition": q[0].tolist()},
+        "mend": {"utility": {"cost": -1}, "transition": q[1].tolist()},
+        "scrap": {"utility": {"cost": -9}, "terminating": True, "available": "state > 60"},
+    }
+    config = {"dgp": "custom", "parameters": {"beta": 0.7, "delta": 0.97, "wear": 1, "cost": 2}}
+    config["design"] = {"states": size, "periods": 3, "agent": agent, "actions": actions}
+    if types:
+        config["design"]["types"] = {"low": {"share": 0.4, "parameters": {"cost": 1}}, "high": {"share": 0.6}}
+    design = design_of(config)
+    sample, model, found = design.sampler(500, rng), design.form, []
+    points = np.array([design.values[name] for name in model.names]) * rng.uniform(0.9, 1, (3, len(model.names)))
+    for backend in ("dense", None):
+        with forced(backend):
+            likelihood = model.likelihood(model.names, {})
+            likelihood.load(sample)
+            found.append([part for x in points for part in likelihood.at(x)])
+    assert all(isinstance(each, MixingSolver) and each._has_failed == bool(staying) for each in likelihood.solvers)
+    for general, compiled in zip(*found, strict=True):
+        np.testing.assert_allclose(compiled, general, rtol=1e-6, atol=1e-5)

@@ -163,7 +163,7 @@ class Operator:
         self.stages = [Stage(grid, part, axes, present, held) for part, present, _ in elimination(grid, parts, axes)]
         if [(stage.next, stage.new) for stage in self.stages] == [((NEXT + axis,), (axis,)) for axis in axes]:
             for stage in self.stages:
-                stage.rotates = len(axes) > 1 and max(self.shape) <= LANES
+                stage.rotates = len(axes) > 1 and max(self.shape) <= LANES and not stage.shared
         moved = {axis for part in parts for axis in part.moved}
         self.first = (COLUMNS, *(NEXT + axis if axis in moved else axis for axis in axes))
         reached = {*self.first, *(axis for stage in self.stages for axis in stage.new)}
