@@ -15,7 +15,7 @@ from hdmc.errors import HdmcError, warn
 from hdmc.progress import progress_bar
 
 #: A task should last about this long: little is lost with it, and sending and saving it cost little.
-TASK_SECONDS, LARGEST_TASK = 0.25, 5000
+TASK_SECONDS, LARGEST_TASK = 0.5, 5000
 RESTARTS = 5
 
 

@@ -7,7 +7,7 @@ import math
 import zlib
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -67,10 +67,13 @@ class LikelihoodMaximiser:
         moved = space.starts[0] * rng.uniform(1 - jitter, 1 + jitter, (count, len(space.free)))
         return np.array([space.inside(start) for start in moved])
 
+    @cached_property
+    def _probe(self) -> Floats:
+        return self.space.random_starts(1, np.random.default_rng(0))[0]
+
     def _stream_of_sample(self) -> np.random.Generator:
         """Seeded by the sample, so that fitting a replication's file gives that replication's estimates."""
-        probe = self.space.random_starts(1, np.random.default_rng(0))[0]
-        height = self.likelihood.at(probe)[0]
+        height = self.likelihood.at(self._probe)[0]
         return np.random.default_rng(zlib.crc32(f"{height:.7g}".encode()))
 
     def search(self) -> LocalMaximum:

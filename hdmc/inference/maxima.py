@@ -61,7 +61,8 @@ class Maxima:
 
     def add(self, end: LocalMaximum) -> None:
         """Take the end of a search, which is finished first if it was given up."""
-        if end.objective < self.top.objective - self.reach - 1.0:
+        is_top = end.objective == self.top.objective and end.x.tobytes() == self.top.x.tobytes()
+        if is_top or end.objective < self.top.objective - self.reach - 1.0:
             return
         if not exceeds(end.objective, self.top.objective) and self._known(end.x):
             return

@@ -32,7 +32,7 @@ MOST_COSTLY_POOLS = 20
 
 def empty_cells(counts: Floats) -> Notes:
     """In counts (..., action, state): the actions never chosen in a state, and the states never visited."""
-    if counts.all():
+    if np.count_nonzero(counts) == counts.size:
         return {}
     visited = counts.any(axis=-2, keepdims=True)
     found = {"empty cells": int((visited & (counts == 0)).sum()), "unvisited states": int((~visited).sum())}

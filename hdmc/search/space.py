@@ -103,10 +103,12 @@ class Space:
     def inside(self, point: Floats) -> Floats:
         """A point of the region near this one."""
         x = point.clip(self.lower, self.upper)
-        for group, room in self.simplexes:
-            above, spare = x[group] - self.lower[group], room - self.lower[group].sum()
-            if above.sum() > max(spare, 0.0):
-                x[group] = self.lower[group] + above * max(spare, 0.0) / above.sum()
+        is_near_limit = len(self.simplexes) and (self.region.rows @ x > self.region.limits - 1e-9).any()
+        for group, room in self.simplexes if is_near_limit else ():
+            lower = self.lower[group]
+            above, spare = x[group] - lower, max(room - lower.sum(), 0.0)
+            if above.sum() > spare:
+                x[group] = lower + above * spare / above.sum()
         for beta, beta_tilde in self._pairs:
             x[beta_tilde] = min(max(x[beta], x[beta_tilde]), self.upper[beta_tilde])
             x[beta] = min(x[beta], x[beta_tilde])
@@ -147,11 +149,11 @@ class Space:
         """The best point reached from the starts, its objective, and whether that search converged."""
         found = self.reached(maximise, self.starts if starts is None else starts)
         if starts is None:
-            ends = self.search.ends[: len(self.starts)].copy()
-            self.ends = [LocalMaximum(end[:-2], float(end[-2]), bool(end[-1])) for end in ends]
+            ends = self.search.ends[: len(self.starts)]
+            self.ends = list(map(LocalMaximum, ends[:, :-2].copy(), ends[:, -2].tolist(), (ends[:, -1] != 0).tolist()))
         # The score in beta_tilde is 0 at 1 whatever the data. So a search that lands there has to be tried again from
         # inside, and one that only creeps up to it is finished there.
-        for target, needed in ((0.8, 1.0), (1.0, -1.0)):
+        for target, needed in ((0.8, 1.0), (1.0, -1.0)) if self._expected_biases else ():
             x, objective, _ = found
             if stuck := [j for j in self._expected_biases if target != x[j] > 0.999 and self.lower[j] < self.upper[j]]:
                 again = x.copy()

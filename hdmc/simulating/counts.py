@@ -19,7 +19,7 @@ from hdmc.model.transition import LEAVES
 from hdmc.samples.base import EXIT, KIND, WEIGHT, Counts, Panel, no_panel
 from hdmc.samples.visits import Visits
 from hdmc.simulating.histories import HiddenChain
-from hdmc.simulating.multinomial import in_proportion, on_grid, redrawn, right_aligned
+from hdmc.simulating.multinomial import divided, in_proportion, on_grid, redrawn, right_aligned
 from hdmc.simulating.summaries import Steps, entries_of_moves, expand_counts, shape_of, visits_in, visits_in_steps
 
 
@@ -110,7 +110,7 @@ class Flows:
     def draw(self, n: int, rng: np.random.Generator) -> Counts | Visits:
         model, present, flows = self.model, rng.multinomial(n, self.initial), []
         for t in range(model.periods):
-            flows.append(rng.multinomial(present, self.chances[min(t, len(self.chances) - 1)]).ravel())
+            flows.append(divided(present, self.chances[min(t, len(self.chances) - 1)], rng))
             following = self._bins[min(t, len(self._bins) - 1)][1]
             present = np.bincount(following, flows[-1], len(present) + 1)[1:].astype(np.int64)
         sample: Counts | Visits

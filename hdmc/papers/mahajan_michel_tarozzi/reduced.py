@@ -20,7 +20,7 @@ from hdmc.arrays import Floats, Ints
 from hdmc.kernels import ascent, nelder_mead
 from hdmc.kernels.elementary import exp_quick, factored, log_quick
 from hdmc.kernels.jit import fused, kernel
-from hdmc.kernels.lanes import LANES, LaneArray, Lanes, as_lanes
+from hdmc.kernels.lanes import LANES, LaneArray, Lanes, as_lanes, padded, zeros_in_lanes
 from hdmc.kernels.linalg import fill, flat
 from hdmc.papers.mahajan_michel_tarozzi.households import Households
 from hdmc.papers.mahajan_michel_tarozzi.kernels import BETA, BETA_TILDE, DELTA, Prices, across, in_blocks, set_terms
@@ -63,8 +63,9 @@ def problem_of(sample: Households, kind: Ints, prices: Prices, base: Floats, slo
     groups, kinds, _ = in_blocks(rows, kind, _ROWS, LANES)
     groups[:, _BELOW] = 1.0  # also in the lanes that have no household
     size = slope.shape[1]
-    shapes = [(len(base),), (3, 2, 1 + size), (size, LANES), (size + 1, size, LANES), (_WORK, LANES)]
-    return Problem(groups, kinds, bool((sample.weights != 1).any()), prices, base, slope, *map(np.zeros, shapes))
+    work = [zeros_in_lanes(*shape) for shape in [(size,), (size + 1, size), (_WORK,)]]
+    terms, shares, is_weighted = np.zeros(len(base)), np.zeros((3, 2, 1 + size)), bool((sample.weights != 1).any())
+    return Problem(padded(groups)[:, :, 0], kinds, is_weighted, prices, base, slope, terms, shares, *work)
 
 
 @fused
