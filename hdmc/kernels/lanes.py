@@ -10,7 +10,7 @@ An array whose last axis has length LANES is read through `as_lanes`. Plain numb
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -23,7 +23,8 @@ from hdmc.arrays import Floats
 
 LANES = 16
 #: For annotations: lanes or a plain number, and an array of either.
-Lanes = LaneArray = Any
+Lanes: TypeAlias = Any
+LaneArray: TypeAlias = Any
 
 
 class _LanesType(types.Type):

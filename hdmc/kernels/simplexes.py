@@ -188,7 +188,7 @@ def _eliminate(matrix: LaneArray, reached: Ints, right: LaneArray) -> None:
 def _stationary(form: Form, held: _Samples, reference: int, work: _Work) -> None:
     """The first step's value solves a linear system."""
     v, q, p, matrix = as_lanes(work.v), as_lanes(work.q), as_lanes(work.p), as_lanes(work.matrix)
-    start, target, now = form.beliefs.start, form.beliefs.target, np.int64(0)
+    start, target, now = form.beliefs.start, form.beliefs.target, form.first
     for s in range(len(v)):
         v[s] = _value_first_step(held, reference, work, now, s)
         for to in range(len(v)):
