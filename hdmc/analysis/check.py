@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -191,11 +192,14 @@ class _Check:
         shapes = ([(cell.name, cell.width) for cell in plan.cells] for plan in (self.old, self.job.plan))
         return next(shapes) == next(shapes)
 
+    @cached_property
+    def _stored(self) -> dict[str, Row]:
+        return {row_name(row): row for row in self.results.summary}
+
     def _compared(self, cell: Cell) -> Iterator[tuple[EstimatorPlan, list[tuple[str, str]], list[tuple[Row, Row]]]]:
         """For each estimator: how its first fits have moved, and its stored and new rows of the summary."""
         chunk = joined(self.chunks[cell.name], cell.width, self.job.plan.replications)
-        stored = {row_name(row): row for row in self.results.summary}
-        new = grouped(summarise(self.old.name, cell, chunk), "estimator")
+        stored, new = self._stored, grouped(summarise(self.old.name, cell, chunk), "estimator")
         first = np.array(self.reference["fits"].get(cell.name, []), float).reshape(-1, cell.width)
         for estimator, block in cell.blocks():
             pairs: list[tuple[Row, Row]] = [(stored.get(row_name(row), row), row) for row in new[estimator.label]]
@@ -208,6 +212,8 @@ class _Check:
         for waiting, cell in (
             zip(self.job.waiting, plan.cells, strict=True) if self._comparable and not self.full else ()
         ):
+            if not any(estimator.chaotic for estimator in cell.estimators):
+                continue
             if any(estimator.chaotic and moved for estimator, moved, _ in self._compared(cell)):
                 waiting[REFERENCE_REPLICATIONS:CHAOTIC_REPLICATIONS] = True
 

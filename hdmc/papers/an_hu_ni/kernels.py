@@ -10,9 +10,13 @@ import numpy as np
 from numba import uintp
 
 from hdmc.arrays import Floats, Ints
-from hdmc.kernels.jit import inner, kernel
-from hdmc.kernels.lanes import as_lanes, parts_for, zeros_in_lanes
+from hdmc.kernels.jit import fused, inner, kernel
+from hdmc.kernels.lanes import LANES, LaneArray, as_lanes, parts_for, zeros_in_lanes
 from hdmc.kernels.linalg import END, add_multiple, dot, fill, flat, lu_factor, lu_solve
+from hdmc.kernels.products import row_times
+
+#: The products of so many paths' scores are summed together, while they are in the fastest cache.
+AT_A_TIME = 32
 
 
 @kernel
@@ -107,42 +111,93 @@ class Chances(NamedTuple):
     def zeros(cls, shape: tuple[int, ...], parameters: int) -> "Chances":
         return cls(np.zeros(shape), zeros_in_lanes(*shape, parts_for(parameters)))
 
+    def take(self, table: Floats) -> None:
+        """From an array whose last axis is a value and then its derivatives."""
+        self.value[:] = table[..., 0]
+        self.slopes.reshape(*self.value.shape, -1)[..., : table.shape[-1] - 1] = table[..., 1:]
+
+
+@fused
+def _filter_step(table: Chances, code: int, stack: Chances, scales: Floats, t: int) -> None:
+    """From the filter after t steps to the next."""
+    mass, slopes, step_slopes = stack.value, as_lanes(stack.slopes), as_lanes(table.slopes)
+    step, now, then, total = uintp(code), uintp(t), uintp(t + 1), 0.0
+    for k in range(2):
+        low, high = mass[now, k, 0], mass[now, k, 1]
+        for after in range(2):
+            from_low, from_high = table.value[step, k, 0, after], table.value[step, k, 1, after]
+            for j in range(slopes.shape[3]):
+                through_low = from_low * slopes[now, k, 0, j] + low * step_slopes[step, k, 0, after, j]
+                through_high = from_high * slopes[now, k, 1, j] + high * step_slopes[step, k, 1, after, j]
+                slopes[then, k, after, j] = through_low + through_high
+            mass[then, k, after] = from_low * low + from_high * high
+            total += mass[then, k, after]
+    scales[then] = scales[now]
+    if 0.0 < total < 1e-100:
+        _divide(flat(mass[then]), total)
+        _divide(flat(stack.slopes[then]), total)
+        scales[then] += math.log(total)
+
+
+@fused
+def _last_step(last: Chances, code: int, stack: Chances, t: int, score: LaneArray) -> float:
+    """The chance of a path, on the scale of its filter after t steps. It fills in the derivatives of its log."""
+    mass, slopes, step_slopes = stack.value[uintp(t)], as_lanes(stack.slopes)[uintp(t)], as_lanes(last.slopes)
+    step, total = uintp(code), dot(flat(mass), flat(last.value[uintp(code)]))
+    for j in range(len(score)):
+        found = 0.0
+        for k in range(2):
+            for h in range(2):
+                found += last.value[step, k, h] * slopes[k, h, j] + mass[k, h] * step_slopes[step, k, h, j]
+        score[j] = found * (1.0 / total)
+    return total
+
+
+class Work(NamedTuple):
+    table: Chances  # (code, type, hidden, next hidden): the probability of a step
+    last: Chances  # the same, summed over the next hidden state
+    stack: Chances  # (step, type, hidden): the filters of the beginning that sorted paths share
+    scales: Floats  # (step): the logs of what those were divided by
+    scores: Floats  # (part, path, lane), of a few paths at a time
+    score: Floats  # (part, lane)
+    weighted: Floats  # (parameter + 1, path): the same scores times the paths' weights, and then the weights
+    sums: Floats  # (parameter + 1, part, lane): the products of the scores, and then the scores
+
+
+def empty_work(codes: int, steps: int, size: int) -> Work:
+    chances = (Chances.zeros(shape, size) for shape in [(codes, 2, 2, 2), (codes, 2, 2), (steps, 2, 2)])
+    table, last, stack, parts = *chances, parts_for(size)
+    scores, score, sums = zeros_in_lanes(parts, AT_A_TIME), zeros_in_lanes(parts), zeros_in_lanes(size + 1, parts)
+    return Work(table, last, stack, np.zeros(steps), scores, score, np.zeros((size + 1, AT_A_TIME)), sums)
+
 
 @kernel
-def forward(codes: Ints, roots: Floats, table: Chances, stack: Chances, scales: Floats, out: Chances) -> None:
-    """Fill `out` (path) with each path's log-likelihood and score, times its place in `roots`.
+def forward(codes: Ints, weights: Floats, work: Work) -> float:
+    """The log-likelihood of the paths, with their scores' sums in `work.sums`.
 
-    `codes` (path, step) indexes `table`, and is -1 past a path's end. `table` (code, type, hidden, next hidden) holds
-    the probability of a step. The filter starts with weight 1 on hidden state 0 of each type. Sorted paths share their
-    beginnings, whose filters wait in `stack` (step + 1, type, hidden) with their log scales in `scales`.
+    `codes` (path, step) indexes the table, and is -1 past a path's end. The filter starts with weight 1 on hidden state
+    0 of each type.
     """
-    mass, slopes = stack.value, as_lanes(stack.slopes)
-    step_slopes, scores = as_lanes(table.slopes), as_lanes(out.slopes)
-    mass[0, 0, 0] = mass[0, 1, 0] = 1.0
+    scores, score, sums = as_lanes(work.scores), as_lanes(work.score), as_lanes(work.sums)
+    size, objective, filtered = len(sums) - 1, 0.0, 0
+    work.stack.value[0, 0, 0] = work.stack.value[0, 1, 0] = 1.0
+    fill(work.sums, 0.0)
     for i in range(len(codes)):
         t = 0
-        while i > 0 and t < codes.shape[1] and codes[i, t] == codes[i - 1, t] and codes[i, t] >= 0:
+        while t < filtered and codes[i, t] == codes[i - 1, t] and codes[i, t + 1] >= 0:
             t += 1
-        while t < codes.shape[1] and codes[i, t] >= 0:
-            code, now, then, total = uintp(codes[i, t]), uintp(t), uintp(t + 1), 0.0
-            for k in range(2):
-                low, high = mass[now, k, 0], mass[now, k, 1]
-                for after in range(2):
-                    from_low, from_high = table.value[code, k, 0, after], table.value[code, k, 1, after]
-                    for j in range(scores.shape[1]):
-                        through_low = from_low * slopes[now, k, 0, j] + low * step_slopes[code, k, 0, after, j]
-                        through_high = from_high * slopes[now, k, 1, j] + high * step_slopes[code, k, 1, after, j]
-                        slopes[then, k, after, j] = through_low + through_high
-                    mass[then, k, after] = from_low * low + from_high * high
-                    total += mass[then, k, after]
-            scales[then] = scales[now]
-            if 0.0 < total < 1e-100:
-                _divide(flat(mass[then]), total)
-                _divide(flat(stack.slopes[then]), total)
-                scales[then] += math.log(total)
+        while t + 1 < codes.shape[1] and codes[i, t + 1] >= 0:
+            _filter_step(work.table, codes[i, t], work.stack, work.scales, t)
             t += 1
-        last, own = mass[uintp(t)], slopes[uintp(t)]
-        total = (last[0, 0] + last[0, 1]) + (last[1, 0] + last[1, 1])
-        for j in range(scores.shape[1]):
-            scores[i, j] = roots[i] / total * ((own[0, 0, j] + own[0, 1, j]) + (own[1, 0, j] + own[1, 1, j]))
-        out.value[i] = roots[i] * (scales[t] + math.log(total)) if total > 0.0 else -math.inf
+        chance, filtered, place = _last_step(work.last, codes[i, t], work.stack, t, score), t, i % AT_A_TIME
+        objective += weights[i] * (work.scales[t] + math.log(chance))
+        for j in range(len(score)):
+            scores[j, place] = score[j]
+        for j in range(size):
+            work.weighted[j, place] = weights[i] * flat(work.score)[j]
+        work.weighted[size, place] = weights[i]
+        if place == AT_A_TIME - 1 or i == len(codes) - 1:
+            for j in range(size + 1):
+                for part in range(len(score) if j == size else j // LANES + 1):  # the lower triangle is enough
+                    sums[j, part] += row_times(work.weighted[j, : place + 1], scores[part])
+    return objective

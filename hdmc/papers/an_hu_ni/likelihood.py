@@ -7,7 +7,7 @@ import numpy as np
 from hdmc.arrays import Floats, Values
 from hdmc.kernels import solver
 from hdmc.model.likelihood import Likelihood, Notes
-from hdmc.papers.an_hu_ni.kernels import Chances, chain_of_type, forward, logit_transitions
+from hdmc.papers.an_hu_ni.kernels import chain_of_type, empty_work, forward, logit_transitions
 from hdmc.papers.an_hu_ni.terms import Index, Terms
 from hdmc.samples.base import Paths, Sample
 
@@ -80,10 +80,9 @@ class ForwardLikelihood(Likelihood):
         place = np.arange(len(path)) - np.flatnonzero(first)[path]
         self.codes = np.full((len(sample.cells), place.max() + 1), -1, dtype=np.int64)
         self.codes[path, place] = np.where(first, cell, cells * (1 + cells * rank + np.roll(cell, 1)) + cell)
-        self.roots, self.scales, size = np.sqrt(sample.weights), np.zeros(place.max() + 2), len(self.free)
-        shape = (cells + cells**2 * len(self.gaps), 2, 2, 2)
-        self.table, self.in_lanes = np.zeros((*shape, 1 + size)), Chances.zeros(shape, size)
-        self.stack, self.paths = Chances.zeros((len(self.scales), 2, 2), size), Chances.zeros((len(self.codes),), size)
+        self.weights = np.ascontiguousarray(sample.weights, float)
+        self.table = np.zeros((cells + cells**2 * len(self.gaps), 2, 2, 2, 1 + len(self.free)))
+        self.work = empty_work(len(self.table), self.codes.shape[1], len(self.free))
         return {}
 
     def evaluate(self, x: Floats, gradient: Floats, information: Floats) -> float:
@@ -98,12 +97,11 @@ class ForwardLikelihood(Likelihood):
                 power = _matrix_product(power, step)
             by_cells = power.reshape(2, cells, 2, cells, 2, -1).transpose(1, 3, 0, 2, 4, 5)
             block[:], done = by_cells.reshape(block.shape), gap
-        self.in_lanes.value[:] = self.table[..., 0]
-        self.in_lanes.slopes.reshape(*self.table.shape[:-1], -1)[..., : len(x)] = self.table[..., 1:]
-        forward(self.codes, self.roots, self.in_lanes, self.stack, self.scales, self.paths)
-        scores = self.paths.slopes.reshape(len(self.codes), -1)[:, : len(x)]
-        objective, gradient[:] = float(self.roots @ self.paths.value), self.roots @ scores
-        if not np.isfinite(objective + gradient.sum()):
+        self.work.table.take(self.table)
+        self.work.last.take(self.table.sum(axis=3))
+        objective = forward(self.codes, self.weights, self.work)
+        sums = self.work.sums.reshape(len(x) + 1, -1)[:, : len(x)]
+        if not np.isfinite(objective + sums.sum()):
             return -np.inf
-        information[:] = scores.T @ scores
+        gradient[:], information[:] = sums[-1], np.where(np.tri(len(x), dtype=bool), sums[:-1], sums[:-1].T)
         return objective
