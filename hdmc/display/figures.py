@@ -2,10 +2,13 @@
 
 import io
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -36,11 +39,26 @@ def line_style(k: int) -> dict[str, Any]:
     return _look(Style.numbered(k))
 
 
-def encoded(figure: Figure, form: str, dpi: int = 110) -> bytes:
+@contextmanager
+def _drawing() -> Iterator[None]:
     with mpl.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks is still in the tables
+        yield
+
+
+def encoded(figure: Figure, form: str, dpi: int = 110) -> bytes:
+    with _drawing():
         figure.savefig(buffer := io.BytesIO(), format=form, dpi=dpi)
     return buffer.getvalue()
+
+
+def pixels(figure: Figure, dpi: int) -> np.ndarray:
+    """(row, column, red | green | blue). `savefig` would lay the figure out and draw it twice, and then compress it."""
+    with _drawing():
+        figure.set_dpi(dpi)
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3]
 
 
 def _draw_pane(axes: Any, pane: Pane) -> None:

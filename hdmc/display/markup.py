@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from hdmc.display.charts import Chart
-from hdmc.display.figures import encoded, figure_of
+from hdmc.display.figures import encoded, figure_of, pixels
 from hdmc.display.svg import svg_of
 from hdmc.files.output import replacing
 
@@ -45,9 +45,9 @@ def saving_figures(wanted: Saved) -> Iterator[Saved]:
                 shutil.copyfile(source, path)
 
 
-def _with_palette(png: bytes) -> bytes:
-    """A plot has few colours, so this makes it about a third as large."""
-    Image.open(io.BytesIO(png)).convert("RGB").quantize(64, Image.Quantize.MAXCOVERAGE).save(out := io.BytesIO(), "png")
+def _with_palette(figure: Figure, dpi: int) -> bytes:
+    """As PNG. A plot has few colours, so a palette makes it about a third as large."""
+    Image.fromarray(pixels(figure, dpi)).quantize(64, Image.Quantize.MAXCOVERAGE).save(out := io.BytesIO(), "png")
     return out.getvalue()
 
 
@@ -59,7 +59,7 @@ def image(figure: Figure | Chart, name: str, caption: str, saved: Saved, dpi: in
             (figure.width / 72, figure.height / 72),
         )
     else:
-        source = "data:image/png;base64," + base64.b64encode(_with_palette(encoded(figure, "png", dpi))).decode()
+        source = "data:image/png;base64," + base64.b64encode(_with_palette(figure, dpi)).decode()
         size = figure.get_figwidth(), figure.get_figheight()
     if saved:
         folder, form = saved

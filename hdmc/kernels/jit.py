@@ -38,6 +38,8 @@ _INLINED = _INNER | _supported(forceinline=True)
 
 #: The threads now compiling or waiting for the cache. That time does not count against a fit's limit.
 compiling: list[int] = []
+#: Without it one thread could hold a kernel's files and wait for the compiler, which another holds and wants the files.
+_one_thread_at_a_time = threading.RLock()
 
 
 def _refuse(*arguments: Any) -> None:
@@ -82,7 +84,7 @@ def kernel(function: F) -> F:
         for_another_kernel = threading.get_ident() in compiling
         compiling.append(threading.get_ident())
         try:
-            with never_lost(), without_collecting():
+            with never_lost(), _one_thread_at_a_time, without_collecting():
                 return _compile_or_load(dispatcher, plain, entry, signature)
         except Exception as error:
             if isinstance(error, InstallationError) or for_another_kernel:

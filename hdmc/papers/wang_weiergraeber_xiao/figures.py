@@ -5,6 +5,7 @@ from functools import partial
 
 import matplotlib as mpl
 import numpy as np
+from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 
 from hdmc.arrays import Floats, Values
@@ -84,8 +85,10 @@ def _subsidy(study: Study, model: DiscreteModel, values: Values) -> Figure:
         longer.probabilities({**values, "theta3": values["theta3"] - cut})[0, :, 1] for cut in (0, SUBSIDY)
     )
     fits = {"fit without the normalisation": load_study(bundled()["wwx-table8"]), "fit with it": study}
-    for (label, each), colour in zip(fits.items(), COLOURS, strict=False):
-        low, middle, high = np.quantile(subsidy_predictions(each, 5000, 100), [0.025, 0.5, 0.975], axis=0)
+    side_by_side = Parallel(len(fits), backend="threading")  # the searches do not hold the interpreter
+    predictions = side_by_side(delayed(subsidy_predictions)(each, 5000, 100) for each in fits.values())
+    for label, predicted, colour in zip(fits, predictions, COLOURS, strict=False):
+        low, middle, high = np.quantile(predicted, [0.025, 0.5, 0.975], axis=0)
         for s, axes in enumerate(figure.axes):
             axes.fill_between(periods, low[:, s], high[:, s], color=colour, alpha=0.25, linewidth=0)
             axes.plot(periods, middle[:, s], color=colour, label=label)
