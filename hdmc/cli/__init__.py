@@ -1,7 +1,5 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
-import atexit
-import gc
 import io
 import logging
 import os
@@ -99,5 +97,4 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # Windows would write a file or a pipe in a code page
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
-    atexit.register(gc.freeze)  # Python would search all of Numba's objects for garbage as it ends
     cli(prog_name="hdmc")

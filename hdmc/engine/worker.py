@@ -126,7 +126,7 @@ class _Shift(threading.Thread):
         self.design = study.designs[task.position]
         self.rows: list[Record] = []
         self.error: BaseException | None = None
-        self.abandoned = self.is_searching_ahead = False
+        self.abandoned = self.is_searching_ahead = self.overran_ahead = False
 
     def _batch_size(self) -> int:
         with suppress(Exception, SystemExit):  # an estimator that cannot be prepared fails in each of its fits
@@ -173,11 +173,13 @@ class _Shift(threading.Thread):
 
     def overran(self, limit: float) -> bool:
         """Wait for the end, or for one fit to take longer than the limit. Compiling and suspension do not count."""
-        count, spent, tick = -1, 0.0, min(limit / 10, 0.2)
+        last, spent, tick = (-1, False), 0.0, min(limit / 10, 0.2)
         while self.is_alive():
-            if count != len(self.rows) or jit.compiling:
-                count, spent = len(self.rows), 0.0
+            place = len(self.rows), self.is_searching_ahead
+            if place != last or jit.compiling:
+                last, spent = place, 0.0
             elif spent > limit:
+                self.overran_ahead = place[1]
                 return True
             if not self.task.in_parent:
                 _watchdog.allow(limit + _GRACE)
@@ -220,14 +222,14 @@ def run_task(task: Task) -> tuple[Chunk, float]:
             shift = _Shift(task, study, kit, len(rows), in_batches)
             shift.start()
             try:
-                overran, was_ahead = shift.overran(limit), shift.is_searching_ahead
+                overran = shift.overran(limit)
                 rows += shift.rows
             finally:
                 if not task.in_parent:
                     _watchdog.allow(0)
                 if shift.is_alive():
                     shift.abandon()
-            if overran and was_ahead:  # the limit is for one fit, and not for a batch's searches
+            if shift.overran_ahead:  # the limit is for one fit, and not for a batch's searches
                 kit, in_batches = _prepare(design), False
             elif overran:
                 rows.append(kit[len(rows) % len(kit)].failure(f"{TIMED_OUT} of {limit:g} s passed"))

@@ -30,7 +30,7 @@ class SearchingFitter(LikelihoodFitter):
 
     @property
     def searches_ahead(self) -> bool:
-        """Does it gain by `search_ahead`?"""
+        """May it gain by `search_ahead`?"""
         return self.options.chaotic and bool(self.space.free) and isinstance(self.likelihood, CompiledChoiceLikelihood)
 
     @cached_property

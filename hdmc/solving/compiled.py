@@ -93,12 +93,12 @@ class CompiledSolver(Solver):
         self.form.u[:], self._inverting = odds, True
         self.out.set_inverting()
 
-    def solve(self, x: Floats) -> bool:
-        """Fill `out`, with derivatives."""
+    def solve(self, x: Floats, derivatives: bool = True) -> bool:
+        """Fill `out`."""
         if self.policy:
-            return hotz_miller.respond_to_first_step(self.form, x, self.policy, self.out, True)
+            return hotz_miller.respond_to_first_step(self.form, x, self.policy, self.out, derivatives)
         self.out.set_reuse(self.reuse)
-        return solver.solve(self.form, x, self.out)
+        return solver.solve(self.form, x, self.out, derivatives)
 
     def choices(self, x: Floats) -> Choices | None:
         if not self.solve(x):

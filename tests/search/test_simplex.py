@@ -111,3 +111,13 @@ def test_a_batch_that_passes_the_time_limit_fails_no_fit(monkeypatch):
 
     monkeypatch.setattr(SearchingFitter, "search_ahead", hang)
     assert np.array_equal(stored(study, [range(3)])[0], usual, equal_nan=True) and batches == [3]
+
+
+@pytest.mark.parametrize("table", ["ahx-table4", "ahx-table6"])
+def test_a_model_too_large_for_lanes_has_the_same_search(table, monkeypatch):
+    options = "{name: hotz-miller, fixed: [delta], se: none, method: nelder-mead, max_evaluations: 60}"
+    study = hdmc.load_study(table, [f"estimators={options}"])
+    in_lanes = fitter(study.designs[0])(study.sample(1000))
+    monkeypatch.setattr("hdmc.likelihood.choices.MOST_IN_A_LANE", 0)
+    alone = fitter(study.designs[0])
+    assert alone(study.sample(1000)).estimates == pytest.approx(in_lanes.estimates) and not alone.simplex_objective()
