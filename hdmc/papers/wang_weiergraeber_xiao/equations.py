@@ -5,6 +5,7 @@ lead on, their equations are stacked and Q^-1 is the least-squares inverse.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hdmc.arrays import Floats, Values
 from hdmc.discrete.model import DiscreteModel
@@ -47,20 +48,22 @@ class Adoption:
         """(17) and (19), less the mean of the shock: (action, state)."""
         return self.phi[-1] + self.log_k[-1] - self.shock_mean + self.undo(self.phi[-2] - self.phi[-1]) / (beta * delta)
 
-    def three_period_utilities(self, beta: float, delta: float, t: int) -> Floats:
-        """(43), from periods t - 1, t and t + 1, then (28) for the other actions: (action, state)."""
+    def three_period_utilities(self, beta: ArrayLike, delta: ArrayLike, t: int) -> Floats:
+        """(43), from periods t - 1, t and t + 1, then (28) for the other actions: (..., action, state)."""
+        beta, delta = (np.asarray(each, float)[..., None, None] for each in (beta, delta))
         identity, known, inverses = np.eye(self.p.shape[2]), [], []
-        for s in (t, t + 1):  # (31): v[s + 1] = inverse @ (known + u_K)
-            rise = self.undo(self.phi[s] - self.phi[s - 1]) / (beta * delta)
-            known.append(rise + self.shock_mean - self.log_k[s])
+        for s in (t, t + 1):  # (31): v[s + 1] = inverse @ (known + u_K), all as columns
+            rise = self.undo(self.phi[s] - self.phi[s - 1])[:, None] / (beta * delta)
+            known.append(rise + self.shock_mean - self.log_k[s][:, None])
             inverses.append(np.linalg.inv(identity - delta * (1 - beta) * self.mean_transition(s)))
         u = np.linalg.solve(inverses[1] - inverses[0], rise - inverses[1] @ known[1] + inverses[0] @ known[0])
-        return u + self.phi[t] - beta * delta * self.q @ (inverses[0] @ (known[0] + u))
+        expected = (beta * delta)[..., None] * self.q @ (inverses[0] @ (known[0] + u))[..., None, :, :]
+        return u.swapaxes(-1, -2) + self.phi[t] - expected[..., 0]
 
-    def disagreement(self, beta: float, delta: float) -> Floats:
-        """(33) and (46): the differences between the u_K of successive triples of periods."""
-        each = [self.three_period_utilities(beta, delta, t)[self.k] for t in range(1, len(self.p) - 1)]
-        return np.diff(each, axis=0).ravel()
+    def disagreement(self, beta: ArrayLike, delta: ArrayLike) -> Floats:
+        """(33) and (46): the differences between the u_K of successive triples of periods, along the last axis."""
+        each = [self.three_period_utilities(beta, delta, t)[..., self.k, :] for t in range(1, len(self.p) - 1)]
+        return np.concatenate(np.diff(each, axis=0), axis=-1)
 
 
 def transition_inverse(q: Floats) -> Floats:

@@ -1,8 +1,5 @@
 """The paper's Figures 1 to 4."""
 
-from collections.abc import Callable
-from functools import partial
-
 import matplotlib as mpl
 import numpy as np
 from joblib import Parallel, delayed
@@ -17,7 +14,7 @@ from hdmc.display.charts import COLOURS
 from hdmc.display.figures import STYLE
 from hdmc.model.variant import Agent, Variant
 from hdmc.papers.wang_weiergraeber_xiao.dgp import SUBSIDY
-from hdmc.papers.wang_weiergraeber_xiao.equations import adoption, naive_residual
+from hdmc.papers.wang_weiergraeber_xiao.equations import adoption
 
 PERIODS = 10  # of Figure 4
 _SUBSIDY_CAPTION = (
@@ -29,13 +26,14 @@ _SUBSIDY_CAPTION = (
 def _criteria(model: DiscreteModel, values: Values) -> Figure:
     figure = Figure((9, 3.4), layout="constrained")
     aware, naive = (adoption(model.variant(Variant(agent)), values) for agent in ("sophisticated", "naive"))
-    criteria: dict[str, Callable[[float, float], Floats]] = {
-        "sophisticated, four periods (46)": aware.disagreement,
-        "naive, final periods (27)": partial(naive_residual, naive),
-    }
     beta, delta = (values[name] + np.linspace(-0.195, 0.195, 40) for name in ("beta", "delta"))
-    for axes, (title, criterion) in zip(figure.subplots(1, 2), criteria.items(), strict=True):
-        distance = np.log10([[np.linalg.norm(criterion(b, d)) for b in beta] for d in delta])
+    left, right = naive.naive_sides(beta)
+    criteria = {  # (delta, beta, equation)
+        "sophisticated, four periods (46)": aware.disagreement(*np.meshgrid(beta, delta)),
+        "naive, final periods (27)": left - delta[:, None, None] * right,
+    }
+    for axes, (title, residuals) in zip(figure.subplots(1, 2), criteria.items(), strict=True):
+        distance = np.log10(np.linalg.norm(residuals, axis=2))
         figure.colorbar(axes.contourf(beta, delta, distance, 14), label="log10 of the distance")
         axes.plot(values["beta"], values["delta"], "+", color="white", markersize=9)
         axes.set(title=title, xlabel="beta", ylabel="delta")
