@@ -203,7 +203,8 @@ class Krylov(System):
             flat = (x if transposed else magnified(x)).reshape(len(x), -1)
             if transposed:
                 return magnified((flat - chain.advance(weight[:, None] * flat)).reshape(x.shape))
-            return (flat - np.einsum("as,acs->cs", weight, chain.expect(flat))).reshape(x.shape)
+            flat -= np.einsum("as,acs->cs", weight, chain.expect(flat))  # `magnified` made it, so it is ours to change
+            return flat.reshape(x.shape)
 
         goal, limit = right.reshape(-1, *shape), KRYLOV_TRIAL if self.fallback else MOST_PRODUCTS
         x = gmres(product, magnified(goal) if transposed else goal, tolerance, limit)
