@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from hdmc.arrays import Floats, Ints, sums_by
-from hdmc.kernels import ascent, counts, nelder_mead, simplexes, stationary
+from hdmc.kernels import ascent, counts, simplexes, stationary
 from hdmc.likelihood.base import DiscreteLikelihood
 from hdmc.likelihood.first_steps import Estimate
 from hdmc.model.likelihood import ChoiceTable, Notes
@@ -28,7 +28,7 @@ from hdmc.solving.solver import Choices
 MOST_PAIRED_ROWS = 1_000_000
 #: A test of fit pools the cells of a costly model into at most so many, as each costs a reverse pass.
 MOST_COSTLY_POOLS = 20
-#: Past so many states times periods, a search on its own loses more by its empty lanes than a full batch gains.
+#: Lanes serve up to so many states times periods. In a larger model, a lone search would waste much on the empty ones.
 MOST_IN_A_LANE = 500
 
 
@@ -197,12 +197,9 @@ class CompiledChoiceLikelihood(ChoiceLikelihood):
             return None
         return simplexes.Objective(solver.form, self.table, solver.policy)
 
-    def simplex_search(self, simplex: nelder_mead.Simplex, scale: nelder_mead.Scale) -> None:
-        solver, x, going, self._solved = self.solver, np.zeros(len(self.free)), True, None
-        while going:
-            nelder_mead.from_scale(simplex.trial, scale, x)
-            loss = -float(np.vdot(self.table, solver.out.log_p)) if solver.solve(x, derivatives=False) else np.inf
-            going = nelder_mead.advance(simplex, loss)
+    def _objective_alone(self, x: Floats) -> float:
+        solver, self._solved = self.solver, None
+        return float(np.vdot(self.table, solver.out.log_p)) if solver.solve(x, derivatives=False) else -np.inf
 
     def iterate_policy(self, log_p: Floats, rounds: int, search: ascent.Search, starts: Floats) -> None:
         """Nested pseudo-likelihood in a stationary model, from log probabilities (action, state)."""

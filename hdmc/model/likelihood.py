@@ -135,8 +135,12 @@ class Likelihood(ABC):
             search.forget_best()
             self.climb(search, starts)
 
+    def _objective_alone(self, x: Floats) -> float:
+        """For a search that needs no derivatives. A back end may then leave them out."""
+        return self.at(x)[0]
+
     def simplex_search(self, simplex: nelder_mead.Simplex, scale: nelder_mead.Scale) -> None:
         x, going = np.zeros(len(self.free)), True
         while going:
             nelder_mead.from_scale(simplex.trial, scale, x)
-            going = nelder_mead.advance(simplex, -self.at(x)[0])
+            going = nelder_mead.advance(simplex, -self._objective_alone(x))

@@ -140,7 +140,7 @@ class Transition:
         return np.broadcast_to(grid.number(cells, self.given), count)
 
     def with_probabilities(self, probability: Floats) -> "Transition":
-        """A first step calls this for every sample, and `replace` would be a tenth of a small model's fit."""
+        """A first step calls this for every sample, and `replace` is slow with so many fields."""
         found = object.__new__(Transition)
         vars(found).update(vars(self), table=Table(self.known.start, self.known.outcome, probability))
         vars(found).pop("certain", None)  # of what is cached, this alone depends on the probabilities

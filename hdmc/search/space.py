@@ -103,8 +103,7 @@ class Space:
     def inside(self, point: Floats) -> Floats:
         """A point of the region near this one."""
         x = point.clip(self.lower, self.upper)
-        is_near_limit = len(self.simplexes) and (self.region.rows @ x > self.region.limits - 1e-9).any()
-        for group, room in self.simplexes if is_near_limit else ():
+        for group, room in self.simplexes:
             lower = self.lower[group]
             above, spare = x[group] - lower, max(room - lower.sum(), 0.0)
             if above.sum() > spare:
