@@ -81,7 +81,7 @@ class DiscreteModel(Description, Model):
 
     @cached_property
     def choice_probabilities(self) -> ChoiceProbabilities:
-        return ChoiceProbabilities(self, [each.name for each in self.parameters if not each.name.startswith("share_")])
+        return ChoiceProbabilities(self, self.names)
 
     def release(self) -> None:
         """Drop the solvers and the transitions that it has written out."""

@@ -125,16 +125,24 @@ class Contrasts:
             if sum(values[name] for name in group) > 1 + 1e-9:
                 raise InputError(f"the counterfactual's {', '.join(group)} sum to more than 1; lower them")
 
-    def _utility_of_money(self, values: Values) -> Floats | float:
-        """By type, in the baseline. A price may enter with either sign."""
+    @property
+    def names_of_money(self) -> list[str]:
+        """The baseline's parameters that welfare is divided by: one for each type, or one for all, or none."""
         name, model = self.exercise.scenario.money, self.situations[0].model
         if name is None:
-            return 1.0
+            return []
         assert isinstance(model, DiscreteModel)
         if name not in model.utility.names:
             raise InputError(f"money: '{name}' is no parameter of utility; {suggest(name, model.utility.names)}")
-        found = np.abs([values[kind.named(name)] for kind in model.types])
-        return found if name in model.types[0].own else float(found[0])
+        return list(dict.fromkeys(kind.named(name) for kind in model.types))
+
+    def _utility_of_money(self, values: Values) -> Floats | float:
+        """A price may enter with either sign."""
+        return np.abs([values[name] for name in names]) if (names := self.names_of_money) else 1.0
+
+    def values_of(self, side: int, fitted: Values) -> Values:
+        """Those of the baseline, which is side 0, or of the counterfactual."""
+        return self.exercise.changed_values(*self.situations, fitted) if side else self.situations[0].values(fitted)
 
     def _side(self, side: int, points: Sequence[Values], money: Sequence[Floats | float]) -> tuple[list[Row], Floats]:
         situation: Situation = self.situations[side]
@@ -164,16 +172,15 @@ class Contrasts:
         if rows[0] != rows[1]:
             types = list(dict.fromkeys(row.type for row in self.rows))
             self.rows.sort(key=lambda row: (types.index(row.type), row.period or np.inf, row.state or 0))
-        actions, self._places = {a for each in self.situations for a in each.model.actions}, []
+        actions, self.places = {a for each in self.situations for a in each.model.actions}, []
         for own, present in zip(rows, known, strict=True):
             place, cells = {row: k for k, row in enumerate(own)}, {row[:3] for row in present}
             absent = (len(own) + (row.outcome in actions and row[:3] in cells) for row in self.rows)
-            self._places.append([place.get(row, other) for row, other in zip(self.rows, absent, strict=True)])
+            self.places.append([place.get(row, other) for row, other in zip(self.rows, absent, strict=True)])
 
     def __call__(self, points: Sequence[Values]) -> Levels:
         baseline, other = self.situations
-        before = [baseline.values(values) for values in points]
-        after = [self.exercise.changed_values(baseline, other, values) for values in points]
+        before, after = ([self.values_of(side, values) for values in points] for side in (0, 1))
         money = list(map(self._utility_of_money, before))
         sides = self._side(0, before, money), self._side(1, after, money)
         rows, levels = [own for own, _ in sides], [own for _, own in sides]
@@ -181,7 +188,7 @@ class Contrasts:
         if is_first:
             self._arrange(rows, levels)
         padding = np.tile([np.nan, 0.0], (len(points), 1))
-        old, new = (np.hstack((own, padding))[:, places] for own, places in zip(levels, self._places, strict=True))
+        old, new = (np.hstack((own, padding))[:, places] for own, places in zip(levels, self.places, strict=True))
         found = Levels(old, new, new - old)
         if self.by_state:
             return found

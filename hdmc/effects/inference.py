@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdmc.arrays import Bools, Floats
+from hdmc.effects.exact import ExactEffects, Sloped
 from hdmc.effects.outputs import EffectFunctions, EffectOutputs
 from hdmc.effects.uncertainty import first_step_variance, gradient_of
 from hdmc.estimators.base import Fit
@@ -27,7 +28,7 @@ from hdmc.fitting.variances import at_bound, variances_at
 #: Where the first step alone gives an effect this many times the variance that the parameters do, a profile of the
 #: likelihood says little about it.
 MOSTLY_FIRST_STEP = 25.0
-MOST_REMEMBERED = 50  # points
+MOST_REMEMBERED = 50  # points with all their gradients
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,32 +52,41 @@ class Effects:
 
 
 class _Remembered:
-    """The effects and their gradients at the last few points, which the profiles of all the effects share."""
+    """The effects and their gradients at the points so far, which the profiles of all the effects share."""
 
-    def __init__(self, effects: EffectFunctions, space: Space) -> None:
-        self.effects, self.space = effects, space
+    def __init__(self, effects: EffectFunctions, space: Space, x: Floats) -> None:
+        self.effects, self.space, self.exact = effects, space, effects.exactly(space.original, x)
         self._values: dict[bytes, Floats] = {}
         self._gradients: dict[bytes, Floats] = {}
+        self._last: tuple[bytes, Sloped] | None = None
 
     def _at(self, points: Floats) -> Floats:
         return self.effects([self.space.original(point) for point in points])
 
+    def _exactly(self, exact: ExactEffects, x: Floats) -> Sloped:
+        if self._last is None or self._last[0] != x.tobytes():
+            self._last = x.tobytes(), exact.at(x)
+            self._values[self._last[0]] = self._last[1].values
+        return self._last[1]
+
     def gradients(self, x: Floats, central: bool = False) -> Floats:
-        """(effect, parameter)."""
+        """(effect, parameter). Differences are quicker than a reverse pass for each of very many effects."""
+        count = len(self.effects.names)
+        if self.exact and not (self.exact.is_reverse and count > 3 * len(x)):
+            return np.array([self.gradient(j, x) for j in range(count)]).reshape(count, len(x))
         if (key := x.tobytes()) not in self._gradients:
             if len(self._gradients) > MOST_REMEMBERED:
-                self._values.clear()
                 self._gradients.clear()
             self._values[key], self._gradients[key] = gradient_of(self._at, self.space, x, central)
         return self._gradients[key]
 
     def value(self, j: int, x: Floats) -> float:
         if (key := x.tobytes()) not in self._values:
-            self._values[key] = self._at(x[None])[0]
+            self._values[key] = self._exactly(self.exact, x).values if self.exact else self._at(x[None])[0]
         return float(self._values[key][j])
 
     def gradient(self, j: int, x: Floats) -> Floats:
-        return self.gradients(x)[j]
+        return self._exactly(self.exact, x).gradient(j) if self.exact else self.gradients(x)[j]
 
 
 class _Measured(NamedTuple):
@@ -105,7 +115,7 @@ def _functions(outputs: EffectOutputs, maxima: SampleMaxima, at: LocalMaximum) -
 
 def _measured(outputs: EffectOutputs, maxima: SampleMaxima, at: LocalMaximum, clustered: bool) -> _Measured:
     effects = _functions(outputs, maxima, at)
-    remembered, variances = _Remembered(effects, maxima.space), variances_at(maxima, at, clustered)
+    remembered, variances = _Remembered(effects, maxima.space, at.x), variances_at(maxima, at, clustered)
     gradient = np.nan_to_num(remembered.gradients(at.x, central=True))
     moved_by_score = gradient @ variances.naive.covariance
     variance = ((gradient @ variances.true.covariance) * gradient).sum(axis=1)
@@ -118,7 +128,7 @@ def _measured(outputs: EffectOutputs, maxima: SampleMaxima, at: LocalMaximum, cl
 def _targets(measured: _Measured, every_row: bool) -> dict[str, Profiled]:
     remembered, found = measured.remembered, {}
     effects, space = remembered.effects, remembered.space
-    kind = CostlyFunction if space.settings.costly else Function
+    kind = CostlyFunction if space.settings.costly and not remembered.exact else Function
     for j, (name, row) in enumerate(zip(effects.names, effects.rows, strict=True)):
         by_default = row.is_total and row not in effects.rough  # a search along a rough one takes minutes
         is_wanted, inflation = (

@@ -10,6 +10,7 @@ from hdmc.arrays import Floats, Values
 from hdmc.config.study import Design, Method
 from hdmc.discrete.model import DiscreteModel
 from hdmc.effects.contrasts import Contrasts, Row
+from hdmc.effects.exact import ExactEffects, ValuesAt, exact_effects
 from hdmc.effects.fitted import FittedModel
 from hdmc.effects.scenarios import Exercise
 from hdmc.errors import ConvergenceError, EstimationError
@@ -37,15 +38,23 @@ class EffectFunctions:
         self.exercises, self.fitted, self.shown = exercises, fitted, shown
         self.contrasts = [Contrasts(each, fitted, shown.rows == "states") for each in exercises]
         every = [(each.exercise.name, row) for each in self.contrasts for row in each.rows]
-        self.kept = [k for k, (_, row) in enumerate(every) if row.is_total or shown.rows != "totals"]
+        self.kept = [k for k, (_, row) in enumerate(every) if self._is_shown(row)]
         self.rows: list[Row] = [every[k][1] for k in self.kept]
         self.rough = {row for each in self.contrasts for row in each.rough}
         self.names = [every[k][1].name_in(every[k][0]) for k in self.kept]
         self.at_estimate = np.hstack([each.at_estimate.change[0] for each in self.contrasts])[self.kept]
 
+    def _is_shown(self, row: Row) -> bool:
+        return row.is_total or self.shown.rows != "totals"
+
     def __call__(self, points: Sequence[Values]) -> Floats:
         """(point, effect)."""
         return np.hstack([each(points).change for each in self.contrasts])[:, self.kept]
+
+    def exactly(self, values_at: ValuesAt, x: Floats) -> ExactEffects | None:
+        """The same, with exact derivatives in the coordinates of a search, if the models allow them."""
+        rows = [[j for j, row in enumerate(each.rows) if self._is_shown(row)] for each in self.contrasts]
+        return exact_effects(list(zip(self.contrasts, rows, strict=True)), values_at, x)
 
     def checked(self) -> "EffectFunctions":
         for each in self.contrasts:

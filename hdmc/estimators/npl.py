@@ -26,6 +26,7 @@ from hdmc.model.likelihood import SampleObjective
 from hdmc.model.needs import LOGIT_NEEDS, Need
 from hdmc.samples.base import Sample
 from hdmc.settings import Whole
+from hdmc.solving.compiled import is_plain
 
 
 def _stepped(
@@ -99,7 +100,7 @@ class Npl(TwoSteps):
     def _fixed_point(self, problem: Problem, objective: DiscreteObjective) -> SampleMaxima:
         space, random = problem.space, problem.random_starts(objective)
         step, starts = self.choice_step(problem.model, objective), space.starts if random is None else random
-        if isinstance(objective, CompiledChoiceObjective) and not problem.model.horizon:
+        if isinstance(objective, CompiledChoiceObjective) and not problem.model.horizon and is_plain(objective.model):
             return from_starts(objective, space, starts, _compiled_rounds(objective, step, self.rounds))
         pseudo = objective.valuing(step)
         _, (x, _, converged), settled = _stepped(pseudo, space, best_from(pseudo, space, starts), self.rounds - 1)

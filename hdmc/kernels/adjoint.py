@@ -11,10 +11,11 @@ the weights. With an infinite horizon, that last equation is solved for m with t
 from numba import uintp
 
 from hdmc.arrays import Floats
+from hdmc.kernels.averaging import step_with
 from hdmc.kernels.jit import inner, kernel
 from hdmc.kernels.linalg import copy, fill, flat, lu_solve_transposed
-from hdmc.kernels.solver import BETA_TILDE, DELTA, SHOCK, Beliefs, Form, Solution, V, expect
-from hdmc.kernels.step import BY_EV, VALUE, long_run_value
+from hdmc.kernels.solver import BETA_TILDE, DELTA, SHOCK, Beliefs, Form, Solution, V, enter_period, expect, set_terminal
+from hdmc.kernels.step import BY_EV, VALUE
 
 
 @inner
@@ -35,18 +36,27 @@ def _pass_on(
 
 @kernel
 def finite_entry_slopes(
-    form: Form, out: Solution, weights: Floats, values: Floats, by_ev: Floats, adjoint: Floats, result: Floats
+    form: Form,
+    x: Floats,
+    out: Solution,
+    weights: Floats,
+    values: Floats,
+    by_ev: Floats,
+    adjoint: Floats,
+    result: Floats,
 ) -> None:
     """`values` (period + 1, state) and `by_ev` (period + 1, action, state) are working space, zero at first."""
+    set_terminal(form.terminal, x, values[form.horizon], out.dv)
     for t in range(form.horizon - 1, form.first - 1, -1):
-        expect(form.beliefs.start, form.beliefs.target, out.q, values[t + 1], out.ev)
-        long_run_value(out.u, out.ev, out.factors[BETA_TILDE], out.factors[DELTA], out.step)
+        enter_period(form, t, x, out)
+        expect(form, values[t + 1], out)
+        step_with(form.draws, t, out.u, out.ev, out.factors[BETA_TILDE], out.factors[DELTA], out.step)
         copy(flat(by_ev[t]), flat(out.step.action[BY_EV]))
         for s in range(values.shape[1]):
             values[t, s] = out.step.each[VALUE, s] + out.factors[SHOCK]
     for k in range(len(weights)):
         fill(adjoint, 0.0)
-        for t in range(form.first, form.horizon - 1):
+        for t in range(form.first, form.horizon):
             direct = weights[k, t] if t < weights.shape[1] else by_ev[form.horizon]  # the latter is zero
             _pass_on(form.beliefs, out.q, values[t + 1], direct, by_ev[t], adjoint, result[k])
 

@@ -19,7 +19,7 @@ _REJECTED = -1
 
 
 @intrinsic
-def _uniform(context: Any, source: Any) -> Any:
+def uniform(context: Any, source: Any) -> Any:
     """The next number in [0, 1). `source` is the address of a `bitgen_t`, which NumPy's C API documents."""
 
     def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -39,7 +39,7 @@ def _by_inversion(source: int, n: int, p: float) -> int:
     chance_of_none = math.exp(n * math.log1p(-p))
     most = int(min(n, mean + 10.0 * math.sqrt(mean * q + 1.0)))
     while True:
-        left, chance = _uniform(source), chance_of_none  # type: ignore[call-arg]
+        left, chance = uniform(source), chance_of_none  # type: ignore[call-arg]
         for count in range(most + 1):
             if left <= chance:
                 return count
@@ -118,8 +118,8 @@ def _lies_under(height: float, count: int, n: int, p: float, mode: int) -> bool:
 @inner
 def _proposal(source: int, n: int, p: float, curve: _Envelope) -> int:
     """A point under the envelope, from two uniform numbers. Its count, if it lies under the probabilities too."""
-    area = _uniform(source) * curve.whole_area  # type: ignore[call-arg]
-    level = _uniform(source)  # type: ignore[call-arg]
+    area = uniform(source) * curve.whole_area  # type: ignore[call-arg]
+    level = uniform(source)  # type: ignore[call-arg]
     centre = curve.mode + 0.5
     if area <= curve.half_width:
         return math.floor(centre - curve.half_width * level + area)

@@ -4,9 +4,11 @@ import numpy as np
 
 from hdmc.arrays import Floats
 from hdmc.kernels.ascent import INFORMATION, SCORE, TRIAL, Search, advance, begin, keep_best
+from hdmc.kernels.averaging import average_choices
 from hdmc.kernels.jit import inner, kernel
 from hdmc.kernels.linalg import add_multiple, fill
 from hdmc.kernels.solver import Form, Solution, solve_finite
+from hdmc.kernels.tape import Tape, write_tangents
 
 
 @inner
@@ -45,12 +47,15 @@ def accumulate(counts: Floats, out: Solution, first: int, gradient: Floats, info
 
 
 @kernel
-def fisher_scoring_finite(form: Form, counts: Floats, out: Solution, search: Search, starts: Floats) -> None:
+def fisher_scoring_finite(
+    form: Form, tape: Tape, counts: Floats, out: Solution, search: Search, starts: Floats
+) -> None:
     x, gradient, information = search.vectors[TRIAL], search.vectors[SCORE], search.matrices[INFORMATION]
     for k in range(len(starts)):
         begin(search, starts[k])
         going = True
         while going:
-            solved = solve_finite(form, x, out, np.bool_(True))
+            solved = write_tangents(tape, x) and solve_finite(form, x, out, np.bool_(True))
+            average_choices(form.draws, form.first, out.p, out.log_p, out.score, out.dev)
             going = advance(search, accumulate(counts, out, form.first, gradient, information) if solved else -np.inf)
         keep_best(search)

@@ -18,11 +18,13 @@ from hdmc.kernels.solver import (
     Form,
     Solution,
     V,
+    enter_period,
     expect,
     expect_slopes,
     factor_jacobian,
     record_choice,
     set_primitives,
+    set_terminal,
     solve_slopes,
     value_slopes,
 )
@@ -56,7 +58,7 @@ def _weights(first: FirstStep, t: int, out: Solution) -> None:
 
 
 @inner
-def _slopes(form: Form, first: FirstStep, out: Solution) -> None:
+def _slopes(form: Form, first: FirstStep, t: int, out: Solution) -> None:
     """After `_weights`, with EV and dEV in place: the derivatives of V in `out.dv`."""
     actions, states = out.u.shape
     step, beta, beta_tilde, delta = out.step, out.factors[BETA], out.factors[BETA_TILDE], out.factors[DELTA]
@@ -78,7 +80,7 @@ def _slopes(form: Form, first: FirstStep, out: Solution) -> None:
         step.each[BY_DELTA, s] = beta_tilde * weighted_ev + (1.0 - beta_tilde) * mean_ev
         step.each[BY_BETA_TILDE, s] = delta * (weighted_ev - mean_ev) + by_ratio / beta
         first.by_beta[s] = -by_ratio * beta_tilde / beta**2
-    value_slopes(form.du, out.dev, form.dfactors, step, out.dv)
+    value_slopes(form, t, out)
     for s in range(states):
         add_multiple(out.dv[s], first.by_beta[s], form.dfactors[BETA])
 
@@ -90,18 +92,18 @@ def _respond(form: Form, out: Solution, t: int, derivatives: bool | np.bool_) ->
 
 
 @inner
-def _finite(form: Form, first: FirstStep, out: Solution, derivatives: bool | np.bool_) -> None:
+def _finite(form: Form, x: Floats, first: FirstStep, out: Solution, derivatives: bool | np.bool_) -> None:
     """Periods after the last one observed have no first step, and take the model's own."""
-    v, step, beliefs = out.v[V], out.step, form.beliefs
-    fill(v, 0.0)
-    fill(out.dv, 0.0)
+    v, step = out.v[V], out.step
+    set_terminal(form.terminal, x, v, out.dv)
     for t in range(form.horizon - 1, form.first - 1, -1):
-        expect(beliefs.start, beliefs.target, out.q, v, out.ev)
+        enter_period(form, t, x, out)
+        expect(form, v, out)
         if derivatives:
-            expect_slopes(beliefs, out.q, v, out.dv, out.dev, np.bool_(True))
+            expect_slopes(form, t, out, np.bool_(True))
         if t >= len(first.log_p):
             long_run_value(out.u, out.ev, out.factors[BETA_TILDE], out.factors[DELTA], step)
-            value_slopes(form.du, out.dev, form.dfactors, step, out.dv)
+            value_slopes(form, t, out)
             for s in range(len(v)):
                 v[s] = step.each[VALUE, s] + out.factors[SHOCK]
             continue
@@ -112,7 +114,7 @@ def _finite(form: Form, first: FirstStep, out: Solution, derivatives: bool | np.
             for a in range(len(out.u)):
                 v[s] += step.action[BY_EV, a, s] * out.ev[a, s]
         if derivatives:
-            _slopes(form, first, out)
+            _slopes(form, first, t, out)
 
 
 @kernel
@@ -121,7 +123,7 @@ def respond_to_first_step(form: Form, x: Floats, first: FirstStep, out: Solution
     set_primitives(form, x, out)
     v, beliefs = out.v[V], form.beliefs
     if form.horizon:
-        _finite(form, first, out, derivatives)
+        _finite(form, x, first, out, derivatives)
         return bool(np.isfinite(dot(v, v)))
     _weights(first, form.first, out)
     if not factor_jacobian(beliefs.start, beliefs.target, out.q, out.step.action[BY_EV], out.jacobian, out.shape):
@@ -129,10 +131,10 @@ def respond_to_first_step(form: Form, x: Floats, first: FirstStep, out: Solution
     for s in range(len(v)):
         v[s] = out.step.each[VALUE, s]
     lu_solve(out.jacobian, out.shape, v)
-    expect(beliefs.start, beliefs.target, out.q, v, out.ev)
+    expect(form, v, out)
     if derivatives:
-        expect_slopes(beliefs, out.q, v, out.dv, out.dev, np.bool_(False))
-        _slopes(form, first, out)
+        expect_slopes(form, form.first, out, np.bool_(False))
+        _slopes(form, first, form.first, out)
         solve_slopes(form, out)
     _respond(form, out, form.first, derivatives)
     return bool(np.isfinite(dot(v, v)))

@@ -44,21 +44,27 @@ def _entries(moves: Moves, row: int) -> range:
 
 
 @kernel
-def expect(moves: Moves, states: Ints, all_u: Floats, v: Floats, u: Floats, ev: Floats) -> None:
-    """The utilities and EV of the listed states, each (action, listed state)."""
-    actions, size = all_u.shape
-    for a in range(actions):
+def expect(moves: Moves, states: Ints, v: Floats, ev: Floats) -> None:
+    """EV, as (action, listed state)."""
+    for a in range(len(ev)):
         if moves.certain:
             for i in range(len(states)):
-                state = np.uint64(states[i])  # unsigned, so that no index is checked for a sign
-                row = np.uint64(a * size) + state
-                u[a, i], ev[a, i] = all_u[a, state], moves.chance[row] * v[np.uint64(moves.target[row])]
+                row = np.uint64(a * len(v) + states[i])  # unsigned, so that no index is checked for a sign
+                ev[a, i] = moves.chance[row] * v[np.uint64(moves.target[row])]
             continue
         for i in range(len(states)):
             total = 0.0
-            for entry in _entries(moves, a * size + states[i]):
+            for entry in _entries(moves, a * len(v) + states[i]):
                 total += moves.chance[entry] * v[moves.target[entry]]
-            u[a, i], ev[a, i] = all_u[a, states[i]], total
+            ev[a, i] = total
+
+
+@kernel
+def at_listed(table: Floats, states: Ints, out: Floats) -> None:
+    """From (action, state) to (action, listed state)."""
+    for a in range(len(table)):
+        for i in range(len(states)):
+            out[a, i] = table[a, np.uint64(states[i])]
 
 
 @kernel
@@ -97,15 +103,17 @@ def carry_derivatives(moves: Moves, states: Ints, by_ev: Floats, direct: Direct,
 
 
 @kernel
-def carry_weights(moves: Moves, states: Ints, on_u: Floats, on_ev: Floats, all_on_u: Floats, following: Floats) -> None:
-    """One period of a reverse pass, from the weights (action, listed state) on u and on EV.
-
-    The first are added to `all_on_u` (action, state), and the second pass through Q to the weights on the next V.
-    """
-    actions, size = all_on_u.shape
-    for a in range(actions):
+def advance(moves: Moves, states: Ints, flow: Floats, following: Floats) -> None:
+    """Add the sum of flow_a Q_a to `following` (state). `flow` is (action, listed state)."""
+    for a in range(len(flow)):
         for i in range(len(states)):
-            state = np.uint64(states[i])  # unsigned, so that no index is checked for a sign
-            all_on_u[a, state] += on_u[a, i]
-            for entry in _entries(moves, a * size + states[i]):
-                following[np.uint64(moves.target[entry])] += on_ev[a, i] * moves.chance[entry]
+            for entry in _entries(moves, a * len(following) + states[i]):
+                following[np.uint64(moves.target[np.uint64(entry)])] += flow[a, i] * moves.chance[np.uint64(entry)]
+
+
+@kernel
+def add_at_listed(amounts: Floats, states: Ints, table: Floats) -> None:
+    """The reverse of `at_listed`."""
+    for a in range(len(table)):
+        for i in range(len(states)):
+            table[a, np.uint64(states[i])] += amounts[a, i]

@@ -12,13 +12,13 @@ import numpy as np
 from numba import uintp
 
 from hdmc.arrays import Floats, Ints
-from hdmc.kernels.elementary import exp_bounded, log_quick
 from hdmc.kernels.hotz_miller import FirstStep
 from hdmc.kernels.jit import fused, inlined, inner, kernel
-from hdmc.kernels.lanes import LANES, LaneArray, Lanes, as_lanes, if_greater, zeros_in_lanes
+from hdmc.kernels.lanes import LANES, LaneArray, Lanes, as_lanes, zeros_in_lanes
 from hdmc.kernels.linalg import fill, flat
 from hdmc.kernels.nelder_mead import TRIAL, Scale, Simplex, advance, set_parameters
 from hdmc.kernels.solver import BETA, BETA_TILDE, DELTA, SHOCK, Form, expect
+from hdmc.kernels.step import softmax_in_lanes
 
 
 class Objective(NamedTuple):
@@ -71,7 +71,7 @@ def _set_primitives(form: Form, held: _Samples, work: _Work) -> None:
     x, u, q, factors = as_lanes(work.x), as_lanes(work.u), as_lanes(work.q), as_lanes(work.factors)
     for a in range(u.shape[0]):
         for s in range(u.shape[1]):
-            u[a, s] = _affine(form.u[a, s], form.du[a, s], x)
+            u[a, s] = _affine(form.u[0, a, s], form.du[0, a, s], x)
     for k in range(len(factors)):
         factors[k] = _affine(form.factors[k], form.dfactors[k], x)
     base, slope, term = as_lanes(held.base), as_lanes(held.slope), form.beliefs.term
@@ -84,29 +84,10 @@ def _set_primitives(form: Form, held: _Samples, work: _Work) -> None:
 @fused
 def _softmax(work: _Work, later: LaneArray, weight: Lanes, s: int) -> Lanes:
     """In one state, for z = u + weight * later: fill `p` and `log_p`, and give logsumexp(z)."""
-    u, p, log_p = as_lanes(work.u), as_lanes(work.p), as_lanes(work.log_p)
-    if len(p) == 2:  # one exponential is enough
-        first, second = u[0, s] + weight * later[0, s], u[1, s] + weight * later[1, s]
-        top = if_greater(first, second, first, second)
-        odds = exp_bounded((first - top) + (second - top))
-        log_mass, likelier = log_quick(1.0 + odds), 1.0 / (1.0 + odds)
-        p[0] = if_greater(first, second, likelier, odds * likelier)
-        p[1] = if_greater(first, second, odds * likelier, likelier)
-        log_p[0], log_p[1] = first - top - log_mass, second - top - log_mass
-        return top + log_mass
-    top, mass = -np.inf, 0.0
-    for a in range(len(p)):
+    u, log_p = as_lanes(work.u), as_lanes(work.log_p)
+    for a in range(len(log_p)):
         log_p[a] = u[a, s] + weight * later[a, s]
-        top = if_greater(log_p[a], top, log_p[a], top)
-    for a in range(len(p)):
-        log_p[a] -= top
-        p[a] = exp_bounded(log_p[a])
-        mass += p[a]
-    log_mass = log_quick(mass)
-    for a in range(len(p)):
-        p[a] /= mass
-        log_p[a] -= log_mass
-    return top + log_mass
+    return softmax_in_lanes(as_lanes(work.p), log_p)
 
 
 @fused
@@ -252,7 +233,7 @@ def _search(
 
 
 def _empty_work(form: Form) -> _Work:
-    (actions, states, size), entries = form.du.shape, len(form.beliefs.base)
+    (_, actions, states, size), entries = form.du.shape, len(form.beliefs.base)
     cells, square = (actions, states), (0, 0) if form.horizon else (states, states)
     shapes = [(size,), (size,), cells, (4,), (entries,), (states,), cells, cells, (actions,), (actions,), square, (1,)]
     numbers = [zeros_in_lanes(*shape) for shape in shapes]

@@ -13,6 +13,7 @@ import numpy as np
 from numba import uintp
 
 from hdmc.arrays import Floats, Ints
+from hdmc.kernels.averaging import Draws, add_shock_slopes, are_drawn, step_with
 from hdmc.kernels.jit import inlined, inner, kernel
 from hdmc.kernels.linalg import END, add_multiple, copy, dot, fill, flat, lu_factor, lu_solve
 from hdmc.kernels.step import (
@@ -21,12 +22,12 @@ from hdmc.kernels.step import (
     BY_EV,
     BY_U,
     LOG_P,
+    LOGSUMEXP,
     VALUE,
     P,
     Step,
     empty_step,
-    long_run_value,
-    observed_choice,
+    softmax,
 )
 
 BETA, BETA_TILDE, DELTA, SHOCK = range(4)
@@ -49,15 +50,19 @@ class Beliefs(NamedTuple):
 
 
 class Form(NamedTuple):
-    """Primitives that are affine in the free parameters x: each is `base + slope @ x`."""
+    """Primitives that are affine in the free parameters x: each is `base + slope @ x`. One that is not linear is
+    given by its tangent at the x in question. One that is the same in every period has one period."""
 
-    u: Floats  # (action, state)
-    du: Floats  # (action, state, parameter)
+    u: Floats  # (period, action, state)
+    du: Floats  # (period, action, state, parameter)
     factors: Floats  # (BETA | BETA_TILDE | DELTA | SHOCK)
     dfactors: Floats  # (BETA | BETA_TILDE | DELTA | SHOCK, parameter)
     beliefs: Beliefs
     horizon: int  # 0 for infinite
     first: int  # periods before this one are not needed
+    terminal: Floats = np.zeros((0, 0))  # (state, base | slopes), with no states if it is 0
+    continuation: Floats = np.zeros((0, 0, 0, 0))  # (period, action, state, base | slopes), likewise with no periods
+    draws: Draws | None = None  # of normal shocks. A model without them compiles none of their code
 
 
 class Solution(NamedTuple):
@@ -69,6 +74,7 @@ class Solution(NamedTuple):
     v: Floats  # (V | RESIDUAL | SAVED, state)
     dv: Floats  # (state, parameter)
     u: Floats  # (action, state)
+    continued: Floats  # (action, state)
     factors: Floats
     q: Floats  # (entry)
     ev: Floats  # (action, state)
@@ -107,7 +113,7 @@ class Solution(NamedTuple):
 
 
 def empty_solution(form: Form, periods: int, derivatives: bool = True) -> Solution:
-    (actions, states), size = form.u.shape, form.du.shape[2] if derivatives else 0
+    (_, actions, states), size = form.u.shape, form.du.shape[3] if derivatives else 0
     cells, square = (periods, actions, states), 0 if form.horizon else states
     return Solution(
         p=np.zeros(cells),
@@ -116,6 +122,7 @@ def empty_solution(form: Form, periods: int, derivatives: bool = True) -> Soluti
         v=np.zeros((3, states)),
         dv=np.zeros((states, size)),
         u=np.zeros((actions, states)),
+        continued=np.zeros((actions, states)),
         factors=np.zeros(4),
         q=np.zeros(len(form.beliefs.base)),
         ev=np.zeros((actions, states)),
@@ -128,11 +135,45 @@ def empty_solution(form: Form, periods: int, derivatives: bool = True) -> Soluti
 
 
 @inlined
+def place_in(array: Floats, t: int) -> int:
+    """Of a period, in an array that may have one for all."""
+    return min(t, len(array) - 1)
+
+
+@inner
+def _set_values(affine: Floats, x: Floats, values: Floats) -> None:
+    for s in range(len(affine)):
+        values[s] = affine[s, 0] + dot(affine[s, 1:], x)
+
+
+@inner
+def set_period(u: Floats, du: Floats, continuation: Floats, t: int, x: Floats, out: Solution) -> None:
+    base, slopes = u[place_in(u, t)], du[place_in(du, t)]
+    for a in range(base.shape[0]):
+        for s in range(base.shape[1]):
+            out.u[a, s] = base[a, s] + dot(slopes[a, s], x)
+        if len(continuation):
+            _set_values(continuation[place_in(continuation, t)][a], x, out.continued[a])
+
+
+@inlined
+def enter_period(form: Form, t: int, x: Floats, out: Solution) -> None:
+    if len(form.u) > 1 or len(form.continuation) > 1:
+        set_period(form.u, form.du, form.continuation, t, x, out)
+
+
+@inner
+def set_terminal(terminal: Floats, x: Floats, v: Floats, dv: Floats) -> None:
+    fill(v, 0.0)
+    fill(dv, 0.0)
+    _set_values(terminal, x, v)
+    for s in range(len(terminal)):
+        copy(dv[s], terminal[s, 1:])
+
+
+@inlined
 def set_primitives(form: Form, x: Floats, out: Solution) -> None:
-    actions, states = form.u.shape
-    for a in range(actions):
-        for s in range(states):
-            out.u[a, s] = form.u[a, s] + dot(form.du[a, s], x)
+    set_period(form.u, form.du, form.continuation, form.first, x, out)
     for k in range(4):
         out.factors[k] = form.factors[k] + dot(form.dfactors[k], x)
     beliefs = form.beliefs
@@ -142,22 +183,37 @@ def set_primitives(form: Form, x: Floats, out: Solution) -> None:
 
 
 @inner
-def expect(start: Ints, target: Ints, q: Floats, v: Floats, ev: Floats) -> None:
-    """EV_a = Q_a V."""
+def _expect(start: Ints, target: Ints, q: Floats, v: Floats, continued: Floats, ev: Floats) -> None:
     actions, states = ev.shape
     for a in range(actions):
         for s in range(states):
-            row, total = a * states + s, 0.0
+            row, total = a * states + s, continued[a, s]
             for e in range(uintp(start[row]), uintp(start[row + 1])):
                 total += q[e] * v[uintp(target[e])]
             ev[a, s] = total
 
 
 @inlined
-def expect_slopes(beliefs: Beliefs, q: Floats, v: Floats, dv: Floats, dev: Floats, through_v: bool | np.bool_) -> None:
+def expect(form: Form, v: Floats, out: Solution) -> None:
+    """EV_a = Q_a V, or the continuation of a terminating action."""
+    _expect(form.beliefs.start, form.beliefs.target, out.q, v, out.continued, out.ev)
+
+
+@inner
+def _set_slopes(affine: Floats, slopes: Floats) -> None:
+    for a in range(affine.shape[0]):
+        for s in range(affine.shape[1]):
+            copy(slopes[a, s], affine[a, s, 1:])
+
+
+@inlined
+def expect_slopes(form: Form, t: int, out: Solution, through_v: bool | np.bool_) -> None:
     """dEV_a = dQ_a V, plus Q_a dV if `through_v`."""
+    beliefs, q, v, dv, dev = form.beliefs, out.q, out.v[V], out.dv, out.dev
     actions, states, size = dev.shape
     fill(dev, 0.0)
+    if len(form.continuation):
+        _set_slopes(form.continuation[place_in(form.continuation, t)], dev)
     if through_v:
         for a in range(actions):
             for s in range(states):
@@ -170,8 +226,9 @@ def expect_slopes(beliefs: Beliefs, q: Floats, v: Floats, dv: Floats, dev: Float
 
 
 @inlined
-def value_slopes(du: Floats, dev: Floats, dfactors: Floats, step: Step, dv: Floats) -> None:
-    """The chain rule through the step: dV from du, dEV and the discount factors."""
+def value_slopes(form: Form, t: int, out: Solution) -> None:
+    """The chain rule through the step: dV from du, dEV, the discount factors and the shocks."""
+    du, dev, dfactors, step, dv = form.du[place_in(form.du, t)], out.dev, form.dfactors, out.step, out.dv
     actions, states, size = du.shape
     for s in range(states):
         by_beta_tilde, by_delta = step.each[BY_BETA_TILDE, s], step.each[BY_DELTA, s]
@@ -181,12 +238,22 @@ def value_slopes(du: Floats, dev: Floats, dfactors: Floats, step: Step, dv: Floa
             by_u, by_ev = step.action[BY_U, a, s], step.action[BY_EV, a, s]
             for j in range(size):
                 dv[s, j] += by_u * du[a, s, j] + by_ev * dev[a, s, j]
+    add_shock_slopes(form.draws, dv)
+
+
+@inlined
+def _observe(form: Form, out: Solution) -> None:
+    """After a step, turn its P and LOG_P into the logit of W."""
+    beta, delta = out.factors[BETA], out.factors[DELTA]
+    if beta != out.factors[BETA_TILDE] or are_drawn(form.draws):
+        softmax(out.u, out.ev, beta * delta, out.step, out.step.each[LOGSUMEXP])
 
 
 @inlined
 def record_choice(form: Form, out: Solution, t: int, derivatives: bool | np.bool_) -> None:
     """Keep the step's choice as period t's: dlog P_a = dW_a - sum_b P_b dW_b, for W = u + beta * delta * EV."""
-    actions, states, size = form.du.shape
+    du = form.du[place_in(form.du, t)]
+    actions, states, size = du.shape
     p, score, beta, delta = out.step.action[P], out.score[t], out.factors[BETA], out.factors[DELTA]
     for a in range(actions):
         for s in range(states):
@@ -199,7 +266,7 @@ def record_choice(form: Form, out: Solution, t: int, derivatives: bool | np.bool
             gap, share = out.ev[a, s] - out.ev[0, s], p[a, s]
             for j in range(size):
                 weight = delta * form.dfactors[BETA, j] + beta * form.dfactors[DELTA, j]
-                flow = form.du[a, s, j] - form.du[0, s, j]
+                flow = du[a, s, j] - du[0, s, j]
                 slope = flow + weight * gap + beta * delta * (out.dev[a, s, j] - out.dev[0, s, j])
                 score[a, s, j] = slope
                 score[0, s, j] -= share * slope
@@ -210,21 +277,20 @@ def record_choice(form: Form, out: Solution, t: int, derivatives: bool | np.bool
 @kernel
 def solve_finite(form: Form, x: Floats, out: Solution, derivatives: bool | np.bool_) -> bool:
     set_primitives(form, x, out)
-    beta, beta_tilde, delta = out.factors[BETA], out.factors[BETA_TILDE], out.factors[DELTA]
     v = out.v[V]
-    fill(v, 0.0)
-    fill(out.dv, 0.0)
+    set_terminal(form.terminal, x, v, out.dv)
     for t in range(form.horizon - 1, form.first - 1, -1):
-        expect(form.beliefs.start, form.beliefs.target, out.q, v, out.ev)
-        long_run_value(out.u, out.ev, beta_tilde, delta, out.step)
+        enter_period(form, t, x, out)
+        expect(form, v, out)
+        step_with(form.draws, t, out.u, out.ev, out.factors[BETA_TILDE], out.factors[DELTA], out.step)
         if derivatives:
-            expect_slopes(form.beliefs, out.q, v, out.dv, out.dev, t < form.horizon - 1)
+            expect_slopes(form, t, out, t < form.horizon - 1 or len(form.terminal) > 0)
             if t > form.first:
-                value_slopes(form.du, out.dev, form.dfactors, out.step, out.dv)
+                value_slopes(form, t, out)
         for s in range(len(v)):
             v[s] = out.step.each[VALUE, s] + out.factors[SHOCK]
         if t < len(out.p):
-            observed_choice(out.u, out.ev, beta, beta_tilde, delta, out.step)
+            _observe(form, out)
             record_choice(form, out, t, derivatives)
     return bool(np.isfinite(dot(v, v)))
 
@@ -255,14 +321,14 @@ def solve_slopes(form: Form, out: Solution) -> None:
         lu_solve(out.jacobian, out.shape, column)
         for s in range(len(v)):
             out.dv[s, j] = column[s]
-    expect_slopes(form.beliefs, out.q, v, out.dv, out.dev, np.bool_(True))
+    expect_slopes(form, form.first, out, np.bool_(True))
 
 
 @inner
 def implicit_slopes(form: Form, out: Solution) -> None:
     """dV and dEV at a fixed point whose Jacobian is factored."""
-    expect_slopes(form.beliefs, out.q, out.v[V], out.dv, out.dev, np.bool_(False))
-    value_slopes(form.du, out.dev, form.dfactors, out.step, out.dv)
+    expect_slopes(form, form.first, out, np.bool_(False))
+    value_slopes(form, form.first, out)
     solve_slopes(form, out)
 
 
@@ -275,11 +341,11 @@ def _residual(form: Form, out: Solution, beta_tilde: float) -> float:
     v, step = out.v[V], out.step
     actions, states = out.u.shape
     weight = out.factors[BETA] * out.factors[DELTA]
-    expect(form.beliefs.start, form.beliefs.target, out.q, v, out.ev)
+    expect(form, v, out)
     for a in range(1, actions if out.flags[INVERT] else 1):
         for s in range(states):
-            out.u[a, s] = form.u[a, s] - weight * (out.ev[a, s] - out.ev[0, s])
-    long_run_value(out.u, out.ev, beta_tilde, out.factors[DELTA], step)
+            out.u[a, s] = form.u[0, a, s] - weight * (out.ev[a, s] - out.ev[0, s])
+    step_with(form.draws, form.first, out.u, out.ev, beta_tilde, out.factors[DELTA], step)
     for a in range(1, actions if out.flags[INVERT] else 1):
         for s in range(states):
             step.action[BY_EV, a, s] -= weight * step.action[BY_U, a, s]
@@ -368,7 +434,7 @@ def solve_stationary(form: Form, x: Floats, out: Solution, derivatives: bool | n
         return False
     if derivatives:
         implicit_slopes(form, out)
-    observed_choice(out.u, out.ev, out.factors[BETA], out.factors[BETA_TILDE], out.factors[DELTA], out.step)
+    _observe(form, out)
     record_choice(form, out, form.first, derivatives)
     return True
 
@@ -378,18 +444,18 @@ def solve_for_utilities(odds: Form, x: Floats, out: Solution) -> bool:
     """With the flag INVERT: the utilities in `out.u`, and their derivatives in `odds.du`."""
     if not solve_stationary(odds, x, out, np.bool_(False)):
         return False
-    actions, states, size = odds.du.shape
+    _, actions, states, size = odds.du.shape
     beta, delta = out.factors[BETA], out.factors[DELTA]
     for a in range(1, actions):
         for s in range(states):
             gap = out.ev[a, s] - out.ev[0, s]
             for j in range(size):
-                odds.du[a, s, j] = -(delta * odds.dfactors[BETA, j] + beta * odds.dfactors[DELTA, j]) * gap
+                odds.du[0, a, s, j] = -(delta * odds.dfactors[BETA, j] + beta * odds.dfactors[DELTA, j]) * gap
     implicit_slopes(odds, out)
     for a in range(1, actions):
         for s in range(states):
             for j in range(size):
-                odds.du[a, s, j] -= beta * delta * (out.dev[a, s, j] - out.dev[0, s, j])
+                odds.du[0, a, s, j] -= beta * delta * (out.dev[a, s, j] - out.dev[0, s, j])
     return True
 
 

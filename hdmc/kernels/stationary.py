@@ -40,7 +40,7 @@ def _improve_policy(form: Form, x: Floats, policy: Floats, out: Solution) -> boo
     if not factor_jacobian(beliefs.start, beliefs.target, out.q, step.action[BY_EV], out.jacobian, out.shape):
         return False
     lu_solve(out.jacobian, out.shape, v)
-    expect(beliefs.start, beliefs.target, out.q, v, out.ev)
+    expect(form, v, out)
     for s in range(states):
         step.each[BY_BETA_TILDE, s] = step.each[BY_DELTA, s] = 0.0
         for a in range(actions):

@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hdmc.arrays import Floats
-from hdmc.kernels.elementary import exp_negative, log_positive
-from hdmc.kernels.jit import inlined, inner, kernel
+from hdmc.kernels.elementary import exp_bounded, exp_negative, log_positive, log_quick
+from hdmc.kernels.jit import fused, inlined, inner, kernel
+from hdmc.kernels.lanes import LaneArray, Lanes, if_greater
 
 VALUE, BY_BETA_TILDE, BY_DELTA, _SCRATCH, LOGSUMEXP = range(5)
 P, LOG_P, BY_U, BY_EV = range(4)
@@ -94,6 +95,32 @@ def softmax(u: Floats, ev: Floats, weight: float, out: Step, total: Floats) -> N
     for a in range(actions):
         for i in range(n):
             log_p[a, i] -= mass[i]
+
+
+@fused
+def softmax_in_lanes(p: LaneArray, log_p: LaneArray) -> Lanes:
+    """The same for one state, from the z in `log_p`. It gives logsumexp(z). No probability is below exp(-300)."""
+    if len(p) == 2:
+        first, second = log_p[0], log_p[1]
+        top = if_greater(first, second, first, second)
+        odds = exp_bounded((first - top) + (second - top))
+        log_mass, likelier = log_quick(1.0 + odds), 1.0 / (1.0 + odds)
+        p[0] = if_greater(first, second, likelier, odds * likelier)
+        p[1] = if_greater(first, second, odds * likelier, likelier)
+        log_p[0], log_p[1] = first - top - log_mass, second - top - log_mass
+        return top + log_mass
+    top, mass = -np.inf, 0.0
+    for a in range(len(p)):
+        top = if_greater(log_p[a], top, log_p[a], top)
+    for a in range(len(p)):
+        log_p[a] -= top
+        p[a] = exp_bounded(log_p[a])
+        mass += p[a]
+    log_mass = log_quick(mass)
+    for a in range(len(p)):
+        p[a] /= mass
+        log_p[a] -= log_mass
+    return top + log_mass
 
 
 @inlined

@@ -25,7 +25,7 @@ from hdmc.simulating.multinomial import redrawn
 from hdmc.simulating.redrawing import RedrawnHistories
 from hdmc.simulating.summaries import Steps, used_rows, weights_of
 from hdmc.solving.choosing import is_costly
-from hdmc.solving.compiled import CompiledSolver
+from hdmc.solving.compiled import CompiledSolver, is_plain
 from hdmc.solving.life_cycle import LifeCycleSolver
 from hdmc.solving.solver import Choices, Solver
 
@@ -155,12 +155,12 @@ class CompiledChoiceObjective(ChoiceObjective):
         return cast(CompiledSolver, self.solvers()[0])
 
     def evaluate(self, x: Floats, gradient: Floats, information: Floats) -> float:
-        if not (solver := self.solver()).solve(x):
+        if not (solver := self.solver()).solve_for_choices(x):
             return -np.inf
         return counts.accumulate(self.counts.choices, solver.out, solver.form.first, gradient, information)
 
     def height(self, x: Floats) -> float:
-        if not (solver := self.solver()).solve(x, derivatives=False):
+        if not (solver := self.solver()).solve_for_choices(x, derivatives=False):
             return -np.inf
         return float(np.vdot(self.counts.choices, solver.out.log_p))
 
@@ -168,14 +168,13 @@ class CompiledChoiceObjective(ChoiceObjective):
         self.solver().forget()
 
     def compiled_scoring(self) -> CompiledScoring | None:
-        if self.choice_step or not self.model.horizon:
+        if self.choice_step or not self.model.horizon or not (solver := self.solver()).is_self_contained:
             return None
-        solver = self.solver()
-        return partial(counts.fisher_scoring_finite, solver.form, self.counts.choices, solver.out)
+        return partial(counts.fisher_scoring_finite, solver.form, solver.tape, self.counts.choices, solver.out)
 
     def in_lanes(self) -> simplexes.Objective | None:
         model, solver = self.model, self.solver()
         needs_fixed_point = not solver.policy and not model.horizon
-        if needs_fixed_point or model.states.size * (model.horizon or 5) > MOST_IN_A_LANE:
+        if needs_fixed_point or not is_plain(model) or model.states.size * (model.horizon or 5) > MOST_IN_A_LANE:
             return None
         return simplexes.Objective(solver.form, self.counts.choices, solver.policy)

@@ -18,6 +18,7 @@ from hdmc.arrays import Bools, Floats, Ints
 from hdmc.errors import EstimationError
 from hdmc.fitting.differences import minus_hessian
 from hdmc.fitting.information import Inverse, Variances, invert
+from hdmc.kernels.histories import mix_types
 from hdmc.likelihood.base import DiscreteObjective
 from hdmc.likelihood.first_steps import Estimate
 from hdmc.likelihood.gaps import unseen_periods
@@ -66,6 +67,7 @@ class MixtureObjective(DiscreteObjective):
             self.ruled_out = np.where((kind == np.arange(len(model.types))[:, None]) | (kind < 0), 0.0, -np.inf)
         shape = len(self.weights), self.visits.counts.size
         self.made = sparse.csr_array((np.ones(len(cell)), (history, cell)), shape=shape)
+        self._cells = np.searchsorted(history, np.arange(len(self.weights) + 1)), cell.astype(np.int64)
         #: The regressors of the shares, and the chance of the first state.
         self.features = logit.features(first_cells(model, self.visits)) if logit else np.ones((len(self.weights), 1))
         self.entry: Floats = np.ones((len(model.types), 1))
@@ -101,25 +103,36 @@ class MixtureObjective(DiscreteObjective):
             by_share[:, state] = slopes - np.einsum("ks,ksj->sj", np.exp(log_shares), slopes)
         return entering, by_share
 
+    def _mixed(self, choices: Sequence[Choices], others: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each history's log-likelihood, posterior, and score through the choices. `others` has the log of all else
+        that is in a type's term."""
+        (*cells, size), count = choices[0].score.shape, len(self.weights)
+        table = np.empty((*cells, len(choices), 1 + size))
+        for k, own in enumerate(choices):
+            table[:, :, k, 0], table[:, :, k, 1:] = own.log_p, own.score
+        heights, posterior, scores = np.empty(count), np.empty((count, len(choices))), np.zeros((count, size))
+        posterior[:], table = others.T, table.reshape(-1, len(choices), 1 + size)
+        mix_types(*self._cells, table, posterior, heights, scores, np.empty(table.shape[1:]))
+        return heights, posterior.T, scores
+
     def _combine(self, x: Floats, choices: Sequence[Choices]) -> Sums:
         log_prior, by_prior = self._prior(x)
-        logs = np.array([self.made @ each.log_p.ravel() for each in choices]) + self.ruled_out
-        own = [self.made @ each.score.reshape(each.p.size, len(x)) for each in choices]
+        logs, by_gaps = self.ruled_out, None
         crossings: Sequence[Sequence[tuple[Crossing, Floats]]] = ()
         if self.unseen:
             (before, gaps), (by_before, by_gaps), crossings = self.unseen.terms(choices, *self._entering(x))
-            log_prior, by_prior, logs, own = log_prior + before, by_prior + by_before, logs + gaps, list(own + by_gaps)
+            log_prior, by_prior, logs = log_prior + before, by_prior + by_before, logs + gaps
         log_prior = log_softmax(log_prior, axis=0)
-        logs += log_prior
-        top = logs.max(axis=0)
-        density = np.exp(logs - top)
-        total = density.sum(axis=0)
-        prior, posterior = np.exp(log_prior), density / total
+        heights, posterior, scores = self._mixed(choices, logs + log_prior)
+        prior = np.exp(log_prior)
         surprise = posterior - prior
-        scores = surprise.T @ by_prior[:, 0] if by_prior.shape[1] == 1 else np.einsum("kh,khj->hj", surprise, by_prior)
-        for share, score in zip(posterior, own, strict=True):
-            scores += share[:, None] * score
-        height, information = float(self.weights @ (top + np.log(total))), scores.T @ (scores * self.weights[:, None])
+        if by_prior.shape[1] == 1:
+            scores += surprise.T @ by_prior[:, 0]
+        else:
+            scores += np.einsum("kh,khj->hj", surprise, by_prior)
+        if by_gaps is not None:
+            scores += (posterior[..., None] * by_gaps).sum(axis=0)
+        height, information = float(self.weights @ heights), scores.T @ (scores * self.weights[:, None])
         if self.anchor is not None and (sources := self.matches(posterior, self.anchor)) != sorted(sources):
             height = -np.inf
         return Sums(height, self.weights @ scores, information, scores, prior, posterior, crossings)

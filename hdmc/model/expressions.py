@@ -12,6 +12,7 @@ import numpy as np
 
 from hdmc.arrays import Floats, Ints
 from hdmc.errors import suggest
+from hdmc.kernels.tape import NEAR_LOGARITHM
 from hdmc.model.syntax import parsed, power_utility_parts, with_sums_grouped, without_comments
 
 MOST_CHARACTERS, MOST_DEPTH = 2000, 100
@@ -46,8 +47,6 @@ _FUNCTIONS: dict[str, np.ufunc] = {
 FUNCTION_NAMES = tuple(_FUNCTIONS)
 _CRRA = "crra"
 LOGARITHMIC_LIMIT = "power utility is the logarithm"
-#: Power utility is taken from its series where the power is nearer to 0 than this.
-_NEAR_LOGARITHM = 1e-4
 _ALLOWED = (
     "use numbers, variables, quoted names, + - * / **, comparisons, and, or, not, and "
     f"{', '.join([*_FUNCTIONS, _CRRA])}"
@@ -65,7 +64,10 @@ class _TooDeep(ExpressionError):
 
 def power_utility(x: Any, power: Any) -> Any:
     """(x ** power - 1) / power, which is smooth through its limit log(x) at 0. Either may have derivatives."""
-    near = np.asarray(abs(getattr(power, "value", power)) < _NEAR_LOGARITHM, float)
+    for argument in (x, power):
+        if hasattr(argument, "power_utility"):  # its value is not known yet, and it makes the choice below itself
+            return argument.power_utility(x, power)
+    near = np.asarray(abs(getattr(power, "value", power)) < NEAR_LOGARITHM, float)
     if not near.any():
         return (x**power - 1.0) / power
     z = power * np.log(x)

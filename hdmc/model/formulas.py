@@ -31,10 +31,11 @@ class Addend:
     needed: Bools  # a field. Elsewhere the expression counts as 0, and may be undefined
     action: int | None = None  # the one that it is for, if not all
 
+    def variables(self, held: Held) -> dict[str, Any]:
+        return self.grid.columns(self.axes, held if self.action is None else {**held, ACTION: self.action})
+
     def at(self, values: Values, held: Held) -> Dual:
-        own = held if self.action is None else {**held, ACTION: self.action}
-        scope: dict[str, Any] = self.grid.columns(self.axes, own)
-        scope |= {name: Dual.parameter(name, values[name]) for name in self.names}
+        scope = self.variables(held) | {name: Dual.parameter(name, values[name]) for name in self.names}
         found, needed = Dual.of(self.expression.numbers(scope)), held_at(self.needed, held)
         slopes = {name: np.where(needed, slope, 0.0) for name, slope in found.slopes.items()}
         return Dual(np.where(needed, found.value, 0.0), slopes)

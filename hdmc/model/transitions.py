@@ -153,6 +153,11 @@ class Transitions:
     def by_type(self) -> bool:
         return any(TYPE in self.parts[k].given for k in self.used)
 
+    @cached_property
+    def by_combination(self) -> bool:
+        """Does a covariate stand in some part?"""
+        return bool(self.grid.states.covariates) and any(0 in self.parts[k].given for k in self.used)
+
     def of_type(self, kind: int) -> "Transitions":
         return replace(self, kind=kind) if self.by_type else self
 
@@ -193,7 +198,7 @@ class Transitions:
 
     def entries(self, period: int = 0) -> Entries:
         period = period if self.by_period else 0
-        found = self._by_period.get(period) or self._written_out(period)
+        found = self._by_period.get(period) or self.written_out(period, self.grid.states.size)
         if not period or len(found.row) * self.grid.sizes[PERIOD] <= MOST_KEPT_ENTRIES:
             self._by_period[period] = found
         return found
@@ -201,8 +206,9 @@ class Transitions:
     def release(self) -> None:
         self._by_period.clear()
 
-    def _written_out(self, period: int) -> Entries:
-        grid, states = self.grid, self.grid.states.size
+    def written_out(self, period: int, states: int) -> Entries:
+        """For so many of the first states, which lead to no others."""
+        grid = self.grid
         edges = np.cumsum([0, *(len(part.known.outcome) for part in self.parts)]).tolist()
         pieces = []
         for a, usual in enumerate(self.moves):

@@ -6,6 +6,8 @@ and every other method that hdmc calls. If NumPy changes another, override it he
 """
 
 import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,13 @@ import numpy as np
 _pointer_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
+
+
+@contextmanager
+def uniform_source(rng: np.random.Generator) -> Iterator[int]:
+    """For the time of a block, the address from which a kernel takes the generator's uniform numbers."""
+    with rng.bit_generator.lock:
+        yield _pointer_in(rng.bit_generator.capsule, b"BitGenerator")
 
 
 class LastingGenerator(np.random.Generator):
@@ -34,9 +43,9 @@ class LastingGenerator(np.random.Generator):
         # Copies, because Numba would compile the kernel again for arrays that are strided or cannot be written.
         totals = totals.astype(np.int64, casting="safe" if np.ndim(n) else "unsafe").ravel()
         chances = np.array(chances, order="C").reshape(-1, outcomes)
-        counts, source = np.zeros(chances.shape, np.int64), self.bit_generator
-        with source.lock:
-            if not fill_multinomial(_pointer_in(source.capsule, b"BitGenerator"), totals, chances, counts):
+        counts = np.zeros(chances.shape, np.int64)
+        with uniform_source(self) as source:
+            if not fill_multinomial(source, totals, chances, counts):
                 raise ValueError("a draw needs a total of 0 or more, and chances from 0 to 1 that sum to at most 1")
         return counts.reshape(*shape, outcomes)
 

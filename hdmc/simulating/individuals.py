@@ -6,16 +6,19 @@ panel and of one type, those who share a state are moved together, by multinomia
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from hdmc.arrays import Floats, Ints
+from hdmc.arrays import Floats, Ints, stable_order
+from hdmc.kernels import individuals as kernels
 from hdmc.model.survey import Survey
 from hdmc.model.transition import STAYS, Table
 from hdmc.samples.base import Counts, Panel
+from hdmc.samples.draws import uniform_source
 from hdmc.samples.visits import MoveCounts, Visits
 from hdmc.settings import MOST_ROWS
+from hdmc.simulating.listed_moves import listed_moves, rungs_of
 from hdmc.simulating.multinomial import redrawn
 from hdmc.simulating.shocked import Shocked
 from hdmc.simulating.summaries import Steps, collect, expand_counts, panel_from, visits_in, visits_in_steps
@@ -30,18 +33,9 @@ Split = Callable[[Table, Ints, Floats], tuple[Ints, Ints, Floats]]
 Piece = tuple[Ints, Ints, Ints, Ints, Floats]
 
 
-def one_by_one(
-    rng: np.random.Generator, ladders: dict[int, Floats], table: Table, rows: Ints, counts: Floats
-) -> tuple[Ints, Ints, Floats]:
-    ladder = ladders[id(table)] if id(table) in ladders else _ladder(table)
-    entry = np.searchsorted(ladder, rows + rng.random(len(rows)), side="right")
+def one_by_one(rng: np.random.Generator, table: Table, rows: Ints, counts: Floats) -> tuple[Ints, Ints, Floats]:
+    entry = np.searchsorted(rungs_of(table), rows + rng.random(len(rows)), side="right")
     return np.arange(len(rows)), table.outcome[entry.clip(table.start[rows], table.start[rows + 1] - 1)], counts
-
-
-def _ladder(table: Table) -> Floats:
-    """Each entry's row, plus the probability of its row up to and including it."""
-    totals, row = np.cumsum(table.probability), table.row
-    return row + np.minimum(totals - np.append(0.0, totals)[table.start[:-1]][row], 1.0)
 
 
 def together(rng: np.random.Generator, table: Table, rows: Ints, counts: Floats) -> tuple[Ints, Ints, Floats]:
@@ -59,8 +53,10 @@ class Individuals:
         self.first_states, entering = self.model.entering(solution.values)
         self.entering, self.types = Table.of_matrix(entering.T.reshape(1, -1)), len(self.model.types)
         self.transitions = self.model.true_transitions(solution.values)
-        tables = (each.parts[k].known for each in self.transitions for k in each.used)
-        self.ladders = {id(table): _ladder(table) for table in tables}
+
+    @cached_property
+    def _listed(self) -> kernels.Moves:
+        return listed_moves(self.transitions)
 
     def _enter(self, counts: Floats, split: Split) -> tuple[Ints, Ints, Floats]:
         """The first states and the types of some groups, and their counts."""
@@ -106,20 +102,38 @@ class Individuals:
         self, first_period: Ints, first_state: Ints, kind: Ints, rng: np.random.Generator
     ) -> tuple[list[Ints], list[Floats]]:
         """Each period's (individual, period, state, action, exit) and (outcome, row), for individuals who start so."""
-        split, last_start = partial(one_by_one, rng, self.ladders), first_period.max(initial=0)
         ids, state, rows, outcomes = np.zeros(0, int), np.zeros(0, int), list[Ints](), list[Floats]()
-        for t in range(self.model.periods):
+        model, last_start = self.model, first_period.max(initial=0)
+        for t in range(model.periods):
             if t <= last_start:
                 joining = np.flatnonzero(first_period == t)
                 ids, state = np.append(ids, joining), np.append(state, first_state[joining])
-            if len(ids):
-                shocked, action = Shocked(self.solution, t, state, kind[ids], rng), np.zeros(len(ids), int)
-                group, steps, _ = self._period(t, state, kind[ids], shocked.probabilities(), np.ones(len(ids)), split)
-                action[group] = steps.action
-                outcomes.append(shocked.outcomes(action)[:, group])
-                rows.append(np.array((ids[group], steps.period, steps.state, steps.action, steps.left), np.int32))
-                ids, state = ids[group][steps.following >= 0], steps.following[steps.following >= 0]
+            if not len(ids):
+                continue
+            shocked = Shocked(self.solution, t, state, kind[ids].astype(int, copy=False), rng)
+            who, action, following, left = self._lived(shocked, rng)
+            if model.outcome_equations:
+                outcomes.append(shocked.outcomes(action[stable_order(who)])[:, who])
+            rows.append(row := np.empty((5, len(ids)), np.int32))
+            ids = ids[who]
+            row[0], row[1], row[2], row[3], row[4] = ids, t, state[who], action, left
+            staying = following >= 0
+            ids, state = ids[staying], following[staying]
         return rows, outcomes
+
+    def _lived(self, shocked: Shocked, rng: np.random.Generator) -> Ints:
+        """As `_period` with `one_by_one`, and with its draws: each one's position, action, next state and exit."""
+        t, state, kind, table = shocked.t, shocked.state, shocked.kind, self.solution.table
+        if self.model.shocks:
+            choosing = np.ascontiguousarray(shocked.probabilities().T)[None], 0 * kind, np.arange(len(state))
+        else:  # a type's periods are layers of the one table
+            layers = kind * table.shape[1] + min(t, table.shape[1] - 1)
+            choosing = table.reshape(-1, *table.shape[2:]), layers, state
+        work, out = np.empty((3, len(state) + 1), int), np.empty((len(state), 4), int)
+        period, goes_on = t if self.model.horizon else 0, t < self.model.periods - 1
+        with uniform_source(rng) as source:
+            kernels.live_period(source, self._listed, period, goes_on, *choosing, state, kind, work, out)
+        return out.T
 
     def _surveyed(self, survey: Survey, n: int, rng: np.random.Generator) -> Panel:
         members = members_of(survey, self.model, self.solution.values, n, rng)
@@ -132,7 +146,7 @@ class Individuals:
     def panel(self, n: int, rng: np.random.Generator) -> Panel:
         if self.model.survey:
             return self._surveyed(self.model.survey, n, rng)
-        state, kind, _ = self._enter(np.ones(n), partial(one_by_one, rng, self.ladders))
+        state, kind, _ = self._enter(np.ones(n), partial(one_by_one, rng))
         rows, outcomes = self.rows(np.zeros(n, np.int8), state, kind, rng)
         return panel_from(self.model, rows, kind if self.types > 1 else None, outcomes)
 

@@ -1,67 +1,118 @@
-"""The back end for small models that are linear in their parameters and the same in every period.
+"""The back end for small models whose transitions are the same in every period.
 
-It writes each primitive out as `base + slope @ x`, and leaves the whole solution to compiled loops.
+It writes each primitive out as `base + slope @ x`, and leaves the whole solution to compiled loops. A primitive that is
+not linear in the free parameters is written out again at each x, as its tangent there.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from hdmc.arrays import Floats, Ints, Values
-from hdmc.kernels import adjoint, hotz_miller, solver
+from hdmc.arrays import Floats, Ints, Values, sums_at
+from hdmc.kernels import adjoint, averaging, hotz_miller, solver, tape
 from hdmc.model.description import Description
-from hdmc.model.grid import PERIOD, TYPE
 from hdmc.model.parameters import FACTORS, affine
 from hdmc.model.transition import Transition
+from hdmc.model.transitions import Derivatives
+from hdmc.solving.drawn import Drawn
 from hdmc.solving.general import GeneralSolver
-from hdmc.solving.rules import UNAVAILABLE, by_log_odds
+from hdmc.solving.rules import by_log_odds
 from hdmc.solving.solver import Choices, Solver
+from hdmc.solving.tables import tables_of
 
 
 def can_be_compiled(model: Description) -> bool:
+    if model.shocks and (model.shocks.scale.names or not model.shocks.smooth):
+        return False
+    return not any(each.by_period for each in (model.transitions, *model.believed))
+
+
+def is_plain(model: Description) -> bool:
+    """Has it only a linear utility and linear beliefs, which are the same in every period? Some kernels need that."""
     formulas = [formula for each in model.believed for formula in each.formulas]
     is_linear = all(each.linear for each in (model.utility, *formulas))
     return is_linear and not (model.by_period or model.terminal or model.continuation or model.shocks)
-
-
-def terms_at_zero(of: Solver) -> dict[str, float]:
-    return {role: affine(term, of.free, of.fixed)[0] for role, term in of.terms.items()}
-
-
-def written_out(of: Solver) -> tuple[Floats, Floats, Floats, Floats]:
-    """The utilities and the discount factors at x = 0, each followed by its slopes, as a `Form` begins."""
-    model, at_zero, held = of.model, terms_at_zero(of), {PERIOD: 0, TYPE: of.k}
-    u, du = model.by_action(model.utility.value(at_zero, held)), np.zeros((*of.shape, len(of.free)))
-    u[~model.offered(0, of.k)] = UNAVAILABLE
-    for role, field in model.utility.derivatives(at_zero, held).items():
-        du[..., affine(of.terms[role], of.free, of.fixed)[1] != 0] += model.by_action(field)[..., None]
-    rows = [affine(term, of.free, of.fixed) for term in (*(of.terms[role] for role in FACTORS), model.shock_mean)]
-    factors, dfactors = (np.array(column, float) for column in zip(*rows, strict=True))
-    return u, du, factors, dfactors
 
 
 class CompiledSolver(Solver):
     def __init__(self, model: Description, k: int, free: Sequence[str], fixed: Values, first: int = 0) -> None:
         """Periods before `first` are never asked for."""
         super().__init__(model, k, free, fixed)
-        self._at_zero = terms_at_zero(self)
+        #: For each name in the primitives that stands for a free parameter: that parameter's position.
+        self._column = {role: self.free.index(term) for role, term in self.terms.items() if term in self.free}
+        self._at_zero = {role: affine(term, free, fixed)[0] for role, term in self.terms.items()}
+        self._free_beliefs = [name for name in self.believed.names if name in self._column]
+        self._has_curved_beliefs = bool(self._free_beliefs) and not all(each.linear for each in self.believed.formulas)
+        self._drawn = Drawn(model, k, model.shocks, np.arange(self.shape[1])) if model.shocks else None
+        self._has_free_shocks = bool(model.shocks and self._column.keys() & set(model.shocks.names))
+        #: Can a kernel go from one x to the next by itself? Otherwise Python has to write something out.
+        self.is_self_contained = not self._has_curved_beliefs and not self._has_free_shocks
         self._write_out()
-        self.form = solver.Form(*written_out(self), self._beliefs(), model.horizon or 0, first)
+        self.form = self._solved_form = self._first_form(first)
         self.out = solver.empty_solution(self.form, model.periods if model.horizon else 1)
         self.policy: hotz_miller.FirstStep | None = None
         self._inverting = False
         self._general: GeneralSolver | None = None
 
+    # Writing out
+
+    def _draws(self, values: Values) -> averaging.Draws | None:
+        if not self._drawn:
+            return None
+        self._drawn.take(values, self._column, True)
+        names, table = self._drawn.written_out()
+        return averaging.draws_for(
+            table, [self._column[name] for name in names], self._drawn.scale, self._drawn.weights
+        )
+
+    def _first_form(self, first: int) -> solver.Form:
+        model = self.model
+        with np.errstate(all="ignore"):  # what is curved may be undefined at 0, and is never used there
+            u, du, *ends, self.tape = tables_of(model, self.k, self._at_zero, self._column, len(self.free))
+            draws = self._draws(self._at_zero)
+        terms = (*(self.terms[role] for role in FACTORS), model.shock_mean * (draws.scale if draws else 1.0))
+        rows = [affine(term, self.free, self.fixed) for term in terms]
+        factors, dfactors = (np.array(column, float) for column in zip(*rows, strict=True))
+        return solver.Form(u, du, factors, dfactors, self._beliefs(), model.horizon or 0, first, *ends, draws)
+
+    def _values_at(self, x: Floats) -> dict[str, float]:
+        return self._at_zero | {role: float(x[j]) for role, j in self._column.items()}
+
+    def _form_at(self, x: Floats) -> solver.Form | None:
+        """None if an expression is undefined."""
+        if len(self.tape.cells) and not tape.write_tangents(self.tape, x):
+            return None
+        if self.is_self_contained:
+            return self.form
+        form, values = self.form, self._values_at(x)
+        with np.errstate(all="ignore"):
+            if self._has_curved_beliefs:
+                form = form._replace(beliefs=self._tangent_of_beliefs(values, x))
+            return form._replace(draws=self._draws(values)) if self._has_free_shocks else form
+
+    def _terms(self, values: Values) -> tuple[Derivatives, Ints]:
+        slopes = self._entries.derivatives(self.believed.parts, values, self._free_beliefs)
+        columns = np.array([self._column[name] for name in self._free_beliefs], np.int64)
+        return slopes, np.column_stack((self._entries.row[slopes.entry], slopes.entry, columns[slopes.parameter]))
+
     def _write_out(self) -> None:
-        entries = self._entries = self.believed.entries()
-        self._slopes = entries.derivatives(self.believed.parts, self._at_zero, self.free)
-        self._term = np.column_stack((entries.row[self._slopes.entry], self._slopes.entry, self._slopes.parameter))
-        self._pool = entries.pool(self.believed.parts, self._at_zero)
+        self._entries = self.believed.entries()
+        self._slopes, self._term = self._terms(self._at_zero)
+        self._pool = self._entries.pool(self.believed.parts, self._at_zero)
 
     def _beliefs(self) -> solver.Beliefs:
         entries, pool = self._entries, self._pool
         slopes = self._slopes.at(pool) if len(self._term) else self._slopes.slope
         return solver.Beliefs(entries.start, entries.target, entries.chances(pool), self._term, slopes)
+
+    def _tangent_of_beliefs(self, values: Values, x: Floats) -> solver.Beliefs:
+        entries, (derivatives, term) = self._entries, self._terms(values)
+        pool = entries.pool(self.believed.parts, values)
+        slopes = derivatives.at(pool)
+        base = entries.chances(pool) - sums_at(derivatives.entry, slopes * x[term[:, 2]], len(entries.row))
+        return solver.Beliefs(entries.start, entries.target, base, term, slopes)
+
+    # The interface
 
     def believe(self, parts: tuple[Transition, ...]) -> None:
         same_entries = all(
@@ -95,10 +146,23 @@ class CompiledSolver(Solver):
 
     def solve(self, x: Floats, derivatives: bool = True) -> bool:
         """Fill `out`."""
+        if (form := self._form_at(x)) is None:
+            return False
+        self._solved_form = form
         if self.policy:
-            return hotz_miller.respond_to_first_step(self.form, x, self.policy, self.out, derivatives)
+            return hotz_miller.respond_to_first_step(form, x, self.policy, self.out, derivatives)
         self.out.set_reuse(self.reuse)
-        return solver.solve(self.form, x, self.out, derivatives)
+        return solver.solve(form, x, self.out, derivatives)
+
+    def solve_for_choices(self, x: Floats, derivatives: bool = True) -> bool:
+        """The same, with the probabilities averaged over any normal shocks."""
+        if not self.solve(x, derivatives):
+            return False
+        form, out = self._solved_form, self.out
+        if form.draws is None:
+            return True
+        averaging.average_choices(form.draws, form.first, out.p, out.log_p, out.score, out.dev)
+        return bool(np.isfinite(out.log_p).all())
 
     def choices(self, x: Floats) -> Choices | None:
         if not self.solve(x):
@@ -107,15 +171,22 @@ class CompiledSolver(Solver):
         return Choices(self.out.p[cells], self.out.log_p[cells], self.out.score[cells])
 
     def probabilities(self, x: Floats, periods: int, first: int = 0) -> Floats | None:
-        """Without a policy this only reads the solver, so threads may share it."""
+        """Without a policy or a tape this only reads the solver, so threads may share it."""
         if self.policy:
             return self.out.p[:periods].copy() if self.solve(x) else None
         out = solver.empty_solution(self.form, periods, derivatives=False)
-        return out.p if solver.solve(self.form, x, out, derivatives=False) else None
+        return out.p if self.solve_into(out, x, derivatives=False) else None
+
+    def solve_into(self, out: solver.Solution, x: Floats, derivatives: bool = True) -> bool:
+        """The model itself, whatever policy has been given."""
+        form = self._form_at(x)
+        return form is not None and solver.solve(form, x, out, derivatives)
 
     def implied_utilities(self, x: Floats) -> tuple[Floats, Floats] | None:
         self.out.set_reuse(self.reuse)
-        return (self.out.u.copy(), self.form.du.copy()) if solver.solve_for_utilities(self.form, x, self.out) else None
+        return (
+            (self.out.u.copy(), self.form.du[0].copy()) if solver.solve_for_utilities(self.form, x, self.out) else None
+        )
 
     @property
     def value_function(self) -> Floats:
@@ -142,12 +213,12 @@ class CompiledSolver(Solver):
             return
         on_ev = np.zeros((len(weights), *self.out.p.shape))
         on_ev[:, self._period, :, self._state] = weights.swapaxes(0, 1)
-        form, out, states = self.form, self.out, self.shape[1]
+        form, out, states = self._solved_form, self.out, self.shape[1]
         by_value = np.zeros((len(on_ev), states))
         by_entry, work = np.zeros((len(on_ev), len(out.q))), np.zeros((2, states))
         if form.horizon:
             values, by_ev = np.zeros((form.horizon + 1, states)), np.zeros((form.horizon + 1, *self.shape))
-            adjoint.finite_entry_slopes(form, out, on_ev, values, by_ev, work, by_entry)
+            adjoint.finite_entry_slopes(form, x, out, on_ev, values, by_ev, work, by_entry)
         else:
             adjoint.stationary_entry_slopes(form, out, on_ev, work, by_entry, by_value)
         if by_part:
@@ -157,6 +228,6 @@ class CompiledSolver(Solver):
             yield 0, by_value[:, None] * by_log_odds(out.step.derivatives[0])
 
     def _pool_at(self, x: Floats) -> Floats:
-        if len(self._entries.factors) == 1 or not len(self._term):  # no estimated entry is times a free belief
+        if len(self._entries.factors) == 1 or not self._free_beliefs:  # no estimated entry is times a free belief
             return self._pool
-        return self._entries.pool(self.believed.parts, self._at_zero | dict(zip(self.free, x.tolist(), strict=True)))
+        return self._entries.pool(self.believed.parts, self._values_at(x))

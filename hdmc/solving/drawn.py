@@ -102,6 +102,23 @@ class Drawn(Bellman):
         by_term = np.array(coefficients, float).reshape(-1, offered.shape[1])
         return Tables(draws.Terms(action, row, np.concatenate(blocks), by_term), slopes)
 
+    @property
+    def scale(self) -> float:
+        return float(self._scale.value)
+
+    def written_out(self) -> tuple[list[str], Floats]:
+        """The wanted parameters that stand in the terms, and each action's sum of terms with its derivatives in them,
+        as (period, 1 + parameter, action, state, draw). It has one period if the others are the same."""
+        names, model = [name for name in self.shocks.names if name in self._setting.wanted], self.model
+        periods = model.horizon or 1 if self._by_period else 1
+        found = np.zeros((periods, 1 + len(names), len(model.actions), model.states.size, len(self.weights)))
+        for t in range(periods):
+            (action, row, table, coefficient), slopes = self._tabulated(t, None)
+            layers = [(0, j, amount) for j, amount in enumerate(coefficient)]
+            for layer, j, amount in layers + [(1 + names.index(name), j, amount) for name, j, amount in slopes]:
+                found[t, layer, action[j]] += amount[:, None] * table[row[j]]
+        return names, found
+
     def _batches(self, t: int, states: Ints) -> Iterator[tuple[slice, Tables]]:
         grid, in_row = self.model.grid, len(self.weights) * (1 + len(self._setting.wanted))
         rows = sum(grid.size(self._state_axes(term.factor)) for term in self.shocks.terms)
@@ -115,7 +132,7 @@ class Drawn(Bellman):
             yield slice(first, first + size), self._tabulated(t, states[first : first + size])
 
     def _step(self, tables: Tables, u: Floats, ev: Floats, factors: Factors) -> Valued:
-        (_, beta_tilde, delta), terms, scale, count = factors, tables.terms, float(self._scale.value), u.shape[1]
+        (_, beta_tilde, delta), terms, scale, count = factors, tables.terms, self.scale, u.shape[1]
         index, gap = u + beta_tilde * delta * ev, (1.0 - beta_tilde) * delta
         out = draws.Means(np.zeros(count), np.zeros(u.shape), np.zeros(u.shape), np.zeros(terms.row.shape))
         arguments = index, np.ascontiguousarray(ev), gap, scale, terms, self.weights, self._work, out

@@ -26,6 +26,7 @@ from hdmc.solving.backends.systems import System, system_of
 from hdmc.solving.continuing import Continuing
 from hdmc.solving.drawn import Drawn
 from hdmc.solving.fixed_point import FixedPoint
+from hdmc.solving.reach import Roots, reached_states
 from hdmc.solving.rules import Bellman, Factors, Inversion, PolicyValue, Valued, choice
 from hdmc.solving.solver import Choices, Solver
 from hdmc.solving.utilities import Utilities
@@ -40,6 +41,15 @@ class Last(NamedTuple):
     x: Floats  # the parameters of the columns
     values: Floats
     expected: Floats
+
+
+class Responses(NamedTuple):
+    """A finite horizon's choices in the states that can be reached. `score` holds until the solver is next used."""
+
+    states: Sequence[Ints]  # by period
+    p: Sequence[Floats]  # by period, (action, listed state)
+    #: The derivatives of the sum of weights * log P. The weights are by period, and sum to 0 over the actions.
+    score: Callable[[Mapping[int, Floats]], Floats]
 
 
 class GeneralSolver(Solver):
@@ -316,6 +326,24 @@ class GeneralSolver(Solver):
         score = np.zeros((visits, actions, len(self.free)))
         score[..., self.active] = (dw - np.einsum("av,acv->cv", p, dw)).transpose(2, 0, 1)
         return Choices(p.T, log_p.T, score) if np.isfinite(log_p).all() else None
+
+    @property
+    def has_reverse_score(self) -> bool:
+        """Can it sum the scores without keeping each?"""
+        return False
+
+    def responses(self, x: Floats, roots: Roots) -> Responses | None:
+        reached = reached_states(self.model, self.believed, self.k, roots)
+        lengths = list(map(len, reached))
+        self.visit(np.repeat(np.arange(len(reached)), lengths), np.concatenate(reached))
+        if not (found := self.choices(x)):
+            return None
+        p, scores = (np.split(each, np.cumsum(lengths)[:-1]) for each in (found.p, found.score))
+
+        def score(weights: Mapping[int, Floats]) -> Floats:
+            return np.sum([np.tensordot(own.T, scores[t]) for t, own in weights.items()], axis=0)
+
+        return Responses(reached, [np.ascontiguousarray(each.T) for each in p], score)
 
     def implied_utilities(self, x: Floats) -> tuple[Floats, Floats] | None:
         assert isinstance(self.rule, Inversion)

@@ -12,7 +12,8 @@ r the counts less their expectation, and m the derivative of the log-likelihood 
     next m         = sum_a Q_a' (weight on EV_a)
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from hdmc.arrays import Floats, Ints
 from hdmc.kernels import life_cycle
 from hdmc.kernels.lanes import FEW_LANES
 from hdmc.solving.backends.chain import WrittenChain
-from hdmc.solving.general import GeneralSolver
+from hdmc.solving.general import GeneralSolver, Responses
 from hdmc.solving.reach import Roots, reached_states
 from hdmc.solving.rules import Bellman, PolicyValue, Valued, choice
 
@@ -47,8 +48,8 @@ class Recorded(NamedTuple):
     by_u: Floats  # (action, solved state)
     by_ev: Floats
     by_factors: list[tuple[int, Floats]]  # each with its column
-    place: Ints  # of the visits among the solved states
-    residuals: Floats  # (action, visit): r
+    place: Ints | slice  # of the visits among the solved states
+    gain: Floats  # (action, visit): EV less that of action 0
 
 
 class LifeCycleSolver(GeneralSolver):
@@ -108,7 +109,8 @@ class LifeCycleSolver(GeneralSolver):
         for t in range((self.model.horizon or 0) - 1, first - 1, -1):
             states, chain = self.reached[t], self._written_chain(t)
             u, ev = (each[: actions * len(states)].reshape(actions, -1) for each in space)
-            life_cycle.expect(chain.moves, states, self.utilities(t), v, u, ev)
+            life_cycle.at_listed(self.utilities(t), states, u)
+            life_cycle.expect(chain.moves, states, v, ev)
             by_beliefs = chain.derivatives(v, self._free_beliefs) if columns and self._free_beliefs else None
             goes_on = t > first and len(states) > 0
             valued = self.rule.among(states, t, u, ev, self.factors) if partials or (columns and goes_on) else None
@@ -154,44 +156,60 @@ class LifeCycleSolver(GeneralSolver):
         has_room = self.shape[0] * sum(map(len, self.reached)) <= MOST_RECORDED
         return plain and self.utilities.is_sum_of_terms and has_room
 
-    def _recorded(self, period: Period, place: Ints, residuals: Floats) -> Recorded:
+    def _recorded(self, period: Period, place: Ints | slice) -> Recorded:
         valued = period.valued
         assert valued
         by_factors = [(column, slope.copy()) for column, slope in self._other_derivatives(valued)]
-        return Recorded(period, valued.by_u.copy(), valued.by_ev.copy(), by_factors, place, residuals)
+        gain = period.ev[:, place] - period.ev[0, place]
+        return Recorded(period, valued.by_u.copy(), valued.by_ev.copy(), by_factors, place, gain)
 
-    def _reverse_pass(self, records: Sequence[Recorded]) -> Floats:
-        """By column, apart from the effect of beta * delta on the choices themselves."""
+    def _reverse_pass(self, records: Sequence[Recorded], residuals: Mapping[int, Floats]) -> Floats:
+        """The score, from the records of the last solution, in the order of time, and from r by period."""
         slopes, by_name = np.zeros(len(self.active)), np.zeros(len(self.utilities.names))
-        on_v, all_on_u = np.zeros(self.shape[1]), np.zeros(self.shape)
-        for period, on_u, on_ev, by_factors, place, residuals in records:
+        on_v, all_on_u, of_weight = np.zeros(self.shape[1]), np.zeros(self.shape), self._slopes_of_weight()
+        for period, by_u, by_ev, by_factors, place, gain in records:
             mass, on_v = on_v[period.states], np.zeros(self.shape[1])
             for column, slope in by_factors:
                 slopes[column] += mass @ slope
-            on_u *= mass
-            on_ev *= mass
-            on_u[:, place] += residuals
-            on_ev[:, place] += self.weight_on_future * residuals
-            life_cycle.carry_weights(period.chain.moves, period.states, on_u, on_ev, all_on_u, on_v)
+            on_u, on_ev = by_u * mass, by_ev * mass
+            if (own := residuals.get(period.t)) is not None:
+                on_u[:, place] += own
+                on_ev[:, place] += self.weight_on_future * own
+                slopes += of_weight * np.vdot(own, gain) if of_weight.any() else 0.0
+            life_cycle.add_at_listed(on_u, period.states, all_on_u)
+            life_cycle.advance(period.chain.moves, period.states, on_ev, on_v)
             by_name += self.utilities.changing_slopes(period.t, period.states, on_u)
         by_name += self.utilities.steady_slopes(all_on_u)
         for j, column in self._free_utilities:
             slopes[column] += by_name[j]
-        return slopes
+        score = np.zeros(len(self.free))
+        score[self.active] = slopes
+        return score
 
     def log_likelihood(self, x: Floats, counts: Floats) -> tuple[float, Floats]:
         """Of counts (visit, action), with its score. Only if `has_reverse_score`."""
-        records, objective, by_weight = list[Recorded](), 0.0, 0.0
+        records, residuals, objective = list[Recorded](), dict[int, Floats](), 0.0
         for period in self._backwards(x, self._first, False, partials=True):
             rows = slice(*self._edges[period.t : period.t + 2])
             place, own = np.searchsorted(period.states, self._state[rows]), counts[rows].T
-            residuals = np.zeros(own.shape)
+            records.append(self._recorded(period, place))
             if len(place):
-                gain = period.ev[:, place] - period.ev[0, place]
-                p, log_p = choice(period.u[:, place], gain, self.weight_on_future)
-                residuals = own - own.sum(axis=0) * p
-                objective, by_weight = objective + np.vdot(own, log_p), by_weight + np.vdot(residuals, gain)
-            records.append(self._recorded(period, place, residuals))
-        score = np.zeros(len(self.free))
-        score[self.active] = self._reverse_pass(records[::-1]) + by_weight * self._slopes_of_weight()
-        return float(objective) if np.isfinite(objective) else -np.inf, score
+                p, log_p = choice(period.u[:, place], records[-1].gain, self.weight_on_future)
+                residuals[period.t] = own - own.sum(axis=0) * p
+                objective += np.vdot(own, log_p)
+        return float(objective) if np.isfinite(objective) else -np.inf, self._reverse_pass(records[::-1], residuals)
+
+    def responses(self, x: Floats, roots: Roots) -> Responses | None:
+        if self.roots is None or not all(map(np.array_equal, roots, self.roots)):
+            self.roots, self._reached = roots, None
+        if not self.has_reverse_score:
+            return super().responses(x, roots)
+        records, p = list[Recorded](), [np.zeros((self.shape[0], 0))] * len(self.reached)
+        for period in self._backwards(x, int(roots.period.min()), False, partials=True):
+            records.append(self._recorded(period, slice(None)))
+            if self.factors.beta == self.factors.beta_tilde and period.valued and period.valued.p is not None:
+                p[period.t] = period.valued.p.copy()
+            else:
+                p[period.t] = choice(period.u, period.ev, self.weight_on_future)[0]
+        is_solved = all(np.isfinite(each.sum()) for each in p)
+        return Responses(self.reached, p, partial(self._reverse_pass, records[::-1])) if is_solved else None

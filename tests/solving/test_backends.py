@@ -19,7 +19,7 @@ from hdmc.solving.backends.forcing import Backend, forced
 from hdmc.solving.choosing import solver_for
 from hdmc.solving.compiled import CompiledSolver
 
-BACKENDS = [each for each in get_args(Backend) if each != "life-cycle"]  # that one has no infinite horizon
+BACKENDS = [each for each in get_args(Backend) if each not in ("life-cycle", "side-by-side")]  # finite only
 seeds = st.integers(0, 10**6)
 
 

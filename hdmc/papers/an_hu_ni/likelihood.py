@@ -50,7 +50,7 @@ class ForwardLikelihood(Likelihood):
         for beta in ("beta1", "beta2"):
             factors = np.array([np.append(*self.affine(name)) for name in (beta, beta, "delta", 0.0)])
             beliefs = solver.Beliefs(starts, targets, np.zeros(entries), term, np.zeros(entries * size))
-            parts = (u[..., 0], u[..., 1:], factors[:, 0], factors[:, 1:])
+            parts = (u[None, ..., 0], u[None, ..., 1:], factors[:, 0], factors[:, 1:])
             self.forms.append(solver.Form(*(part.copy() for part in parts), beliefs, 0, 0))  # type: ignore[call-arg,arg-type]
         self.out = solver.empty_solution(self.forms[0], 1)
         shapes = (2, states), (2, states, states), (2, states, 2, states), (states,)

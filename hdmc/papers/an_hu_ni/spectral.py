@@ -60,8 +60,8 @@ class _AsPrinted(Objective):
         laws, offsets, slopes = found.moves.reshape(*counts.shape, -1), [], []
         for form, own, law in zip(solving.forms, counts, laws, strict=True):
             ahead = -form.factors[solver.DELTA] * (law[1] - law[0]) @ np.log(own[0] / own.sum(axis=0))
-            offsets.append(form.u[1] + form.factors[solver.BETA] * ahead)
-            slopes.append(form.du[1] + np.outer(ahead, form.dfactors[solver.BETA]))
+            offsets.append(form.u[0, 1] + form.factors[solver.BETA] * ahead)
+            slopes.append(form.du[0, 1] + np.outer(ahead, form.dfactors[solver.BETA]))
         offset = np.outer(np.concatenate(offsets), [0, 1])
         self.logit = Logit(by_outcome(np.vstack(slopes), 2), np.hstack(list(counts)).T, offset)
 

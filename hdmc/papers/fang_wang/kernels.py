@@ -29,23 +29,23 @@ class Problem(NamedTuple):
 @inner
 def _restrict(odds: Form, found: Solution, model: Form, restriction: Restriction, x: Floats) -> None:
     """Give `model` the utilities in `found` and their derivatives in `odds`, projected on the restriction."""
-    (actions, states, size), (basis, weights) = odds.du.shape, restriction
+    (_, actions, states, size), (basis, weights) = odds.du.shape, restriction
     fill(weights, 0.0)
     for a in range(1, actions):
         for s in range(states):
             for k in range(len(weights)):
                 share = basis[(a - 1) * states + s, k]
-                add_multiple(weights[k, :size], share, odds.du[a, s])
+                add_multiple(weights[k, :size], share, odds.du[0, a, s])
                 weights[k, size] += share * found.u[a, s]
     for a in range(1, actions):
         for s in range(states):
-            fill(model.du[a, s], 0.0)
+            fill(model.du[0, a, s], 0.0)
             level = 0.0
             for k in range(len(weights)):
                 share = basis[(a - 1) * states + s, k]
-                add_multiple(model.du[a, s], share, weights[k])
+                add_multiple(model.du[0, a, s], share, weights[k])
                 level += share * weights[k, size]
-            model.u[a, s] = level - dot(model.du[a, s], x)
+            model.u[0, a, s] = level - dot(model.du[0, a, s], x)
 
 
 @kernel

@@ -32,7 +32,7 @@ from hdmc.model.likelihood import SampleObjective, Simulator
 from hdmc.papers.fang_wang import kernels
 from hdmc.samples.base import Sample
 from hdmc.solving.choosing import is_compiled, is_costly
-from hdmc.solving.compiled import CompiledSolver
+from hdmc.solving.compiled import CompiledSolver, is_plain
 from hdmc.solving.rules import by_log_odds
 from hdmc.solving.solver import Solver
 
@@ -114,7 +114,7 @@ class Restriction:
         self.to_parameters = np.linalg.pinv(_columns(model)) @ self.columns  # from the coefficients c
         self.probes = [] if is_costly(model) else list(20 * (spread_points(PROBES, model.states.size) - 0.5))
         self.compiled = None
-        if is_compiled(model) and model.available is None:
+        if is_compiled(model) and is_plain(model) and model.available is None:
             basis = _basis(self.columns[model.states.size :])
             self.compiled = kernels.Restriction(basis, np.zeros((basis.shape[1], 1 + len(free))))
         # The first solver inverts the log odds. A compiled search has a second, for the restricted model.

@@ -12,6 +12,7 @@ import numpy as np
 
 from hdmc.arrays import Floats, Ints
 from hdmc.discrete.model import DiscreteModel
+from hdmc.errors import InputError
 from hdmc.estimators.base import register_estimator
 from hdmc.estimators.mle import Mle
 from hdmc.fitting.objective import CompiledSimplex
@@ -119,4 +120,6 @@ class AsPublished(Mle):
     def objectives(self, model: Model, space: Space) -> Callable[[Sample], SampleObjective]:
         """The arithmetic is that of the compiled loops, whatever the model's size."""
         assert isinstance(model, DiscreteModel)
+        if not all(each.linear for each in (model.utility, model.terminal, *model.believed[0].formulas) if each):
+            raise InputError("wwx-simplex needs utilities that are linear in their parameters; use mle")
         return DiscreteLikelihood(model, space.free, space.fixed, _SummedInOrder).bind

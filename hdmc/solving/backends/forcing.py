@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal
 
-Backend = Literal["compiled", "life-cycle", "dense", "banded", "sparse", "krylov"]
+Backend = Literal["compiled", "life-cycle", "side-by-side", "dense", "banded", "sparse", "krylov"]
 backend: Backend | None = None
 
 
 @contextmanager
 def forced(name: Backend) -> Iterator[None]:
-    """For the solvers made within a block. A model that the compiled back end cannot hold gets the usual one."""
+    """For the solvers made within a block. A model that the back end cannot hold gets the general one."""
     global backend
     before, backend = backend, name
     try:

@@ -1,0 +1,265 @@
+"""A population's totals, with exact derivatives in the parameters. `aggregates.py` has the totals of any model.
+
+The *totals* are a vector: by period, the flow into each action and the sum of each *measure* over the flows; and then
+each type's welfare. A small model carries their derivatives forwards with its population. A larger one takes the
+derivative of one weighted sum of them at a time. With G_t(a, s) what a flow adds to that sum from period t on,
+
+    d sum = sum over t, a and s of flow_t(a, s) G_t(a, s) dlog P_t(a | s)
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hdmc.arrays import Floats, Values
+from hdmc.kernels import life_cycle, population, solver
+from hdmc.model.description import Description
+from hdmc.model.grid import PERIOD, TYPE
+from hdmc.model.primitives import Primitive
+from hdmc.model.transitions import MOST_KEPT_ENTRIES
+from hdmc.settings import MOST_CELLS
+from hdmc.simulating.aggregates import Entrants
+from hdmc.solving.backends.chain import WrittenChain
+from hdmc.solving.choosing import ChoiceProbabilities, is_compiled, larger_solver
+from hdmc.solving.general import Responses
+from hdmc.solving.reach import Roots
+
+
+class Entering(NamedTuple):
+    masses: Entrants
+    slopes: Mapping[int, Entrants]  # by the position of each parameter that moves them
+
+
+class TotalsAt(NamedTuple):
+    values: Floats
+    slopes_of: Callable[[Floats], Floats]  # the derivatives of a weighted sum of them, from its weights
+
+
+class Totals(ABC):
+    #: Does each weighted sum cost a pass of its own?
+    is_reverse: bool
+
+    def __init__(self, model: Description, names: Sequence[str], measures: Sequence[Floats], welfare: bool) -> None:
+        """`measures` are fields. `names` are the parameters in which derivatives are taken."""
+        self.model, self.names, self.measures, self.has_welfare = model, names, measures, welfare
+        self.shape = model.periods, len(model.actions) + len(measures)
+        self.size = self.shape[0] * self.shape[1] + len(model.types)
+
+    def _moves(self, k: int, t: int) -> life_cycle.Moves:
+        return WrittenChain(self.model.transitions.of_type(k), t, {}).moves
+
+    @abstractmethod
+    def at(self, x: Floats, entering: Entering) -> TotalsAt | None:
+        """None if the model has no solution."""
+
+
+class ForwardTotals(Totals):
+    is_reverse = False
+
+    def __init__(self, solve: ChoiceProbabilities, measures: Sequence[Floats], welfare: bool) -> None:
+        super().__init__(model := solve.model, solve.names, measures, welfare)
+        periods = (model.horizon if welfare else model.periods) if model.horizon else 1
+        self.solvers = solve.compiled
+        self.out = solver.empty_solution(self.solvers[0].form, periods)
+        self._entering: Entering | None = None
+        self._lives: list[population.Lives] = []
+        self._true = [self._moves(k, 0)[:3] for k in range(len(model.types))]
+        self._enjoyed = [
+            population.Enjoyed(form.u, form.du, form.terminal, form.continuation, form.factors, form.dfactors)
+            for form in (each.form for each in self.solvers)
+        ]
+        varying = range(model.periods if any(field.shape[PERIOD] > 1 for field in measures) else 1)
+        self._tables = np.zeros((len(model.types), len(measures), len(varying), *self.out.p.shape[1:]))
+        for k, m, t in np.ndindex(self._tables.shape[:3]):
+            self._tables[k, m, t] = model.by_action(measures[m], t, k)
+
+    def _take(self, entering: Entering) -> None:
+        out, layers = self.out, (self.model.states.size, 1 + len(self.names))
+        table = np.zeros((len(self.solvers), max(entering.masses) + 1, *layers))
+        for layer, masses in [(0, entering.masses), *((1 + j, each) for j, each in entering.slopes.items())]:
+            for t, mass in masses.items():
+                table[:, t, :, layer] = mass
+        pairs, work = zip(self._true, table, strict=True), np.zeros((3, *layers))
+        self._lives = [population.Lives(out.p, out.log_p, out.score, *true, own, work) for true, own in pairs]
+        self._entering = entering
+
+    def _add_welfare(self, k: int, x: Floats, total: Floats) -> None:
+        if self.model.horizon:
+            population.add_finite_welfare(self._lives[k], self._enjoyed[k], x, total)
+            return
+        out, delta = self.out, self.out.discount_factors[2]
+        space = delta * out.p[0], out.jacobian, out.shape
+        population.add_stationary_welfare(self._lives[k], self._enjoyed[k], x, total, *space)
+
+    def at(self, x: Floats, entering: Entering) -> TotalsAt | None:
+        if entering is not self._entering:
+            self._take(entering)
+        found, types = np.zeros((self.size, 1 + len(x))), len(self.solvers)
+        for k, own in enumerate(self.solvers):
+            if not own.solve_into(self.out, x):
+                return None
+            population.add_totals(self._lives[k], self._tables[k], found[:-types].reshape(*self.shape, -1))
+            if self.has_welfare:
+                self._add_welfare(k, x, found[k - types])
+        return TotalsAt(found[:, 0], found[:, 1:].__rmatmul__)
+
+
+class _Lifetimes:
+    """One type's population at one point, on the states that it can reach."""
+
+    def __init__(self, of: "ReverseTotals", k: int, values: Values, responses: Responses, entering: Entering) -> None:
+        self.of, self.model, self.k, self.responses, self.entering = of, of.model, k, responses, entering
+        self.values = of.model.own_values(values, k)
+        self.flows = list(self._flows(1.0, self.model.periods))
+        if of.has_welfare:
+            self.worth = list(self._to_go(self._enjoyed, self.values["delta"], self._field(self.model.terminal, 0)[0]))
+
+    def _field(self, primitive: Primitive | None, t: int) -> Floats:
+        """(action, state)."""
+        if primitive is None:
+            return np.zeros((len(self.model.actions), self.model.states.size))
+        return self.model.by_action(primitive.value(self.values, {PERIOD: t, TYPE: self.k}))
+
+    def _advanced(self, t: int, flow: Floats) -> Floats:
+        following = np.zeros(self.model.states.size)
+        life_cycle.advance(self.of.moves(self.k, t), self.responses.states[t], flow, following)
+        return following
+
+    def _flows(self, discount: float, periods: int) -> Iterator[Floats]:
+        mass = np.zeros(self.model.states.size)
+        for t, (states, p) in enumerate(zip(self.responses.states[:periods], self.responses.p, strict=False)):
+            if t in self.entering.masses:
+                mass += self.entering.masses[t][self.k]
+            yield (flow := mass[states] * p)
+            mass = discount * self._advanced(t, flow)
+
+    def _measures(self, t: int) -> Iterator[Floats]:
+        return (self.model.by_action(field, t, self.k)[:, self.responses.states[t]] for field in self.of.measures)
+
+    def _enjoyed(self, t: int) -> Floats:
+        model, p = self.model, self.responses.p[t]
+        u = self._field(model.utility, t) + self.values["delta"] * self._field(model.continuation, t)
+        return u[:, self.responses.states[t]] + model.shock_mean - np.log(np.where(p > 0, p, 1.0))
+
+    def _to_go(
+        self, amount: Callable[[int], Floats | float], discount: float, last: Floats
+    ) -> Iterator[tuple[int, Floats, Floats, Floats]]:
+        """From the last period back: the period, G and the expected sum after it (action, listed state), and the sum
+        from it on, by state."""
+        w = last
+        for t in reversed(range(len(self.responses.p))):
+            states, p = self.responses.states[t], self.responses.p[t]
+            expected = np.empty(p.shape)
+            life_cycle.expect(self.of.moves(self.k, t), states, w, expected)
+            gain, w = amount(t) + discount * expected, np.zeros(len(w))
+            w[states] = np.einsum("as,as->s", p, gain)
+            yield t, gain, expected, w
+
+    def totals(self) -> tuple[Floats, float]:
+        """(period, measure), and welfare."""
+        found = [
+            [*flow.sum(axis=1), *(np.vdot(flow, measure) for measure in self._measures(t))]
+            for t, flow in enumerate(self.flows)
+        ]
+        masses, worth = self.entering.masses, self.worth if self.of.has_welfare else []
+        return np.array(found), sum(float(masses[t][self.k] @ w) for t, _, _, w in worth if t in masses)
+
+    def _through_entrants(self, t: int, w: Floats, slopes: Floats) -> None:
+        for j, masses in self.entering.slopes.items():
+            slopes[j] += masses[t][self.k] @ w if t in masses else 0.0
+
+    def slopes_of(self, weights: Floats) -> Floats:
+        """Of the sum of weights (period, measure) times the totals."""
+        actions, slopes = len(self.model.actions), np.zeros(len(self.of.names))
+
+        def amount(t: int) -> Floats | float:
+            if t >= len(weights):
+                return 0.0
+            weighted = zip(weights[t, actions:], self._measures(t), strict=True)
+            return sum((weight * measure for weight, measure in weighted), weights[t, :actions, None])
+
+        on_log_p = {}
+        for t, gain, _, w in self._to_go(amount, 1.0, np.zeros(self.model.states.size)):
+            if t < len(self.flows):
+                on_log_p[t] = self.flows[t] * (gain - w[self.responses.states[t]])
+            self._through_entrants(t, w, slopes)
+        return slopes + self.responses.score(on_log_p)
+
+    def _add_direct(self, primitive: Primitive | None, t: int, weights: Floats, slopes: Floats) -> None:
+        """The derivatives of the sum of weights (action or 1, state) times a primitive."""
+        as_field = weights.T.reshape(*self.model.states.shape, 1, -1, 1)
+        for role, field in primitive.derivatives(self.values, {PERIOD: t, TYPE: self.k}).items() if primitive else ():
+            if (name := self.model.types[self.k].named(role)) in self.of.names:
+                slopes[self.of.names.index(name)] += (field * as_field).sum()
+
+    def slopes_of_welfare(self) -> Floats:
+        model, delta, slopes, by_delta = self.model, self.values["delta"], np.zeros(len(self.of.names)), 0.0
+        flows, on_log_p = list(self._flows(delta, len(self.responses.p))), {}
+        for t, gain, expected, w in self.worth:
+            states, spread = self.responses.states[t], np.zeros((len(model.actions), model.states.size))
+            on_log_p[t], spread[:, states] = flows[t] * (gain - w[states]), flows[t]
+            by_delta += np.vdot(flows[t], expected) + np.vdot(spread, self._field(model.continuation, t))
+            self._add_direct(model.utility, t, spread, slopes)
+            self._add_direct(model.continuation, t, delta * spread, slopes)
+            self._through_entrants(t, w, slopes)
+        self._add_direct(model.terminal, 0, delta * self._advanced(len(flows) - 1, flows[-1])[None], slopes)
+        slopes += by_delta * (np.array(self.of.names) == model.types[self.k].named("delta"))
+        return slopes + self.responses.score(on_log_p)
+
+
+class ReverseTotals(Totals):
+    is_reverse = True
+
+    def __init__(
+        self, model: Description, names: Sequence[str], fixed: Values, measures: Sequence[Floats], welfare: bool
+    ) -> None:
+        super().__init__(model, names, measures, welfare)
+        self.fixed, self._written = fixed, dict[tuple[int, int], life_cycle.Moves]()
+        self.solvers = [larger_solver(model, k, names, fixed) for k in range(len(model.types))]
+
+    def moves(self, k: int, t: int) -> life_cycle.Moves:
+        key = k * self.model.transitions.by_type, t * self.model.transitions.by_period
+        if key not in self._written:
+            self._written[key] = self._moves(*key)
+        return self._written[key]
+
+    def _slopes_of(self, by_type: Sequence[_Lifetimes], weights: Floats) -> Floats:
+        slopes, on_totals = np.zeros(len(self.names)), weights[: -len(by_type)].reshape(self.shape)
+        for own, on_welfare in zip(by_type, weights[-len(by_type) :], strict=True):
+            if on_totals.any():
+                slopes += own.slopes_of(on_totals)
+            if on_welfare:
+                slopes += on_welfare * own.slopes_of_welfare()
+        return slopes
+
+    def at(self, x: Floats, entering: Entering) -> TotalsAt | None:
+        values, by_type = {**self.fixed, **dict(zip(self.names, x.tolist(), strict=True))}, []
+        for k, own in enumerate(self.solvers):
+            if not (responses := own.responses(x, Roots.entering(entering.masses))):
+                return None
+            by_type.append(_Lifetimes(self, k, values, responses, entering))
+        by_period, welfare = zip(*(own.totals() for own in by_type), strict=True)
+        return TotalsAt(np.append(sum(by_period), welfare), partial(self._slopes_of, by_type))
+
+
+def totals_for(
+    solve: ChoiceProbabilities, moving: Sequence[str], values: Values, measures: Sequence[Floats], welfare: bool
+) -> Totals | None:
+    """With derivatives in at least the `moving` parameters. None if the model has no exact ones."""
+    model = solve.model
+    if model.shocks or model.transitions.names:
+        return None
+    if is_compiled(model):
+        return ForwardTotals(solve, measures, welfare)
+    cells = len(model.types) * (model.horizon or 0) * len(model.actions) * model.states.size
+    written = (
+        model.transitions.size * len(model.actions) * (model.grid.sizes[PERIOD] if model.transitions.by_period else 1)
+    )
+    if not model.horizon or written > MOST_KEPT_ENTRIES:
+        return None
+    found = ReverseTotals(model, moving, values, measures, welfare)
+    kept = 1 if all(each.has_reverse_score for each in found.solvers) else len(moving)
+    return found if cells * kept <= MOST_CELLS // 2 else None
