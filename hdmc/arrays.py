@@ -29,3 +29,12 @@ def stable_order(keys: Ints) -> Ints:
     if keys.max(initial=0) < 2**16:
         return np.argsort(keys.astype(np.uint16), kind="stable")
     return np.sort(keys.astype(np.int64) << 32 | np.arange(len(keys))) & 0xFFFFFFFF
+
+
+def distinct(keys: Ints) -> tuple[Ints, Ints]:
+    """`np.unique` with the position of each key, for keys of 0 or more. Where they are dense it needs no sort."""
+    if not 0 < (size := int(keys.max(initial=-1)) + 1) <= 4 * len(keys):
+        return np.unique(keys, return_inverse=True)
+    is_seen = np.zeros(size, bool)
+    is_seen[keys] = True
+    return np.flatnonzero(is_seen), (is_seen.cumsum() - 1)[keys]

@@ -13,7 +13,7 @@ from hdmc.config.shocks import MOST_POINTS
 from hdmc.config.study import Design, Method, Study
 from hdmc.discrete.model import DiscreteModel, with_more_draws
 from hdmc.discrete.samples import converted
-from hdmc.effects.contrasts import Contrasts
+from hdmc.effects.contrasts import Contrasts, sides_of
 from hdmc.effects.fitted import FittedModel
 from hdmc.effects.scenarios import Exercise
 from hdmc.errors import Doubt, EstimationError, InferenceWarning, warn
@@ -154,7 +154,8 @@ def draws_of_effects(contrasts: Contrasts, errors: Sequence[float] | float = mat
     if not (drawn := [each.model for each in contrasts.situations if draws_in(each.model)]):
         return None
     with np.errstate(all="ignore"):
-        finer = Contrasts(contrasts.exercise, contrasts.fitted, contrasts.by_state, MORE)
+        sides = sides_of(contrasts.exercise, contrasts.fitted.model, contrasts.by_state, MORE)
+        finer = Contrasts(contrasts.exercise, contrasts.fitted, contrasts.by_state, sides)
     places = {row: k for k, row in enumerate(finer.rows)}  # a row that nobody is in is left out
     more = np.column_stack((np.array(finer.at_estimate)[:, 0], np.full(3, np.nan)))
     more = more[:, [places.get(row, -1) for row in contrasts.rows]]

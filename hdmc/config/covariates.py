@@ -17,9 +17,11 @@ from hdmc.arrays import Floats
 from hdmc.config.dgp import normalised
 from hdmc.model.quadrature import equally_likely
 from hdmc.model.states import Lookup, Variable
-from hdmc.settings import MOST_STATES, Number, Remark, Settings, review_distribution
+from hdmc.settings import Number, Remark, Settings, review_distribution
 
 USUAL_POINTS, MOST_COVARIATES = 500, 100
+#: Combinations times states.
+MOST_SOLVED = 10_000_000
 #: Until there are data, a covariate with no `draw` takes the first of these at which the design's expressions are
 #: finite.
 PROVISIONAL_VALUES = (1.0, 0.5, 0.0, 30.0, 3e3, 1e6)
@@ -115,8 +117,8 @@ def review_covariates(
             yield Remark(("combinations", "columns"), f"give {name} a value for each of the {len(given.shares)} shares")
     if given and not (min(given.shares) >= 0 < sum(given.shares)):
         yield Remark(("combinations", "shares"), "give shares of 0 or more, such as numbers of individuals")
-    if (count := len(given.shares) if given else _count(written, points)) * states > MOST_STATES:
-        message = f"{count:,} combinations of covariates times {states:,} states are past the limit of {MOST_STATES:,}"
+    if (count := len(given.shares) if given else _count(written, points)) * states > MOST_SOLVED:
+        message = f"{count:,} combinations of covariates times {states:,} states are past the limit of {MOST_SOLVED:,}"
         remedy = "round a covariate with data.define, as in floor(income / 1000)" if given else "lower covariate_points"
         yield Remark(("covariates",), f"{message}; {remedy}, or use fewer states")
 

@@ -65,27 +65,38 @@ def _wanted(exercise: Exercise, model: DiscreteModel, actions: Collection[str], 
     return Wanted(means, welfare if scenario.welfare or scenario.money else None, periods, scenario.cumulative)
 
 
+class Sides(NamedTuple):
+    situations: tuple[Situation, Situation]
+    periods: int  # that both have
+    aggregates: list[Aggregates]
+
+
+def sides_of(exercise: Exercise, model: Model, by_state: bool, more_draws: int = 1) -> Sides:
+    """The normal shocks get `more_draws` times as many draws as the model has."""
+    baseline, other = (
+        each._replace(model=with_more_draws(each.model, more_draws)) for each in exercise.situations(model)
+    )
+    actions, periods = {*baseline.model.actions, *other.model.actions}, min(baseline.model.periods, other.model.periods)
+    aggregates = [
+        Aggregates(each.model, each.model.choice_probabilities, _wanted(exercise, each.model, actions, periods))
+        for each in (baseline, other)
+        if isinstance(each.model, DiscreteModel) and not by_state
+    ]
+    return Sides((baseline, other), periods, aggregates)
+
+
 class Contrasts:
-    def __init__(self, exercise: Exercise, fitted: FittedModel, by_state: bool = False, more_draws: int = 1) -> None:
-        """The normal shocks get `more_draws` times as many draws as the model has."""
+    def __init__(
+        self, exercise: Exercise, fitted: FittedModel, by_state: bool = False, sides: Sides | None = None
+    ) -> None:
+        """`sides` are those of the fit's model, if they have been made."""
         self.exercise, self.fitted, self.by_state, scenario = exercise, fitted, by_state, exercise.scenario
-        baseline, other = (
-            each._replace(model=with_more_draws(each.model, more_draws)) for each in exercise.situations(fitted.model)
-        )
-        self.situations = baseline, other
+        self.situations, self.periods, self.aggregates = sides or sides_of(exercise, fitted.model, by_state)
+        baseline, other = self.situations
         if baseline.model.states != other.model.states and (by_state or fitted.starts_as_the_data(other.design)):
             raise InputError("the counterfactual changes the states; give it design.initial, and leave out --by-state")
         for key in (key for key in fitted.model.population_keys if fitted.real and key in scenario.design):
             raise InputError(f"the counterfactual's design.{key} does not change the data's individuals; remove it")
-        actions = {*baseline.model.actions, *other.model.actions}
-        self.periods = min(baseline.model.periods, other.model.periods)  # that both sides have
-        self.aggregates = [
-            Aggregates(
-                each.model, each.model.choice_probabilities, _wanted(exercise, each.model, actions, self.periods)
-            )
-            for each in self.situations
-            if isinstance(each.model, DiscreteModel) and not by_state
-        ]
         if not self.aggregates and (scenario.means or scenario.welfare or scenario.money or scenario.cumulative):
             why = "--by-state has none" if by_state else "this model has unobserved states or households of its own"
             raise InputError(f"means and welfare are of a population with finitely many observed states, and {why}")

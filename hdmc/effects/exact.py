@@ -5,6 +5,7 @@ totals, or else welfare. So its derivative is that of one weighted sum, which `s
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,10 @@ import numpy as np
 from hdmc.arrays import Floats, Values
 from hdmc.discrete.model import DiscreteModel
 from hdmc.effects.contrasts import Contrasts
-from hdmc.model.expressions import Expression
-from hdmc.simulating.aggregates import Aggregates, Entrants
-from hdmc.simulating.totals import Entering, Totals, totals_for
+from hdmc.fitting.objective import CompiledScoring, Objective
+from hdmc.kernels import effects
+from hdmc.simulating.aggregates import Aggregates
+from hdmc.simulating.totals import Entering, Entrants, ForwardTotals, Totals
 
 #: The values of all the parameters, at a point of a search.
 ValuesAt = Callable[[Floats], Values]
@@ -44,17 +46,6 @@ def _affine(values_at: ValuesAt, names: Sequence[str], x: Floats) -> Affine | No
     matrix = (np.reshape(moved, (len(x), len(names))) - centre).T
     error = abs(tried - centre - matrix @ trial)
     return Affine(centre - matrix @ x, matrix) if (error <= 1e-10 * (abs(tried) + abs(centre))).all() else None
-
-
-def _measures(aggregates: Aggregates) -> list[Floats] | None:
-    """For each mean, its amount and whom it is over. None if one has a parameter or a shock in it."""
-    found, everyone = list[Floats](), np.ones((1,) * len(aggregates.model.grid.sizes))
-    for mean in aggregates.wanted.means.values():
-        if any(isinstance(term, Expression) for _, term in mean.terms):
-            return None
-        among = everyone if mean.among is None else everyone * mean.among
-        found += [among * sum(weight * np.asarray(term) for weight, term in mean.terms), among]
-    return found
 
 
 class _Side:
@@ -136,20 +127,34 @@ class _Side:
 
         return Sloped(levels, gradient)
 
+    def compiled(self, row: int) -> effects.Side | None:
+        """One row, for a compiled search. It needs one type and a finite horizon."""
+        totals = self.totals
+        if not isinstance(totals, ForwardTotals) or len(totals.solvers) > 1 or not totals.model.horizon:
+            return None
+        if not (own := totals.solvers[0]).is_self_contained:
+            return None
+        lives, enjoyed, measures = totals.parts_for(self._entering(self.parameters.offset))[0]
+        sums, space = np.zeros((totals.size, 1 + len(totals.names))), np.zeros(len(totals.names))
+        ratio = effects.Ratio(self.above[row], self.below[row], self.constant[row], row in self.welfare)
+        by_period = sums[:-1].reshape(*totals.shape, -1)
+        solving = own.form, own.tape, totals.out, lives, enjoyed, measures
+        return effects.Side(*solving, *map(np.ascontiguousarray, self.parameters), ratio, space, sums, by_period)
+
 
 def _side_of(contrasts: Contrasts, side: int, rows: Sequence[int], values_at: ValuesAt, x: Floats) -> _Side | None:
     situation, aggregates = contrasts.situations[side], contrasts.aggregates[side]
-    model, measures = situation.model, _measures(aggregates)
+    model = situation.model
     assert isinstance(model, DiscreteModel)
 
     def own_values(point: Floats) -> Values:
         return contrasts.values_of(side, values_at(point))
 
-    if measures is None or not (every := _affine(own_values, model.names, x)):
+    if not (every := _affine(own_values, model.names, x)):
         return None
     moving = [name for name, row in zip(model.names, every.matrix, strict=True) if row.any()]
-    values, welfare = own_values(x), aggregates.wanted.welfare is not None
-    totals = totals_for(model.choice_probabilities, moving, values, measures, welfare)
+    values = own_values(x)
+    totals = aggregates.totals_in(moving, values)
     if totals is None or len(rows) * totals.size > MOST_WEIGHTS:
         return None
 
@@ -170,7 +175,8 @@ class ExactEffects:
     """The changes in some rows of some scenarios, side by side."""
 
     def __init__(self, scenarios: Sequence[tuple[_Side, _Side, Affine | None]]) -> None:
-        self.scenarios = scenarios
+        self.scenarios, self._slopes = scenarios, np.zeros(scenarios[0][0].parameters.matrix.shape[1])
+        self._compiled: dict[int, tuple[effects.Side | None, effects.Side | None] | None] = {}
         self.rows = [(k, row) for k, (side, _, _) in enumerate(scenarios) for row in range(len(side.constant))]
         self.is_reverse = any(side.totals.is_reverse for *sides, _ in scenarios for side in sides)
 
@@ -182,6 +188,16 @@ class ExactEffects:
             return found[k][1].gradient(row) - found[k][0].gradient(row)
 
         return Sloped(np.concatenate([new.values - old.values for old, new in found]), gradient)
+
+    def compiled_scoring(self, j: int, objective: Objective, value: float, slack: float) -> CompiledScoring | None:
+        """The search of `fitting/functions.py`, with this effect held near a value."""
+        if j not in self._compiled:
+            old, new, money = self.scenarios[self.rows[j][0]]
+            self._compiled[j] = None if money else (old.compiled(self.rows[j][1]), new.compiled(self.rows[j][1]))
+        likelihood, sides = objective.in_one_kernel(), self._compiled[j]
+        if likelihood is None or sides is None or None in sides:
+            return None
+        return partial(effects.penalised_scoring, likelihood, sides, float(value), float(slack), self._slopes)
 
 
 def exact_effects(

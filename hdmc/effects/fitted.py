@@ -18,8 +18,8 @@ from hdmc.model.agents import share_name
 from hdmc.model.base import Model
 from hdmc.samples.base import Sample
 from hdmc.samples.visits import Visits
-from hdmc.simulating.aggregates import Entrants
 from hdmc.simulating.summaries import used_rows, weights_of
+from hdmc.simulating.totals import Entrants
 
 
 class FirstRows(NamedTuple):

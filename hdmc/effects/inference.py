@@ -65,6 +65,7 @@ class _Remembered:
 
     def _exactly(self, exact: ExactEffects, x: Floats) -> Sloped:
         if self._last is None or self._last[0] != x.tobytes():
+            self._last = None  # a large model's takes much memory
             self._last = x.tobytes(), exact.at(x)
             self._values[self._last[0]] = self._last[1].values
         return self._last[1]
@@ -87,6 +88,12 @@ class _Remembered:
 
     def gradient(self, j: int, x: Floats) -> Floats:
         return self._exactly(self.exact, x).gradient(j) if self.exact else self.gradients(x)[j]
+
+    def target(self, j: int) -> Function:
+        value, gradient = partial(self.value, j), partial(self.gradient, j)
+        if self.exact:
+            return Function(self.space, value, gradient, partial(self.exact.compiled_scoring, j))
+        return (CostlyFunction if self.space.settings.costly else Function)(self.space, value, gradient)
 
 
 class _Measured(NamedTuple):
@@ -127,8 +134,7 @@ def _measured(outputs: EffectOutputs, maxima: SampleMaxima, at: LocalMaximum, cl
 
 def _targets(measured: _Measured, every_row: bool) -> dict[str, Profiled]:
     remembered, found = measured.remembered, {}
-    effects, space = remembered.effects, remembered.space
-    kind = CostlyFunction if space.settings.costly and not remembered.exact else Function
+    effects = remembered.effects
     for j, (name, row) in enumerate(zip(effects.names, effects.rows, strict=True)):
         by_default = row.is_total and row not in effects.rough  # a search along a rough one takes minutes
         is_wanted, inflation = (
@@ -136,8 +142,7 @@ def _targets(measured: _Measured, every_row: bool) -> dict[str, Profiled]:
             measured.inflation(j),
         )
         if is_wanted and (inflation < MOSTLY_FIRST_STEP or not measured.identified[j]):
-            target = kind(space, partial(remembered.value, j), partial(remembered.gradient, j))
-            found[name] = Profiled(target, measured.believed(min(inflation, MOSTLY_FIRST_STEP)))
+            found[name] = Profiled(remembered.target(j), measured.believed(min(inflation, MOSTLY_FIRST_STEP)))
     return found
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cached_property
+from itertools import zip_longest
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from hdmc.arrays import Floats, Values
 from hdmc.config.study import Design, Method
 from hdmc.discrete.model import DiscreteModel
-from hdmc.effects.contrasts import Contrasts, Row
+from hdmc.effects.contrasts import Contrasts, Row, Sides, sides_of
 from hdmc.effects.exact import ExactEffects, ValuesAt, exact_effects
 from hdmc.effects.fitted import FittedModel
 from hdmc.effects.scenarios import Exercise
@@ -34,9 +36,13 @@ TOTALS = Shown()
 class EffectFunctions:
     """The wanted effects of some scenarios, side by side, for one fitted model."""
 
-    def __init__(self, exercises: Sequence[Exercise], fitted: FittedModel, shown: Shown) -> None:
+    def __init__(
+        self, exercises: Sequence[Exercise], fitted: FittedModel, shown: Shown, sides: Sequence[Sides] = ()
+    ) -> None:
         self.exercises, self.fitted, self.shown = exercises, fitted, shown
-        self.contrasts = [Contrasts(each, fitted, shown.rows == "states") for each in exercises]
+        self.contrasts = [
+            Contrasts(each, fitted, shown.rows == "states", own) for each, own in zip_longest(exercises, sides)
+        ]
         every = [(each.exercise.name, row) for each in self.contrasts for row in each.rows]
         self.kept = [k for k, (_, row) in enumerate(every) if self._is_shown(row)]
         self.rows: list[Row] = [every[k][1] for k in self.kept]
@@ -87,9 +93,15 @@ class EffectOutputs:
         self.exercises = [Exercise(name, each, seen, variant) for name, each in method.scenarios.items()]
         self.profiled = shown.profiled or ("totals" if method.intervals.interval == "profile" else "none")
 
+    @cached_property
+    def _sides(self) -> list[Sides]:
+        """Without first steps, the fits of all samples share these."""
+        return [sides_of(each, self.model, self.shown.rows == "states") for each in self.exercises]
+
     def functions(self, sample: Sample, fit: Fit) -> EffectFunctions:
         fitted = FittedModel.of_fit(self.design, self.method, self.model, sample, fit, self.real)
-        return EffectFunctions(self.exercises, fitted, self.shown).checked()
+        sides = self._sides if fitted.model is self.model else ()
+        return EffectFunctions(self.exercises, fitted, self.shown, sides).checked()
 
     def try_out(self, sample: Sample) -> None:
         """Refuse a scenario that does not suit the estimator's model, before any time goes into a fit."""

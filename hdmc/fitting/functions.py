@@ -8,7 +8,7 @@ import numpy as np
 
 from hdmc.arrays import Floats
 from hdmc.fitting.conditional import Point, Target
-from hdmc.fitting.objective import LocalMaximum, Objective, Wrapped
+from hdmc.fitting.objective import CompiledScoring, LocalMaximum, Objective, Wrapped
 from hdmc.fitting.space import Space
 
 #: A tangent plane is moved at most so often. It serves while it errs by less than this share of the change.
@@ -34,6 +34,10 @@ class _Penalised(Wrapped):
         information += slopes * slopes[:, None]
         return height - gap * gap / 2
 
+    def compiled_scoring(self) -> CompiledScoring | None:
+        function = self.function
+        return function.compiled(self.inner, self.value, function.slack) if function.compiled else None
+
 
 class Function(Target):
     """It is held by a penalty. `slack` should be small beside the function's standard error."""
@@ -41,11 +45,16 @@ class Function(Target):
     is_linear = False
 
     def __init__(
-        self, space: Space, function: Callable[[Floats], float], slopes: Callable[[Floats], Floats] | None = None
+        self,
+        space: Space,
+        function: Callable[[Floats], float],
+        slopes: Callable[[Floats], Floats] | None = None,
+        compiled: Callable[[Objective, float, float], CompiledScoring | None] | None = None,
     ) -> None:
-        """Without `slopes`, the gradient is from differences."""
+        """Without `slopes`, the gradient is from differences. `compiled` may give a whole search, from an objective,
+        a value and a slack."""
         super().__init__(space)
-        self.function, self.slopes, self.slack = function, slopes, 1.0
+        self.function, self.slopes, self.compiled, self.slack = function, slopes, compiled, 1.0
         if slopes is None:
             self._arguments = list(range(len(space.free)))
             shifted = [space.inside(start + 0.0123) for start in space.starts[:3]]
@@ -85,8 +94,8 @@ class Function(Target):
 
 
 class CostlyFunction(Function):
-    """One that needs a slow model solved for each derivative. The search holds its tangent plane instead, and moves
-    the plane until the function has the value. A gradient serves for as long as it forecasts the function well."""
+    """One whose derivatives are differences of a slow model's solutions. The search holds its tangent plane instead,
+    and moves the plane until the function has the value. A gradient serves while it forecasts the function well."""
 
     def __init__(self, space: Space, function: Callable[[Floats], float], slopes: Callable[[Floats], Floats]) -> None:
         super().__init__(space, function, slopes)

@@ -6,13 +6,14 @@ Only `evaluate` is needed. The other members declare facts that make a search fa
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from hdmc.arrays import Bools, Floats
 from hdmc.fitting.information import Inverse, Variances
-from hdmc.kernels import ascent, nelder_mead, simplexes
+from hdmc.kernels import ascent, counts, nelder_mead, simplexes
 
 Kind = Literal["likelihood", "pseudo-likelihood", "distance"]
 #: A whole search in compiled code, from some starts (start, parameter) or from a first simplex.
@@ -113,8 +114,13 @@ class Objective(ABC):
         """Where the model has several solutions at a maximum, and the highest counts."""
         return maximum
 
-    def compiled_scoring(self) -> CompiledScoring | None:
+    def in_one_kernel(self) -> counts.Likelihood | None:
+        """Its form for compiled code that evaluates it."""
         return None
+
+    def compiled_scoring(self) -> CompiledScoring | None:
+        likelihood = self.in_one_kernel()
+        return partial(counts.fisher_scoring_finite, likelihood) if likelihood else None
 
     def compiled_simplex(self) -> CompiledSimplex | None:
         return None

@@ -1,5 +1,7 @@
 """The likelihood of counts by period, action and state, and its searches for a finite horizon."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hdmc.arrays import Floats
@@ -9,6 +11,15 @@ from hdmc.kernels.jit import inner, kernel
 from hdmc.kernels.linalg import add_multiple, fill
 from hdmc.kernels.solver import Form, Solution, solve_finite
 from hdmc.kernels.tape import Tape, write_tangents
+
+
+class Likelihood(NamedTuple):
+    """Of one sample, with a finite horizon."""
+
+    form: Form
+    tape: Tape
+    counts: Floats
+    out: Solution
 
 
 @inner
@@ -46,16 +57,20 @@ def accumulate(counts: Floats, out: Solution, first: int, gradient: Floats, info
     return log_likelihood(counts, out.log_p, first)
 
 
+@inner
+def evaluate_finite(likelihood: Likelihood, x: Floats, gradient: Floats, information: Floats) -> float:
+    form, tape, counts, out = likelihood
+    if not write_tangents(tape, x) or not solve_finite(form, x, out, np.bool_(True)):
+        return -np.inf
+    average_choices(form.draws, form.first, out.p, out.log_p, out.score, out.dev)
+    return accumulate(counts, out, form.first, gradient, information)
+
+
 @kernel
-def fisher_scoring_finite(
-    form: Form, tape: Tape, counts: Floats, out: Solution, search: Search, starts: Floats
-) -> None:
+def fisher_scoring_finite(likelihood: Likelihood, search: Search, starts: Floats) -> None:
     x, gradient, information = search.vectors[TRIAL], search.vectors[SCORE], search.matrices[INFORMATION]
     for k in range(len(starts)):
         begin(search, starts[k])
-        going = True
-        while going:
-            solved = write_tangents(tape, x) and solve_finite(form, x, out, np.bool_(True))
-            average_choices(form.draws, form.first, out.p, out.log_p, out.score, out.dev)
-            going = advance(search, accumulate(counts, out, form.first, gradient, information) if solved else -np.inf)
+        while advance(search, evaluate_finite(likelihood, x, gradient, information)):
+            pass
         keep_best(search)

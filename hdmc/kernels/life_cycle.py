@@ -10,7 +10,8 @@ import numpy as np
 
 from hdmc.arrays import Floats, Ints
 from hdmc.kernels.jit import inlined, kernel
-from hdmc.kernels.lanes import LaneArray, in_few_lanes
+from hdmc.kernels.lanes import LANES, LaneArray, as_lanes, in_few_lanes
+from hdmc.kernels.step import step_in_lanes
 
 
 class Moves(NamedTuple):
@@ -106,6 +107,11 @@ def carry_derivatives(moves: Moves, states: Ints, by_ev: Floats, direct: Direct,
 def advance(moves: Moves, states: Ints, flow: Floats, following: Floats) -> None:
     """Add the sum of flow_a Q_a to `following` (state). `flow` is (action, listed state)."""
     for a in range(len(flow)):
+        if moves.certain:
+            for i in range(len(states)):
+                row = np.uint64(a * len(following) + states[i])
+                following[np.uint64(moves.target[row])] += flow[a, i] * moves.chance[row]
+            continue
         for i in range(len(states)):
             for entry in _entries(moves, a * len(following) + states[i]):
                 following[np.uint64(moves.target[np.uint64(entry)])] += flow[a, i] * moves.chance[np.uint64(entry)]
@@ -117,3 +123,45 @@ def add_at_listed(amounts: Floats, states: Ints, table: Floats) -> None:
     for a in range(len(table)):
         for i in range(len(states)):
             table[a, np.uint64(states[i])] += amounts[a, i]
+
+
+@kernel
+def quick_step(
+    u: Floats, ev: Floats, beta_tilde: float, delta: float, each: Floats, p: Floats, by_u: Floats, work: Floats
+) -> None:
+    """The step for LANES states at a time, to about 13 digits. `each` gets V and its derivatives in beta_tilde and
+    delta. `by_u` may be `p` if beta_tilde is 1. `work` is (4, at least 3 and the actions, lane)."""
+    (actions, count), lanes = u.shape, as_lanes(work)
+    for first in range(0, count, LANES):
+        some = range(np.uint64(min(LANES, count - first)))
+        for a in range(actions):
+            own_u, own_ev = u[a, first:], ev[a, first:]
+            for i in some:
+                work[1, a, i], work[2, a, i] = own_u[i] + beta_tilde * delta * own_ev[i], own_ev[i]
+        found = step_in_lanes(lanes[0, :actions], lanes[1, :actions], lanes[2, :actions], beta_tilde, delta)
+        lanes[3, 0], lanes[3, 1], lanes[3, 2] = found
+        for a in range(actions):
+            own_p, own_by_u = p[a, first:], by_u[a, first:]
+            for i in some:
+                own_p[i], own_by_u[i] = work[0, a, i], work[1, a, i]
+        for j in range(3):
+            own = each[j, first:]
+            for i in some:
+                own[i] = work[3, j, i]
+
+
+@kernel
+def weigh(mass: Floats, p: Floats, by_u: Floats, beta_tilde: float, delta: float, on_u: Floats, on_ev: Floats) -> None:
+    """The weights on u and on EV (action, listed state), from those on V."""
+    for a in range(len(p)):
+        for i in range(len(mass)):
+            on_u[a, i] = mass[i] * by_u[a, i]
+            on_ev[a, i] = delta * (beta_tilde * on_u[a, i] + (1.0 - beta_tilde) * mass[i] * p[a, i])
+
+
+@kernel
+def add_residuals(residuals: Floats, place: Ints, weight: float, on_u: Floats, on_ev: Floats) -> None:
+    for a in range(len(residuals)):
+        for i in range(len(place)):
+            on_u[a, np.uint64(place[i])] += residuals[a, i]
+            on_ev[a, np.uint64(place[i])] += weight * residuals[a, i]

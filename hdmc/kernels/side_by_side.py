@@ -12,11 +12,9 @@ from hdmc.kernels.jit import fused, inlined, inner, kernel
 from hdmc.kernels.lanes import LANES, LaneArray, Lanes, as_lanes, zeros_in_lanes
 from hdmc.kernels.linalg import fill
 from hdmc.kernels.solver import BETA, BETA_TILDE, DELTA, SHOCK, place_in
-from hdmc.kernels.step import softmax_in_lanes
+from hdmc.kernels.step import LEAST_LOG, softmax_in_lanes, step_in_lanes
 
 COLUMN, START, BY_GROUP, BY_PERIOD, BY_ACTION, BY_STATE = range(6)
-#: A probability is 0 if its log is below this.
-_LEAST_LOG = -299.0
 
 
 class Fields(NamedTuple):
@@ -96,15 +94,20 @@ def _gather(fields: Fields, group: int, t: int, out: Floats) -> None:
 
 
 @fused
-def _choose(problem: Problem, q: LaneArray, ahead: LaneArray, work: Work, s: int, weight: float) -> Lanes:
-    """EV in one state, and the softmax of u + weight * EV, whose logsumexp it gives."""
+def _set_indices(problem: Problem, q: LaneArray, ahead: LaneArray, work: Work, s: int, weight: float) -> None:
+    """EV in one state, and u + weight * EV in `log_p`."""
     u, ev, log_p = as_lanes(work.u), as_lanes(work.ev), as_lanes(work.log_p)
     for a in range(len(ev)):
         total = as_lanes(work.continued)[a, s, 0] if len(problem.continuation.weights) else 0.0
         for e in _entries(problem, a * len(ahead) + s):
             total += q[e] * ahead[uintp(problem.target[e]), 0]
         ev[a], log_p[a] = total, u[a, s, 0] + weight * total
-    return softmax_in_lanes(as_lanes(work.p), log_p)
+
+
+@fused
+def _choose(problem: Problem, q: LaneArray, ahead: LaneArray, work: Work, s: int) -> None:
+    _set_indices(problem, q, ahead, work, s, problem.factors[BETA] * problem.factors[DELTA])
+    softmax_in_lanes(as_lanes(work.p), as_lanes(work.log_p))
 
 
 @fused
@@ -126,28 +129,23 @@ def _add_slopes(
 
 @fused
 def _step(problem: Problem, q: LaneArray, ahead: LaneArray, work: Work, values: Floats) -> None:
-    """V and its derivatives in every state, by the equations of `step.py`."""
+    """V and its derivatives in every state, by the chain rule."""
     beta_tilde, delta, dfactors = problem.factors[BETA_TILDE], problem.factors[DELTA], problem.dfactors
-    p, ev, gap = as_lanes(work.p), as_lanes(work.ev), (1.0 - beta_tilde) * delta
+    p, by_u, gap = as_lanes(work.p), as_lanes(work.log_p), (1.0 - beta_tilde) * delta
     for s in range(len(ahead)):
-        best, mean, spread = _choose(problem, q, ahead, work, s, beta_tilde * delta), 0.0, 0.0
-        for a in range(len(p)):
-            mean += p[a] * ev[a]
-        for a in range(len(p)):
-            spread += gap * p[a] * (ev[a] - mean) * (ev[a] - mean)
-        as_lanes(values)[s, 0], dv = best + gap * mean + problem.factors[SHOCK], as_lanes(values)[s, 1:]
-        by_beta_tilde, by_delta = delta * spread, mean + beta_tilde * spread
+        _set_indices(problem, q, ahead, work, s, beta_tilde * delta)
+        value, by_beta_tilde, by_delta = step_in_lanes(p, by_u, as_lanes(work.ev), beta_tilde, delta)
+        as_lanes(values)[s, 0], dv = value + problem.factors[SHOCK], as_lanes(values)[s, 1:]
         for j in range(len(dv)):
             dv[j] = by_beta_tilde * dfactors[BETA_TILDE, j] + by_delta * dfactors[DELTA, j]
         for a in range(len(p)):
-            by_u = p[a] * (1.0 + gap * (ev[a] - mean))
-            _add_slopes(problem, q, ahead, work, a, s, (by_u, beta_tilde * delta * by_u + gap * p[a]), dv)
+            _add_slopes(problem, q, ahead, work, a, s, (by_u[a], beta_tilde * delta * by_u[a] + gap * p[a]), dv)
 
 
 @inlined
 def _probability(work: Work, a: int, lane: int) -> float:
     log_p = work.log_p[a, lane]
-    return work.p[a, lane] if log_p > _LEAST_LOG else log_p - log_p  # NaN stays NaN
+    return work.p[a, lane] if log_p > LEAST_LOG else log_p - log_p  # NaN stays NaN
 
 
 @fused
@@ -155,7 +153,7 @@ def _observe(problem: Problem, q: LaneArray, ahead: LaneArray, work: Work, s: in
     """The choice in one state, and the derivatives of W = u + beta * delta * EV."""
     beta, delta, dfactors = problem.factors[BETA], problem.factors[DELTA], problem.dfactors
     ev, dw = as_lanes(work.ev), as_lanes(work.slopes)
-    _choose(problem, q, ahead, work, s, beta * delta)
+    _choose(problem, q, ahead, work, s)
     for a in range(len(ev)):
         for j in range(dw.shape[1]):
             dw[a, j] = (delta * dfactors[BETA, j] + beta * dfactors[DELTA, j]) * (ev[a] - ev[0])
@@ -185,7 +183,7 @@ def _tabulate(work: Work, group: int, s: int, table: Floats) -> None:
 
 @kernel
 def solve_groups(problem: Problem, groups: int, work: Work, wanted: Wanted) -> None:
-    last, weight = problem.horizon - 1, problem.factors[BETA] * problem.factors[DELTA]
+    last = problem.horizon - 1
     for group in range(groups):
         chances = problem.chance[place_in(problem.chance, group)]
         _gather(problem.terminal, group, last, work.v[problem.horizon % 2 : problem.horizon % 2 + 1])
@@ -205,5 +203,5 @@ def solve_groups(problem: Problem, groups: int, work: Work, wanted: Wanted) -> N
                 _record(work, wanted, visit)
             if t < len(wanted.table):
                 for s in range(len(ahead)):
-                    _choose(problem, q, ahead, work, s, weight)
+                    _choose(problem, q, ahead, work, s)
                     _tabulate(work, group, s, wanted.table[t])

@@ -20,6 +20,8 @@ from hdmc.kernels.lanes import LaneArray, Lanes, if_greater
 
 VALUE, BY_BETA_TILDE, BY_DELTA, _SCRATCH, LOGSUMEXP = range(5)
 P, LOG_P, BY_U, BY_EV = range(4)
+#: In lanes, a probability is 0 if its log is below this.
+LEAST_LOG = -299.0
 
 
 class Step(NamedTuple):
@@ -121,6 +123,21 @@ def softmax_in_lanes(p: LaneArray, log_p: LaneArray) -> Lanes:
         p[a] /= mass
         log_p[a] -= log_mass
     return top + log_mass
+
+
+@fused
+def step_in_lanes(
+    p: LaneArray, by_u: LaneArray, ev: LaneArray, beta_tilde: float, delta: float
+) -> tuple[Lanes, Lanes, Lanes]:
+    """`long_run_value` for one state, from the Z in `by_u`. It gives V and its derivatives in beta_tilde and delta."""
+    best, gap, mean, spread = softmax_in_lanes(p, by_u), (1.0 - beta_tilde) * delta, 0.0, 0.0
+    for a in range(len(p)):
+        p[a] = if_greater(LEAST_LOG, by_u[a], 0.0, p[a])
+        mean += p[a] * ev[a]
+    for a in range(len(p)):
+        by_u[a] = p[a] * (1.0 + gap * (ev[a] - mean))
+        spread += gap * p[a] * (ev[a] - mean) * (ev[a] - mean)
+    return best + gap * mean, delta * spread, mean + beta_tilde * spread
 
 
 @inlined

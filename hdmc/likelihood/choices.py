@@ -5,13 +5,13 @@ Its information is sum over visits of n * sum_a P_a score_a score_a', with n the
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
 from typing import cast
 
 import numpy as np
 
 from hdmc.arrays import Floats, Ints, sums_by
-from hdmc.fitting.objective import CompiledScoring, LocalMaximum
+from hdmc.fitting.objective import LocalMaximum
 from hdmc.fitting.ratio import Adequacy
 from hdmc.kernels import counts, simplexes
 from hdmc.likelihood.base import DiscreteObjective
@@ -35,6 +35,8 @@ MOST_PAIRED_ROWS = 1_000_000
 MOST_COSTLY_POOLS = 20
 #: Lanes serve up to so many states times periods. In a larger model, a lone search would waste much on the empty ones.
 MOST_IN_A_LANE = 500
+#: So many rows of scores are multiplied at a time, to stay in the processor's cache.
+ROWS_IN_CACHE = 4096
 
 
 class ChoiceObjective(DiscreteObjective):
@@ -45,8 +47,14 @@ class ChoiceObjective(DiscreteObjective):
     def _combine(self, x: Floats, choices: Sequence[Choices]) -> Sums:
         (p, log_p, score), counts = choices[0], self.visits.counts
         scores = score.reshape(counts.size, len(x))
-        weighted = scores * (counts.sum(axis=1, keepdims=True) * p).reshape(-1, 1)
-        return Sums(float((counts * log_p).sum()), counts.ravel() @ scores, scores.T @ weighted, scores)
+        expected, information = (self._visitors * p).reshape(-1, 1), np.zeros((len(x), len(x)))
+        for some in (slice(first, first + ROWS_IN_CACHE) for first in range(0, len(scores), ROWS_IN_CACHE)):
+            information += scores[some].T @ (scores[some] * expected[some])
+        return Sums(float(np.vdot(counts, log_p)), counts.ravel() @ scores, information, scores)
+
+    @cached_property
+    def _visitors(self) -> Floats:
+        return self.visits.counts.sum(axis=1, keepdims=True)
 
     def without_information(self, x: Floats) -> tuple[float, Floats] | None:
         solver = self.solvers()[0]
@@ -167,10 +175,10 @@ class CompiledChoiceObjective(ChoiceObjective):
     def forget(self) -> None:
         self.solver().forget()
 
-    def compiled_scoring(self) -> CompiledScoring | None:
+    def in_one_kernel(self) -> counts.Likelihood | None:
         if self.choice_step or not self.model.horizon or not (solver := self.solver()).is_self_contained:
             return None
-        return partial(counts.fisher_scoring_finite, solver.form, solver.tape, self.counts.choices, solver.out)
+        return counts.Likelihood(solver.form, solver.tape, self.counts.choices, solver.out)
 
     def in_lanes(self) -> simplexes.Objective | None:
         model, solver = self.model, self.solver()

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdmc.arrays import Bools, Floats, Ints, Values, sums_at
+from hdmc.arrays import Bools, Floats, Ints, Values, distinct, sums_at
 from hdmc.kernels.first_steps import add_to_factors
 from hdmc.model.grid import PERIOD, TYPE, Grid, Positions
 from hdmc.model.primitives import Primitive
@@ -126,8 +126,9 @@ class Entries:
     def entry_of(self, row: Ints, target: Ints) -> Ints:
         """The entry of each move; one past the last for a move that none allows."""
         (keys, order), wanted = self._sorted, row.astype(np.int64) * self.states + target
+        wanted, which = distinct(wanted)
         place = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-        return np.where(keys[place] == wanted, order[place], len(keys))
+        return np.where(keys[place] == wanted, order[place], len(keys))[which]
 
 
 @dataclass(frozen=True, eq=False)

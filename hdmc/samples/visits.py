@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdmc.arrays import Floats, Ints, sums_at
+from hdmc.arrays import Floats, Ints, distinct, sums_at
 from hdmc.samples.base import Counts, Sample
 
 
@@ -19,8 +19,8 @@ class MoveCounts(NamedTuple):
 
     @classmethod
     def of(cls, keys: Ints, weights: Floats) -> "MoveCounts":
-        distinct, which = np.unique(keys[weights > 0], return_inverse=True)
-        return cls(distinct, sums_at(which, weights[weights > 0], len(distinct)))
+        seen, which = distinct(keys[weights > 0])
+        return cls(seen, sums_at(which, weights[weights > 0], len(seen)))
 
 
 class Histories(NamedTuple):
@@ -80,10 +80,10 @@ class Visits(Sample):
     ) -> tuple["Visits", Ints]:
         """The counts of some choices, and the cell of each choice."""
         _, actions, states = shape
-        distinct, visit = np.unique(period.astype(np.int64) * states + state, return_inverse=True)
+        seen, visit = distinct(period.astype(np.int64) * states + state)
         cell = visit * actions + action
-        counts = sums_at(cell, weights, len(distinct) * actions).reshape(-1, actions)
-        return cls(n=0, shape=shape, period=distinct // states, state=distinct % states, counts=counts), cell
+        counts = sums_at(cell, weights, len(seen) * actions).reshape(-1, actions)
+        return cls(n=0, shape=shape, period=seen // states, state=seen % states, counts=counts), cell
 
     @classmethod
     def of_details(
@@ -91,7 +91,7 @@ class Visits(Sample):
     ) -> tuple["Visits", Ints]:
         """The same, where `seen` is by row. A row with an outcome is a visit of its own."""
         _, actions, states = shape
-        place = np.unique(period.astype(np.int64) * states + state, return_inverse=True)[1]
+        place = distinct(period.astype(np.int64) * states + state)[1]
         keys = ((place * actions + seen.action) * (states + 1) + seen.following + 1) * 3 + seen.left + 1
         has_outcome = ~np.isnan(seen.outcomes).all(axis=1)
         keys[has_outcome] = -1 - np.flatnonzero(has_outcome)

@@ -22,6 +22,7 @@ from hdmc.model.expressions import Expression
 from hdmc.model.grid import TYPE
 from hdmc.model.transitions import Transitions
 from hdmc.simulating.population import advanced
+from hdmc.simulating.totals import Entering, Entrants, Totals, totals_for
 from hdmc.solving.backends.chain import Chain
 from hdmc.solving.backends.factors import chains_of
 from hdmc.solving.backends.systems import system_of
@@ -31,8 +32,6 @@ from hdmc.solving.solution import Solution
 
 #: So many choice probabilities are held at once.
 MOST_AT_ONCE = 20_000_000
-#: By the period in which they enter: the share of the population in each (type, state).
-Entrants = Mapping[int, Floats]
 
 
 class Mean(NamedTuple):
@@ -155,8 +154,56 @@ class Aggregates:
         found: list[Outcome] = [(t, name) for t in [*range(1, self.model.periods + 1), None] for name in names]
         return [*found, (None, self.wanted.welfare)] if self.wanted.welfare else found
 
+    def totals_in(self, moving: Sequence[str], values: Values) -> Totals | None:
+        """The back end with exact derivatives in these parameters, if there is one. For each mean its measures are the
+        amount, and whom it is over."""
+        if self._quick and not self._quick.is_reverse:
+            return self._quick
+        return self._new_totals(moving, values)
+
+    def _new_totals(self, moving: Sequence[str], values: Values) -> Totals | None:
+        measures, everyone = list[Floats](), np.ones((1,) * len(self.model.grid.sizes))
+        for mean in self.wanted.means.values():
+            if any(isinstance(term, Expression) for _, term in mean.terms):
+                return None
+            among = everyone if mean.among is None else everyone * mean.among
+            measures += [among * sum(weight * np.asarray(term) for weight, term in mean.terms), among]
+        return totals_for(self.solve, moving, values, measures, self.wanted.welfare is not None)
+
+    @cached_property
+    def _quick(self) -> Totals | None:
+        found = self._new_totals(self.solve.names, {})
+        return found if found and found.is_quick else None
+
+    def _by_back_end(self, back_end: Totals, point: Point) -> Floats:
+        model, x = self.model, np.array([point.values[name] for name in back_end.names])
+        if not (found := back_end.at(x, Entering(point.entrants, {}))):
+            return np.full(len(self.outcomes), np.nan)
+        sums, welfare = found.values[: -len(model.types)].reshape(back_end.shape), found.values[-len(model.types) :]
+        choices, measures = sums[:, : len(model.actions)], sums[:, len(model.actions) :]
+        entering = [[point.entrants[t].sum() if t in point.entrants else 0.0] for t in range(len(sums))]
+        above = np.hstack((choices, measures[:, ::2], choices[:, self._ending]))
+        below = np.hstack(
+            (
+                choices.sum(axis=1, keepdims=True) + 0 * choices,
+                measures[:, 1::2],
+                entering + 0 * choices[:, self._ending],
+            )
+        )
+        shares = self._shares(np.stack((above, below), axis=-1)[None])[0]
+        return np.append(shares, np.sum(welfare / point.utility_of_money)) if self.wanted.welfare else shares
+
+    def _shares(self, totals: Floats) -> Floats:
+        """(point, outcome but welfare), from what `_totals` gives."""
+        totals = np.concatenate((totals, totals[:, : self.wanted.periods].sum(axis=1, keepdims=True)), axis=1)
+        if self._ending:
+            totals[:, :-1, -len(self._ending) :] = totals[:, :-1, -len(self._ending) :].cumsum(axis=1)
+        return (totals[..., 0] / np.where(totals[..., 1] > 0, totals[..., 1], np.nan)).reshape(len(totals), -1)
+
     def __call__(self, points: Sequence[Point]) -> Floats:
         """(point, outcome). NaN in a period when nobody is present, and where the model has no solution."""
+        if self._quick:
+            return np.array([self._by_back_end(self._quick, point) for point in points])
         model, found = self.model, np.full((len(points), len(self.outcomes)), np.nan)
         cells = len(model.types) * self.periods * len(model.actions) * model.states.size
         step = max(MOST_AT_ONCE // cells, 1)
@@ -165,11 +212,7 @@ class Aggregates:
             if not (solved := {j: each for j, each in tried.items() if each}):
                 continue
             solutions, some = list(solved.values()), [points[j] for j in solved]
-            totals = self._totals(solutions, some)
-            totals = np.concatenate((totals, totals[:, : self.wanted.periods].sum(axis=1, keepdims=True)), axis=1)
-            if self._ending:
-                totals[:, :-1, -len(self._ending) :] = totals[:, :-1, -len(self._ending) :].cumsum(axis=1)
-            shares = (totals[..., 0] / np.where(totals[..., 1] > 0, totals[..., 1], np.nan)).reshape(len(some), -1)
+            shares = self._shares(self._totals(solutions, some))
             found[list(solved), : shares.shape[1]] = shares
             if self.wanted.welfare:
                 found[list(solved), -1] = self._welfare(solutions, some)

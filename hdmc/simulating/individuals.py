@@ -4,13 +4,14 @@ The cost grows with the individuals and not with the states, which suits a large
 panel and of one type, those who share a state are moved together, by multinomial draws.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from hdmc.arrays import Floats, Ints, stable_order
+from hdmc.arrays import Floats, Ints, stable_order, sums_at
 from hdmc.kernels import individuals as kernels
 from hdmc.model.survey import Survey
 from hdmc.model.transition import STAYS, Table
@@ -21,7 +22,16 @@ from hdmc.settings import MOST_ROWS
 from hdmc.simulating.listed_moves import listed_moves, rungs_of
 from hdmc.simulating.multinomial import redrawn
 from hdmc.simulating.shocked import Shocked
-from hdmc.simulating.summaries import Steps, collect, expand_counts, panel_from, visits_in, visits_in_steps
+from hdmc.simulating.summaries import (
+    Steps,
+    collect,
+    expand_counts,
+    has_tables,
+    panel_from,
+    shape_of,
+    visits_in,
+    visits_in_steps,
+)
 from hdmc.simulating.surveying import as_recorded, members_of
 from hdmc.solving.solution import Solution
 
@@ -101,7 +111,8 @@ class Individuals:
     def rows(
         self, first_period: Ints, first_state: Ints, kind: Ints, rng: np.random.Generator
     ) -> tuple[list[Ints], list[Floats]]:
-        """Each period's (individual, period, state, action, exit) and (outcome, row), for individuals who start so."""
+        """Each period's (individual, period, state, action, exit, next state or -1) and (outcome, row), for
+        individuals who start so."""
         ids, state, rows, outcomes = np.zeros(0, int), np.zeros(0, int), list[Ints](), list[Floats]()
         model, last_start = self.model, first_period.max(initial=0)
         for t in range(model.periods):
@@ -114,9 +125,9 @@ class Individuals:
             who, action, following, left = self._lived(shocked, rng)
             if model.outcome_equations:
                 outcomes.append(shocked.outcomes(action[stable_order(who)])[:, who])
-            rows.append(row := np.empty((5, len(ids)), np.int32))
+            rows.append(row := np.empty((6, len(ids)), np.int32))
             ids = ids[who]
-            row[0], row[1], row[2], row[3], row[4] = ids, t, state[who], action, left
+            row[0], row[1], row[2], row[3], row[4], row[5] = ids, t, state[who], action, left, following
             staying = following >= 0
             ids, state = ids[staying], following[staying]
         return rows, outcomes
@@ -146,9 +157,25 @@ class Individuals:
     def panel(self, n: int, rng: np.random.Generator) -> Panel:
         if self.model.survey:
             return self._surveyed(self.model.survey, n, rng)
+        return panel_from(self.model, *self._from_period_one(n, rng))
+
+    def _from_period_one(self, n: int, rng: np.random.Generator) -> tuple[list[Ints], Ints | None, list[Floats]]:
+        """The rows, the individuals' types and the outcomes."""
         state, kind, _ = self._enter(np.ones(n), partial(one_by_one, rng))
         rows, outcomes = self.rows(np.zeros(n, np.int8), state, kind, rng)
-        return panel_from(self.model, rows, kind if self.types > 1 else None, outcomes)
+        return rows, kind if self.types > 1 else None, outcomes
+
+    def _in_tables(self, n: int, rng: np.random.Generator) -> Counts:
+        """As `collect` would count the panel, which is put in order only if it is asked for."""
+        model, (rows, _, _) = self.model, self._from_period_one(n, rng)
+        shape, entries = shape_of(model), model.transitions.entries()
+        _, period, state, action, _, following = np.hstack([rows[0][:, :0], *rows[model.first_observed :]])
+        cell, used, moving = action * np.int64(shape[2]) + state, period >= model.first_choice, following >= 0
+        place = period * np.int64(shape[1] * shape[2]) + cell if model.horizon else cell
+        choices = sums_at(place[used], None, math.prod(shape)).reshape(shape)
+        moves = sums_at(entries.entry_of(cell[moving], following[moving]), None, len(entries.row))
+        found = Counts(n=n, choices=choices, moves=moves, deal=partial(panel_from, model, rows))
+        return replace(found, as_drawn=lambda: Visits.of_table(found).statistics())
 
     def _in_groups(self, n: int, rng: np.random.Generator) -> Visits:
         split, by_period = partial(together, rng), []
@@ -166,5 +193,7 @@ class Individuals:
     def draw(self, n: int, rng: np.random.Generator) -> Counts | Visits:
         if n * self.model.periods > MOST_DRAWN_ROWS and self.types == 1 and not self.model.needs_individuals:
             return self._in_groups(n, rng)
+        if has_tables(self.model) and not self.model.survey:
+            return self._in_tables(n, rng)
         panel = self.panel(n, rng)
         return replace(collect(self.model, panel), n=n, as_drawn=lambda: visits_in(self.model, panel).statistics())

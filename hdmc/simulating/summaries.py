@@ -176,7 +176,7 @@ def panel_from(
     model: Description, rows: Sequence[Ints], kinds: Ints | None = None, outcomes: Sequence[Floats] = ()
 ) -> Panel:
     """From each period's (individual, period, state, action, exit) and (outcome, row), and each individual's type."""
-    table = np.concatenate([np.zeros((5, 0), np.int32), *rows[model.first_observed :]], axis=1)
+    table = np.concatenate([np.zeros((5, 0), np.int32), *(each[:5] for each in rows[model.first_observed :])], axis=1)
     order = stable_order(table[0])
     who, period, state, action, left = table.take(order, axis=1)
     extra = {EXIT: left} if model.transitions.has_exit else {}

@@ -19,13 +19,16 @@ from hdmc.kernels import life_cycle, population, solver
 from hdmc.model.description import Description
 from hdmc.model.grid import PERIOD, TYPE
 from hdmc.model.primitives import Primitive
-from hdmc.model.transitions import MOST_KEPT_ENTRIES
+from hdmc.model.transitions import MOST_KEPT_ENTRIES, Transitions
 from hdmc.settings import MOST_CELLS
-from hdmc.simulating.aggregates import Entrants
 from hdmc.solving.backends.chain import WrittenChain
 from hdmc.solving.choosing import ChoiceProbabilities, is_compiled, larger_solver
 from hdmc.solving.general import Responses
+from hdmc.solving.life_cycle import LifeCycleSolver
 from hdmc.solving.reach import Roots
+
+#: By the period in which they enter: the share of the population in each (type, state).
+Entrants = Mapping[int, Floats]
 
 
 class Entering(NamedTuple):
@@ -41,6 +44,8 @@ class TotalsAt(NamedTuple):
 class Totals(ABC):
     #: Does each weighted sum cost a pass of its own?
     is_reverse: bool
+    #: Are the totals themselves quicker here than in `aggregates.py`?
+    is_quick = True
 
     def __init__(self, model: Description, names: Sequence[str], measures: Sequence[Floats], welfare: bool) -> None:
         """`measures` are fields. `names` are the parameters in which derivatives are taken."""
@@ -85,6 +90,12 @@ class ForwardTotals(Totals):
         pairs, work = zip(self._true, table, strict=True), np.zeros((3, *layers))
         self._lives = [population.Lives(out.p, out.log_p, out.score, *true, own, work) for true, own in pairs]
         self._entering = entering
+
+    def parts_for(self, entering: Entering) -> list[tuple[population.Lives, population.Enjoyed, Floats]]:
+        """By type, what the kernels read."""
+        if entering is not self._entering:
+            self._take(entering)
+        return list(zip(self._lives, self._enjoyed, self._tables, strict=True))
 
     def _add_welfare(self, k: int, x: Floats, total: Floats) -> None:
         if self.model.horizon:
@@ -219,6 +230,7 @@ class ReverseTotals(Totals):
         super().__init__(model, names, measures, welfare)
         self.fixed, self._written = fixed, dict[tuple[int, int], life_cycle.Moves]()
         self.solvers = [larger_solver(model, k, names, fixed) for k in range(len(model.types))]
+        self.is_quick = all(isinstance(each, LifeCycleSolver) and each.has_reverse_score for each in self.solvers)
 
     def moves(self, k: int, t: int) -> life_cycle.Moves:
         key = k * self.model.transitions.by_type, t * self.model.transitions.by_period
@@ -245,6 +257,11 @@ class ReverseTotals(Totals):
         return TotalsAt(np.append(sum(by_period), welfare), partial(self._slopes_of, by_type))
 
 
+def _can_be_written(transitions: Transitions) -> bool:
+    periods = transitions.grid.sizes[PERIOD] if transitions.by_period else 1
+    return transitions.size * len(transitions.moves) * periods <= MOST_KEPT_ENTRIES
+
+
 def totals_for(
     solve: ChoiceProbabilities, moving: Sequence[str], values: Values, measures: Sequence[Floats], welfare: bool
 ) -> Totals | None:
@@ -255,11 +272,9 @@ def totals_for(
     if is_compiled(model):
         return ForwardTotals(solve, measures, welfare)
     cells = len(model.types) * (model.horizon or 0) * len(model.actions) * model.states.size
-    written = (
-        model.transitions.size * len(model.actions) * (model.grid.sizes[PERIOD] if model.transitions.by_period else 1)
-    )
-    if not model.horizon or written > MOST_KEPT_ENTRIES:
+    ways = model.transitions, *model.believed
+    if not model.horizon or cells > MOST_CELLS // 2 or not all(map(_can_be_written, ways)):
         return None
     found = ReverseTotals(model, moving, values, measures, welfare)
-    kept = 1 if all(each.has_reverse_score for each in found.solvers) else len(moving)
+    kept = 1 if found.is_quick else len(moving)
     return found if cells * kept <= MOST_CELLS // 2 else None

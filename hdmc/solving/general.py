@@ -327,11 +327,6 @@ class GeneralSolver(Solver):
         score[..., self.active] = (dw - np.einsum("av,acv->cv", p, dw)).transpose(2, 0, 1)
         return Choices(p.T, log_p.T, score) if np.isfinite(log_p).all() else None
 
-    @property
-    def has_reverse_score(self) -> bool:
-        """Can it sum the scores without keeping each?"""
-        return False
-
     def responses(self, x: Floats, roots: Roots) -> Responses | None:
         reached = reached_states(self.model, self.believed, self.k, roots)
         lengths = list(map(len, reached))

@@ -12,15 +12,16 @@ r the counts less their expectation, and m the derivative of the log-likelihood 
     next m         = sum_a Q_a' (weight on EV_a)
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hdmc.arrays import Floats, Ints
 from hdmc.kernels import life_cycle
-from hdmc.kernels.lanes import FEW_LANES
+from hdmc.kernels.lanes import FEW_LANES, zeros_in_lanes
 from hdmc.solving.backends.chain import WrittenChain
 from hdmc.solving.general import GeneralSolver, Responses
 from hdmc.solving.reach import Roots, reached_states
@@ -38,18 +39,21 @@ class Period(NamedTuple):
     ev: Floats
     following: Floats  # (state, column): the derivatives of the next period's V
     by_beliefs: Floats | None  # (action, free belief, state): dQ V
-    valued: Valued | None  # the step, with its partial derivatives, if they were asked for
+    step: "QuickStep | None"  # if it was asked for
+
+
+class QuickStep(NamedTuple):
+    each: Floats  # (V | its derivative in beta_tilde | in delta, solved state)
+    p: Floats  # (action, solved state): the choice that is expected of a future self
+    by_u: Floats
 
 
 class Recorded(NamedTuple):
     """What a reverse pass needs of one period."""
 
     period: Period
-    by_u: Floats  # (action, solved state)
-    by_ev: Floats
-    by_factors: list[tuple[int, Floats]]  # each with its column
-    place: Ints | slice  # of the visits among the solved states
-    gain: Floats  # (action, visit): EV less that of action 0
+    place: Ints  # of the visits among the solved states
+    gain: Floats | None  # (action, visit): EV less that of action 0, if beta * delta is free
 
 
 class LifeCycleSolver(GeneralSolver):
@@ -97,6 +101,16 @@ class LifeCycleSolver(GeneralSolver):
             np.array([column for column, _ in others], np.int64),
         )
 
+    def _quick_step(self, u: Floats, ev: Floats, beta_tilde: float, delta: float) -> QuickStep:
+        p = np.empty(u.shape)
+        step = QuickStep(np.empty((3, u.shape[1])), p, p if beta_tilde == 1 else np.empty(u.shape))
+        life_cycle.quick_step(u, ev, beta_tilde, delta, *step, self._lanes)
+        return step
+
+    @cached_property
+    def _lanes(self) -> Floats:
+        return zeros_in_lanes(4, max(self.shape[0], 3))
+
     def _backwards(self, x: Floats, first: int, derivatives: bool, partials: bool = False) -> Iterator[Period]:
         """With `derivatives` they are carried along. With `partials`, each period has those of its own step."""
         self._take(x, derivatives)
@@ -113,12 +127,14 @@ class LifeCycleSolver(GeneralSolver):
             life_cycle.expect(chain.moves, states, v, ev)
             by_beliefs = chain.derivatives(v, self._free_beliefs) if columns and self._free_beliefs else None
             goes_on = t > first and len(states) > 0
-            valued = self.rule.among(states, t, u, ev, self.factors) if partials or (columns and goes_on) else None
-            yield (period := Period(t, chain, states, u, ev, following, by_beliefs, valued))
-            if goes_on:
-                value = valued.value if valued else self.rule.value_among(states, t, u, ev, self.factors)
+            step = self._quick_step(u, ev, *self.factors[1:]) if partials else None
+            yield (period := Period(t, chain, states, u, ev, following, by_beliefs, step))
+            if goes_on and not columns:
+                value = step.each[0] if step else self.rule.value_among(states, t, u, ev, self.factors)
                 v[states] = value + self.model.shock_mean
-            if valued and columns:
+            elif goes_on:
+                valued = self.rule.among(states, t, u, ev, self.factors)
+                v[states] = valued.value + self.model.shock_mean
                 direct = self._direct(period, valued)
                 life_cycle.carry_derivatives(chain.moves, states, valued.by_ev, direct, following, dv)
                 following, dv = dv, following
@@ -156,26 +172,22 @@ class LifeCycleSolver(GeneralSolver):
         has_room = self.shape[0] * sum(map(len, self.reached)) <= MOST_RECORDED
         return plain and self.utilities.is_sum_of_terms and has_room
 
-    def _recorded(self, period: Period, place: Ints | slice) -> Recorded:
-        valued = period.valued
-        assert valued
-        by_factors = [(column, slope.copy()) for column, slope in self._other_derivatives(valued)]
-        gain = period.ev[:, place] - period.ev[0, place]
-        return Recorded(period, valued.by_u.copy(), valued.by_ev.copy(), by_factors, place, gain)
-
     def _reverse_pass(self, records: Sequence[Recorded], residuals: Mapping[int, Floats]) -> Floats:
         """The score, from the records of the last solution, in the order of time, and from r by period."""
         slopes, by_name = np.zeros(len(self.active)), np.zeros(len(self.utilities.names))
-        on_v, all_on_u, of_weight = np.zeros(self.shape[1]), np.zeros(self.shape), self._slopes_of_weight()
-        for period, by_u, by_ev, by_factors, place, gain in records:
+        on_v, all_on_u, space = np.zeros(self.shape[1]), np.zeros(self.shape), np.empty((2, math.prod(self.shape)))
+        for period, place, gain in records:
+            step = period.step
+            assert step
             mass, on_v = on_v[period.states], np.zeros(self.shape[1])
-            for column, slope in by_factors:
-                slopes[column] += mass @ slope
-            on_u, on_ev = by_u * mass, by_ev * mass
+            for role, slope in zip(("beta_tilde", "delta"), step.each[1:], strict=True):
+                if role in self._column:
+                    slopes[self._column[role]] += mass @ slope
+            on_u, on_ev = (each[: step.p.size].reshape(step.p.shape) for each in space)
+            life_cycle.weigh(mass, step.p, step.by_u, *self.factors[1:], on_u, on_ev)
             if (own := residuals.get(period.t)) is not None:
-                on_u[:, place] += own
-                on_ev[:, place] += self.weight_on_future * own
-                slopes += of_weight * np.vdot(own, gain) if of_weight.any() else 0.0
+                life_cycle.add_residuals(np.ascontiguousarray(own), place, self.weight_on_future, on_u, on_ev)
+                slopes += 0.0 if gain is None else self._slopes_of_weight() * np.vdot(own, gain)
             life_cycle.add_at_listed(on_u, period.states, all_on_u)
             life_cycle.advance(period.chain.moves, period.states, on_ev, on_v)
             by_name += self.utilities.changing_slopes(period.t, period.states, on_u)
@@ -192,9 +204,10 @@ class LifeCycleSolver(GeneralSolver):
         for period in self._backwards(x, self._first, False, partials=True):
             rows = slice(*self._edges[period.t : period.t + 2])
             place, own = np.searchsorted(period.states, self._state[rows]), counts[rows].T
-            records.append(self._recorded(period, place))
+            gain = period.ev[:, place] - period.ev[0, place]
+            records.append(Recorded(period, place, gain))
             if len(place):
-                p, log_p = choice(period.u[:, place], records[-1].gain, self.weight_on_future)
+                p, log_p = choice(period.u[:, place], gain, self.weight_on_future)
                 residuals[period.t] = own - own.sum(axis=0) * p
                 objective += np.vdot(own, log_p)
         return float(objective) if np.isfinite(objective) else -np.inf, self._reverse_pass(records[::-1], residuals)
@@ -205,11 +218,13 @@ class LifeCycleSolver(GeneralSolver):
         if not self.has_reverse_score:
             return super().responses(x, roots)
         records, p = list[Recorded](), [np.zeros((self.shape[0], 0))] * len(self.reached)
+        has_free_weight, every = "beta" in self._column or "delta" in self._column, np.arange(self.shape[1])
         for period in self._backwards(x, int(roots.period.min()), False, partials=True):
-            records.append(self._recorded(period, slice(None)))
-            if self.factors.beta == self.factors.beta_tilde and period.valued and period.valued.p is not None:
-                p[period.t] = period.valued.p.copy()
+            gain = period.ev - period.ev[0] if has_free_weight else None
+            records.append(Recorded(period, every[: len(period.states)], gain))
+            if period.step and self.factors.beta == self.factors.beta_tilde:
+                p[period.t] = period.step.p
             else:
-                p[period.t] = choice(period.u, period.ev, self.weight_on_future)[0]
-        is_solved = all(np.isfinite(each.sum()) for each in p)
+                p[period.t] = self._quick_step(period.u, period.ev, 1.0, self.weight_on_future).p
+        is_solved = all(each.period.step and np.isfinite(each.period.step.each[0].sum()) for each in records)
         return Responses(self.reached, p, partial(self._reverse_pass, records[::-1])) if is_solved else None

@@ -36,7 +36,6 @@ class Valued(NamedTuple):
     by_factors: tuple[Floats | None, Floats, Floats]
     by_log_p: Floats | None = None  # (action, state), in the first step's log probabilities
     by_names: Mapping[str, Floats] = {}  # (state), in the parameters that act through the shocks
-    p: Floats | None = None  # (action, state): the choice that is expected of a future self
 
 
 def log_probabilities(p: Floats) -> Floats:
@@ -67,7 +66,7 @@ class Bellman:
         out = self._out if u.shape[1] == len(self._out.value) else self._out.narrowed(u.shape[1])
         step.step_once(u, np.ascontiguousarray(ev), factors.beta_tilde, factors.delta, out)
         by_u, by_ev, by_beta_tilde, by_delta = out.derivatives
-        return Valued(out.value, by_u, by_ev, (None, by_beta_tilde, by_delta), p=out.choices[0])
+        return Valued(out.value, by_u, by_ev, (None, by_beta_tilde, by_delta))
 
     def among(self, states: Ints, t: int, u: Floats, ev: Floats, factors: Factors) -> Valued:
         """At some of the states, by the model's numbers."""

@@ -1,6 +1,6 @@
 """One type's utility, terminal value and continuation, written out for the compiled back end.
 
-Each is `base + slopes @ x`. An expression that is not linear is recorded on a tape, from which a kernel adds its tangent.
+Each is `base + slopes @ x`. An expression that is not linear is recorded on a tape, and a kernel adds its tangent.
 """
 
 from collections.abc import Mapping

@@ -10,6 +10,9 @@ from hdmc.model.grid import ACTION, PERIOD, TYPE
 from hdmc.model.primitives import Linear, held_at
 from hdmc.solving.rules import UNAVAILABLE
 
+#: The regressors that change with the period are kept, once spread over the states, up to so many numbers.
+MOST_KEPT_REGRESSORS = 1_000_000
+
 
 class Utilities:
     """The states are in the order of `axes`. What does not change with the period is computed once for a solution."""
@@ -31,6 +34,7 @@ class Utilities:
         self._steady: Floats | None = None
         self._closed: np.ndarray | None = None
         self._first_time = True
+        self._regressors: dict[int, list[tuple[str, int, Floats]]] = {}
 
     def _spread(self, field: np.ndarray, t: int) -> np.ndarray:
         held = {PERIOD: t, TYPE: self.k}
@@ -70,8 +74,15 @@ class Utilities:
             u[a] += self._values[name] * regressor
         return u
 
-    def _changing_regressors(self, t: int) -> Iterator[tuple[str, int, Floats]]:
+    def _changing_regressors(self, t: int) -> list[tuple[str, int, Floats]]:
         """Each with its name and action. It has a value for each state, or a single one for all."""
+        if (found := self._regressors.get(t)) is None:
+            found = list(self._spread_regressors(t))
+            if sum(len(each) for _, _, each in found) * self.model.grid.sizes[PERIOD] <= MOST_KEPT_REGRESSORS:
+                self._regressors[t] = found
+        return found
+
+    def _spread_regressors(self, t: int) -> Iterator[tuple[str, int, Floats]]:
         utility = self.model.utility
         assert isinstance(utility, Linear)
         for name in self._changing:
