@@ -2,7 +2,7 @@
 
 Each has its choices and rates, both samplers' frequencies, and a likelihood with its derivatives checked. The back ends
 take turns. Every third model is not linear in its parameters, and some have normal shocks, outcomes, or parameters and
-the type in their transitions.
+the type in their transitions. Others have a covariate, a random effect or a continuation.
 """
 
 import sys
@@ -20,14 +20,17 @@ def main(count: int) -> None:
     for seed in range(1000, 1000 + count):
         features = {"curved": seed % 3 == 0, "shocked": seed % 5 < 2, "measured": seed % 4 == 0}
         features |= {"moving": True, "whole": False, "late": False} if seed % 7 < 2 else {}
-        by_individuals = features["measured"] or "moving" in features
+        features |= {"covariate": True, "whole": False} if seed % 11 < 4 else {}
+        features |= {"effect": True, "types": False} if seed % 13 < 3 else {}
+        features |= {"continued": seed % 2 == 0}
+        by_individuals = "effect" in features or features["measured"] or "moving" in features
         try:
             with forced(backends[seed % len(backends)]), exact_draws():
                 check_solution(seed, **features)
                 check_likelihood(seed, n=100, **features)
                 check_effects(seed, **features)
-            for sampling in ("individuals",) if by_individuals else ("counts", "individuals"):
-                check_frequencies(seed, features=features, sampling=sampling)
+                for sampling in ("individuals",) if by_individuals else ("counts", "individuals"):
+                    check_frequencies(seed, features=features, sampling=sampling)
         except AssertionError:
             failed.append(seed)
     print(f"{count - len(failed)} of {count} models agree with the reference. These seeds do not: {failed}")

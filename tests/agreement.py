@@ -10,7 +10,12 @@ from random_models import people_of, random_model
 from reference import slopes
 
 import hdmc
+from hdmc.config.schema import Scenario
+from hdmc.effects.fitted import FittedModel
+from hdmc.effects.outputs import TOTALS, EffectFunctions
+from hdmc.effects.scenarios import Exercise
 from hdmc.model.quadrature import Draws, draws_of
+from hdmc.model.variant import Variant
 from hdmc.samples.base import WEIGHT
 
 
@@ -41,6 +46,35 @@ def check_effects(seed, **features):
         flows = case.reference.flows(own).sum(axis=(0, 1))
         wanted = [*(flows.sum(axis=1) / flows.sum()), flows[1] @ x / flows.sum(), case.reference.welfare(own)]
         np.testing.assert_allclose(found[column], wanted, atol=1e-9)
+
+
+def check_slopes_of_effects(seed, **features):
+    """The exact derivatives of the changes in the rates, a mean and welfare in money."""
+    case = random_model(seed, **features)
+    scenario = {"add": {"slope": 0.3}, "means": {"mean": "x * (action == 'b')"}, "money": "base"}
+    design, reference = design_of(case.config), case.reference
+    names, x = design.model.names, np.array([state["x"] for state in reference.states])
+    exercise = Exercise("more", Scenario(**scenario), design, Variant())
+    effects = EffectFunctions([exercise], FittedModel.of_truth(design), TOTALS)
+    point = np.array([design.values[name] for name in names])
+    exact = effects.exactly(lambda at: design.values | dict(zip(names, at.tolist(), strict=True)), point)
+    assert exact
+
+    def levels(values):
+        flows = reference.flows(values).sum(axis=(0, 1))
+        return np.array([*flows.sum(axis=1), flows[1] @ x]) / flows.sum()
+
+    def changes(values):
+        values = design.values | values
+        other, money = values | {"slope": values["slope"] + 0.3}, lambda kind: abs(kind.value(values, "base"))
+        return np.append(
+            levels(other) - levels(values), reference.welfare(other, money) - reference.welfare(values, money)
+        )
+
+    direction, found = np.random.default_rng(seed).normal(size=len(names)), exact.at(point)
+    along = slopes(lambda step: changes(dict(zip(names, point + step["size"] * direction, strict=True))), {"size": 0.0})
+    np.testing.assert_allclose(found.values, changes({}), atol=1e-9)
+    np.testing.assert_allclose([found.gradient(j) @ direction for j in range(len(along[0]))], along[0], atol=1e-6)
 
 
 def check_frequencies(seed, n=20_000, features=None, **design_keys):
@@ -82,7 +116,8 @@ def check_outcomes(seed, n=20_000, **features):
 
 @contextmanager
 def exact_draws():
-    """The usual points would leave an error that could hide a fault, so several shocks get a product rule."""
+    """The usual points would leave an error that could hide a fault, so several shocks get a product rule. A random
+    effect gets the few nodes that the reference has."""
 
     def product_rule(shocks, count, smooth):
         if shocks < 2:
@@ -92,14 +127,18 @@ def exact_draws():
             np.array(np.meshgrid(points, points)).reshape(2, -1), np.outer(weights, weights).ravel() / (2 * np.pi)
         )
 
-    with patch("hdmc.model.shocks.draws_of", product_rule):
+    def nodes(effects, count, smooth):
+        points, weights = np.polynomial.hermite_e.hermegauss(count)
+        return Draws(points[None], weights / weights.sum())
+
+    with patch("hdmc.model.shocks.draws_of", product_rule), patch("hdmc.model.random_effects.draws_of", nodes):
         yield
 
 
 def check_likelihood(seed, gaps=False, n=400, **features):
     """Of a panel, with or without weights, first steps and observed types; and its derivatives."""
     case, rng = random_model(seed, **features), np.random.default_rng([seed, 1])
-    weighted, estimated, observed = rng.random(3) < [0.4, 0.5, 0.3 * (len(case.reference.kinds) > 1)]
+    weighted, estimated, observed = rng.random(3) < [0.4, 0.5, 0.3 * ("types" in case.config["design"])]
     options = {"transitions": "estimated" if estimated else "known"} | ({"types": "observed"} if observed else {})
     design = design_of(case.config, estimators={"name": "mle", **options})
     panel = design.sampler(n, rng).panel

@@ -174,7 +174,8 @@ def random_model(seed, **chosen):
         first_choice=int(late or skips),
     )
     found = Random({"dgp": "custom", "parameters": parameters, "design": design}, reference)
-    for feature, add in (("curved", _curved), ("moving", _moving), ("shocked", _shocked), ("measured", _measured)):
+    further = {"curved": _curved, "moving": _moving, "shocked": _shocked, "measured": _measured}
+    for feature, add in (further | {"covariate": _covariate, "continued": _continued, "effect": _effect}).items():
         found = add(found, np.random.default_rng([seed, len(feature)])) if chosen.get(feature) else found
     return found
 
@@ -328,6 +329,85 @@ def _measured(case, rng):
         lambda v, s, t, a, e: (np.exp(v("level") * ends(e)[1] / 2), 1.5) if s["x"] else None,
     )
     return Random(case.config, replace(case.reference, outcomes=outcomes))
+
+
+def _covariate(case, rng):
+    """With one in utility, and in some of a transition, exit, a terminal value, an outcome and the types' shares. It
+    needs `whole=False`."""
+    design, old, count = case.config["design"], case.reference, int(rng.integers(2, 4))
+    shares, laws, actions = rng.dirichlet(np.full(count, 5)), dict(old.laws), design["actions"]
+    case.config["parameters"] |= {"rich": 0.5}
+    design["covariates"] = {"size": {"draw": {"values": [1 + k / 2 for k in range(count)], "shares": shares.tolist()}}}
+    design["utility"] = f"{design.get('utility', 0)} + rich * log(size) * (action == 'a') * (1 + x / 3)"
+
+    def size(s):
+        return 1 + s["size"] / 2
+
+    def utility(value, kind, s, t, a):
+        return old.utility(value, kind, s, t, a) + value("rich") * math.log(size(s)) * (a == "a") * (1 + s["x"] / 3)
+
+    changes = {"utility": utility, "sizes": {"size": count} | old.sizes, "initial": np.kron(shares, old.initial)}
+    if rng.random() < 0.6:
+        drifting = Law(
+            "x",
+            old.sizes["x"],
+            {"logit": {"next": -0.8, "next * size": 0.5}},
+            lambda s, t, a, n: math.exp(n * (0.5 * size(s) - 0.8)),
+            regressors=lambda s, t, a, n: (n, n * size(s)),
+        )
+        actions["a"].setdefault("transition", {"each": {}})["each"]["x"] = drifting.written
+        laws["a"] = [law for law in laws["a"] if law.variable != "x"] + [drifting]
+    if "exit" not in design and rng.random() < 0.5:
+        dying = Law(
+            "exit",
+            2,
+            {"logit": {"1": -0.5, "size": -0.7}},
+            lambda s, t, a, n: math.exp(n * (-0.5 - 0.7 * size(s))),
+            regressors=lambda s, t, a, n: (n, n * size(s)),
+        )
+        actions["b"]["exit"], laws["b"] = dying.written, [*laws["b"], dying]
+    if old.horizon and rng.random() < 0.5:
+        design["terminal"] = f"{design.get('terminal', 0)} + rich * size * x"
+        changes["terminal"] = lambda value, s: old.terminal(value, s) + value("rich") * size(s) * s["x"]
+    if old.outcomes:
+        design["outcomes"]["rent"] = {"mean": "level * size", "sd": 1}
+        changes["outcomes"] = (*old.outcomes, lambda v, s, t, a, e: (v("level") * size(s), 1.0))
+    if old.share_terms:
+        design["types"]["low"]["share"]["logit"]["size"] = -0.3
+        changes["share_terms"] = old.share_terms | {"size": size}
+    staying = Law("size", count, None, lambda s, t, a, n: n == s["size"])
+    return Random(case.config, replace(old, laws={a: own and [*own, staying] for a, own in laws.items()}, **changes))
+
+
+def _continued(case, rng):
+    """With a stream of benefits after the action c, if that terminates."""
+    old, ending = case.reference, case.config["design"]["actions"].get("c", {})
+    if not ending.get("terminating"):
+        return case
+    timed, is_annuity = bool(old.horizon) and rng.random() < 0.5, rng.random() < 0.5
+    case.config["parameters"] |= {"pension": 0.3}
+    ending["continuation"] = f"pension * (1 + x{' - period / 4' * timed}){' / (1 - delta)' * is_annuity}"
+
+    def continuation(value, s, t, a):
+        return (a == "c") * value("pension") * (1 + s["x"] - timed * t / 4) / (1 - is_annuity * value("delta"))
+
+    return Random(case.config, replace(old, continuation=continuation))
+
+
+def _effect(case, rng):
+    """With a random coefficient. It needs `types=False`."""
+    design, old, count = case.config["design"], case.reference, 4
+    case.config["parameters"] |= {"variety": 0.7}
+    design["random_effects"] = {"normal": {"taste": "variety"}, "draws": count}
+    design["utility"] = f"{design.get('utility', 0)} + taste * (action == 'b') * (1 - x / 4)"
+    points, weights = np.polynomial.hermite_e.hermegauss(count)
+    kinds = [replace(old.kinds[0], weight=w, normal=z) for z, w in zip(points, weights / weights.sum(), strict=True)]
+
+    def utility(value, kind, s, t, a):
+        taste = value("variety") * value("standard normal")
+        return old.utility(value, kind, s, t, a) + taste * (a == "b") * (1 - s["x"] / 4)
+
+    return Random(case.config, replace(old, kinds=kinds, utility=utility))
 
 
 def people_of(panel, weights=None):

@@ -1,6 +1,8 @@
 """The model by brute force: dense NumPy and loops, written from the definitions. It shares no code with hdmc.
 
-A state is a mapping from each variable to its value. A law may also read the `type` in it, and the parameters' `value`.
+A state is a mapping from each variable to its value. A covariate is a variable that never moves, and a random effect is
+a type for each node of a Gauss-Hermite rule.
+A law may also read the `type` in it, and the parameters' `value`.
 Normal shocks are integrated by a product of Gauss-Hermite rules, with no regard to the outcomes. Arrays are (type,
 period, action, state, next state), and a stationary model has one period. Periods count from 0, except where a config's
 expression sees them.
@@ -89,7 +91,12 @@ class Kind:
     own: tuple[str, ...] = ()  # the parameters that carry its name
     beliefs: dict = field(default_factory=dict)  # by action: laws that replace the true ones of their variables
 
+    weight: float | None = None  # at a node of a random effect: its known share
+    normal: float = 0.0  # and the standard normal there
+
     def value(self, values, role):
+        if role == "standard normal":
+            return self.normal
         return values[f"{role}_{self.name}" if role in self.own else role]
 
     def factors(self, values):
@@ -113,6 +120,7 @@ class Reference:
     first_observed: int = 0
     first_choice: int = 0
     terminal: Callable = lambda value, state: 0.0
+    continuation: Callable = lambda value, state, period, action: 0.0  # as of the next period
     scale: Callable = lambda value: 1.0  # of the Gumbel shocks
     covariance: Callable = lambda value: np.zeros((0, 0))  # of the normal shocks
     drawn: Callable = lambda value, kind, state, period, action, shocks: 0.0  # the utility that they add
@@ -148,6 +156,13 @@ class Reference:
     def true_matrices(self, values):
         return np.array([self.matrices(kind, values, believed=False) for kind in self.kinds])
 
+    def continued(self, value):
+        """(period, action, state)."""
+        periods = range(1, (self.horizon or 1) + 1)
+        return np.array(
+            [[[self.continuation(value, s, t, a) for s in self.states] for a in self.actions] for t in periods]
+        )
+
     def solution(self, kind, values, believed=None):
         """By backward induction, or by iterating the same step until nothing changes.
 
@@ -161,8 +176,9 @@ class Reference:
             cell = value, kind.name, states[s], t + 1, self.actions[a]
             u[t, a, s] = self.utility(*cell) + self.drawn(*cell, shocks)
         v, p = np.array([self.terminal(value, state) for state in states]), np.zeros(u.shape)
+        continued = self.continued(value)
         for t in reversed(range(self.horizon)) if self.horizon else [0] * 130:
-            ev = (q[t] @ v)[..., None]
+            ev = (q[t] @ v + continued[t])[..., None]
             foreseen = np.exp((u[t] + beta_tilde * delta * ev) / scale)
             total, earlier = foreseen.sum(axis=0), v
             v = (
@@ -182,6 +198,8 @@ class Reference:
     def shares(self, values):
         """(type, state)."""
         *others, _ = self.kinds
+        if self.kinds[0].weight:
+            return np.outer([kind.weight for kind in self.kinds], np.ones(len(self.initial)))
         if not self.share_terms:
             shares = [values[f"share_{kind.name}"] for kind in others]
             return np.outer([*shares, 1 - sum(shares)], np.ones(len(self.initial)))
@@ -201,14 +219,16 @@ class Reference:
             mass = np.einsum("kas,kasn->kn", found[-1], true[:, t])
         return np.stack(found, axis=1)
 
-    def welfare(self, values):
+    def welfare(self, values, money=lambda kind: 1.0):
         """The mean over the first period's population of W, by following it forwards and adding up what it enjoys."""
         p, total = self.probabilities(values), 0.0
         for k, (kind, mass) in enumerate(zip(self.kinds, self.shares(values) * self.initial, strict=True)):
             value, true = partial(kind.value, values), self.matrices(kind, values, believed=False)
+            mass = mass / money(kind)
             chosen, u = self.solution(kind, values)
             shock = self.scale(value) * (self.shock_mean - np.log(np.where(chosen > 0, chosen, 1)))
             enjoyed = (chosen * (np.where(chosen > 0, u, 0) + shock)) @ self.nodes(value)[1]
+            enjoyed += p[k] * value("delta") * self.continued(value)
             for age in range(self.horizon or 130):
                 t = age if self.horizon else 0
                 total += value("delta") ** age * (mass * enjoyed[t]).sum()

@@ -134,11 +134,11 @@ class _Side:
             return None
         if not (own := totals.solvers[0]).is_self_contained:
             return None
-        lives, enjoyed, measures = totals.parts_for(self._entering(self.parameters.offset))[0]
+        parts = totals.parts_for(self._entering(self.parameters.offset))[0]
         sums, space = np.zeros((totals.size, 1 + len(totals.names))), np.zeros(len(totals.names))
         ratio = effects.Ratio(self.above[row], self.below[row], self.constant[row], row in self.welfare)
         by_period = sums[:-1].reshape(*totals.shape, -1)
-        solving = own.form, own.tape, totals.out, lives, enjoyed, measures
+        solving = own.form, own.tape, *parts
         return effects.Side(*solving, *map(np.ascontiguousarray, self.parameters), ratio, space, sums, by_period)
 
 

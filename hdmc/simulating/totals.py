@@ -61,61 +61,62 @@ class Totals(ABC):
         """None if the model has no solution."""
 
 
+class TypeParts(NamedTuple):
+    """What the kernels read of one type."""
+
+    out: solver.Solution
+    lives: population.Lives
+    enjoyed: population.Enjoyed
+    measures: Floats  # (measure, period or 1, action, state)
+
+
 class ForwardTotals(Totals):
     is_reverse = False
 
     def __init__(self, solve: ChoiceProbabilities, measures: Sequence[Floats], welfare: bool) -> None:
-        super().__init__(model := solve.model, solve.names, measures, welfare)
-        periods = (model.horizon if welfare else model.periods) if model.horizon else 1
+        super().__init__(solve.model, solve.names, measures, welfare)
         self.solvers = solve.compiled
-        self.out = solver.empty_solution(self.solvers[0].form, periods)
+        self._parts = [self._parts_of(k) for k in range(len(self.solvers))]
         self._entering: Entering | None = None
-        self._lives: list[population.Lives] = []
-        self._true = [self._moves(k, 0)[:3] for k in range(len(model.types))]
-        self._enjoyed = [
-            population.Enjoyed(form.u, form.du, form.terminal, form.continuation, form.factors, form.dfactors)
-            for form in (each.form for each in self.solvers)
-        ]
-        varying = range(model.periods if any(field.shape[PERIOD] > 1 for field in measures) else 1)
-        self._tables = np.zeros((len(model.types), len(measures), len(varying), *self.out.p.shape[1:]))
-        for k, m, t in np.ndindex(self._tables.shape[:3]):
-            self._tables[k, m, t] = model.by_action(measures[m], t, k)
 
-    def _take(self, entering: Entering) -> None:
-        out, layers = self.out, (self.model.states.size, 1 + len(self.names))
-        table = np.zeros((len(self.solvers), max(entering.masses) + 1, *layers))
-        for layer, masses in [(0, entering.masses), *((1 + j, each) for j, each in entering.slopes.items())]:
-            for t, mass in masses.items():
-                table[:, t, :, layer] = mass
-        pairs, work = zip(self._true, table, strict=True), np.zeros((3, *layers))
-        self._lives = [population.Lives(out.p, out.log_p, out.score, *true, own, work) for true, own in pairs]
-        self._entering = entering
+    def _parts_of(self, k: int) -> TypeParts:
+        """With nobody entering."""
+        model, form, layers = self.model, self.solvers[k].form, (self.model.states.size, 1 + len(self.names))
+        out = solver.empty_solution(
+            form, (model.horizon if self.has_welfare else model.periods) if model.horizon else 1
+        )
+        periods = model.periods if any(field.shape[PERIOD] > 1 for field in self.measures) else 1
+        measures = np.zeros((len(self.measures), periods, *out.u.shape))
+        for m, t in np.ndindex(measures.shape[:2]):
+            measures[m, t] = model.by_action(self.measures[m], t, k)
+        spaces = np.zeros((0, *layers)), np.zeros((3, *layers))
+        lives = population.Lives(out.p, out.log_p, out.score, *self._moves(k, 0)[:3], *spaces)
+        enjoyed = population.Enjoyed(form.u, form.du, form.terminal, form.continuation, form.factors, form.dfactors)
+        return TypeParts(out, lives, enjoyed, measures)
 
-    def parts_for(self, entering: Entering) -> list[tuple[population.Lives, population.Enjoyed, Floats]]:
-        """By type, what the kernels read."""
+    def parts_for(self, entering: Entering) -> list[TypeParts]:
         if entering is not self._entering:
-            self._take(entering)
-        return list(zip(self._lives, self._enjoyed, self._tables, strict=True))
-
-    def _add_welfare(self, k: int, x: Floats, total: Floats) -> None:
-        if self.model.horizon:
-            population.add_finite_welfare(self._lives[k], self._enjoyed[k], x, total)
-            return
-        out, delta = self.out, self.out.discount_factors[2]
-        space = delta * out.p[0], out.jacobian, out.shape
-        population.add_stationary_welfare(self._lives[k], self._enjoyed[k], x, total, *space)
+            table = np.zeros((len(self.solvers), max(entering.masses) + 1, self.model.states.size, 1 + len(self.names)))
+            for layer, masses in [(0, entering.masses), *((1 + j, each) for j, each in entering.slopes.items())]:
+                for t, mass in masses.items():
+                    table[:, t, :, layer] = mass
+            pairs = zip(self._parts, table, strict=True)
+            self._parts = [own._replace(lives=own.lives._replace(entering=mass)) for own, mass in pairs]
+            self._entering = entering
+        return self._parts
 
     def at(self, x: Floats, entering: Entering) -> TotalsAt | None:
-        if entering is not self._entering:
-            self._take(entering)
         found, types = np.zeros((self.size, 1 + len(x))), len(self.solvers)
-        for k, own in enumerate(self.solvers):
-            if not own.solve_into(self.out, x):
+        for k, (out, lives, enjoyed, measures) in enumerate(self.parts_for(entering)):
+            if not self.solvers[k].solve_into(out, x):
                 return None
-            population.add_totals(self._lives[k], self._tables[k], found[:-types].reshape(*self.shape, -1))
-            if self.has_welfare:
-                self._add_welfare(k, x, found[k - types])
-        return TotalsAt(found[:, 0], found[:, 1:].__rmatmul__)
+            population.add_totals(lives, measures, found[:-types].reshape(*self.shape, -1))
+            if self.has_welfare and self.model.horizon:
+                population.add_finite_welfare(lives, enjoyed, x, found[k - types])
+            elif self.has_welfare:
+                space = out.discount_factors[2] * out.p[0], out.jacobian, out.shape
+                population.add_stationary_welfare(lives, enjoyed, x, found[k - types], *space)
+        return TotalsAt(found[:, 0], lambda weights: weights @ found[:, 1:])
 
 
 class _Lifetimes:
