@@ -16,7 +16,7 @@ from hdmc.analysis.results import StoredResults
 from hdmc.analysis.rows import KEYS, Row, SummaryRow, VerdictRow, grouped
 from hdmc.config.schema import Cause, Published, Step
 from hdmc.errors import InputError, warn
-from hdmc.files.cells import normal
+from hdmc.files.names import normal
 from hdmc.files.published import PublishedRow
 from hdmc.files.text import encoding_hint
 

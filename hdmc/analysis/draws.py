@@ -154,8 +154,8 @@ def draws_of_effects(contrasts: Contrasts, errors: Sequence[float] | float = mat
     if not (drawn := [each.model for each in contrasts.situations if draws_in(each.model)]):
         return None
     with np.errstate(all="ignore"):
-        sides = sides_of(contrasts.exercise, contrasts.fitted.model, contrasts.by_state, MORE)
-        finer = Contrasts(contrasts.exercise, contrasts.fitted, contrasts.by_state, sides)
+        finer_sides = sides_of(contrasts.exercise, contrasts.fitted.model, contrasts.by_state, MORE)
+        finer = Contrasts(contrasts.exercise, contrasts.fitted, contrasts.by_state, finer_sides)
     places = {row: k for k, row in enumerate(finer.rows)}  # a row that nobody is in is left out
     more = np.column_stack((np.array(finer.at_estimate)[:, 0], np.full(3, np.nan)))
     more = more[:, [places.get(row, -1) for row in contrasts.rows]]

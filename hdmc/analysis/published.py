@@ -13,9 +13,8 @@ from hdmc.config.schema import Published
 from hdmc.config.study import Study
 from hdmc.engine.plan import differences
 from hdmc.errors import InputError, warn
-from hdmc.files.cells import normal
+from hdmc.files.names import normal
 from hdmc.files.published import PublishedRow, read_published
-from hdmc.files.tables import table_text
 from hdmc.files.text import read_text
 
 
@@ -80,6 +79,8 @@ def figures_for(config: dict[str, Any], file: Path | None, where: str) -> tuple[
         )
     if file or settings.text is not None:
         source = str(file or settings.file)
+        from hdmc.files.tables import table_text  # slow to import
+
         rows = read_published(table_text(file, 2**26) if file else settings.text or "", source)
         own = [row for row in rows if normal(row.study) in ("", normal(name))]
         if others := Counter(row.study for row in rows if normal(row.study) not in ("", normal(name))):

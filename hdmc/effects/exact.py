@@ -134,12 +134,25 @@ class _Side:
             return None
         if not (own := totals.solvers[0]).is_self_contained:
             return None
-        parts = totals.parts_for(self._entering(self.parameters.offset))[0]
-        sums, space = np.zeros((totals.size, 1 + len(totals.names))), np.zeros(len(totals.names))
-        ratio = effects.Ratio(self.above[row], self.below[row], self.constant[row], row in self.welfare)
-        by_period = sums[:-1].reshape(*totals.shape, -1)
-        solving = own.form, own.tape, *parts
-        return effects.Side(*solving, *map(np.ascontiguousarray, self.parameters), ratio, space, sums, by_period)
+        (offset, matrix), layers = self.parameters, 1 + len(totals.names)
+        sums, (out, lives, enjoyed, measures) = (
+            np.zeros((totals.size, layers)),
+            totals.parts_for(self._entering(offset))[0],
+        )
+        return effects.Side(
+            form=own.form,
+            tape=own.tape,
+            out=out,
+            lives=lives,
+            enjoyed=enjoyed,
+            measures=measures,
+            offset=offset,
+            matrix=np.ascontiguousarray(matrix),
+            ratio=effects.Ratio(self.above[row], self.below[row], self.constant[row], row in self.welfare),
+            parameters=np.zeros(len(offset)),
+            totals=sums,
+            by_period=sums[:-1].reshape(*totals.shape, layers),
+        )
 
 
 def _side_of(contrasts: Contrasts, side: int, rows: Sequence[int], values_at: ValuesAt, x: Floats) -> _Side | None:
@@ -176,7 +189,7 @@ class ExactEffects:
 
     def __init__(self, scenarios: Sequence[tuple[_Side, _Side, Affine | None]]) -> None:
         self.scenarios, self._slopes = scenarios, np.zeros(scenarios[0][0].parameters.matrix.shape[1])
-        self._compiled: dict[int, tuple[effects.Side | None, effects.Side | None] | None] = {}
+        self._compiled: dict[int, tuple[effects.Side, effects.Side] | None] = {}
         self.rows = [(k, row) for k, (side, _, _) in enumerate(scenarios) for row in range(len(side.constant))]
         self.is_reverse = any(side.totals.is_reverse for *sides, _ in scenarios for side in sides)
 
@@ -189,13 +202,18 @@ class ExactEffects:
 
         return Sloped(np.concatenate([new.values - old.values for old, new in found]), gradient)
 
+    def _compiled_sides(self, j: int) -> tuple[effects.Side, effects.Side] | None:
+        k, row = self.rows[j]
+        baseline, other, money = self.scenarios[k]
+        old, new = baseline.compiled(row), other.compiled(row)
+        return (old, new) if old and new and not money else None
+
     def compiled_scoring(self, j: int, objective: Objective, value: float, slack: float) -> CompiledScoring | None:
         """The search of `fitting/functions.py`, with this effect held near a value."""
         if j not in self._compiled:
-            old, new, money = self.scenarios[self.rows[j][0]]
-            self._compiled[j] = None if money else (old.compiled(self.rows[j][1]), new.compiled(self.rows[j][1]))
+            self._compiled[j] = self._compiled_sides(j)
         likelihood, sides = objective.in_one_kernel(), self._compiled[j]
-        if likelihood is None or sides is None or None in sides:
+        if likelihood is None or sides is None:
             return None
         return partial(effects.penalised_scoring, likelihood, sides, float(value), float(slack), self._slopes)
 

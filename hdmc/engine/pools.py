@@ -50,6 +50,7 @@ class Pool:
     jobs: int | None = None  # all cores
     backend: str = "local"
     scheduler: str | None = None
+    may_start_in_parent: bool = False  # are the fits quick, and all hdmc's own?
 
     @property
     def size(self) -> int:

@@ -171,6 +171,7 @@ class Prepared:
             else:
                 fit.se_kind = "bootstrap"
                 fit.notes = fit.notes | {"the delta method does not apply, so the errors are from the bootstrap": 1}
+        fit.of_tables = None
         if "bootstrap" in (fit.se_kind, self.interval):
             found = draws() if draws else self._draws(sample, streams(BOOTSTRAP))
             if fit.se_kind == "bootstrap":

@@ -1,5 +1,6 @@
 """Hand out the replications that are not yet stored, and save each batch as it comes back."""
 
+import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
@@ -19,6 +20,8 @@ from hdmc.progress import progress_bar
 TASK_SECONDS, LARGEST_TASK = 0.5, 5000
 #: The run stops if workers die in so many replications with no sound one between them.
 MOST_LOST_IN_A_ROW = 6
+#: No worker is started for so few studies, if this process would finish them in so many seconds.
+MOST_STUDIES_IN_PARENT, SHORT_SECONDS = 2, 4.0
 
 
 @dataclass
@@ -31,6 +34,7 @@ class Job:
     waiting: list[Bools]  # by cell and replication
     draws_only: bool = False  # the samples' digests are wanted, and no fits
     rates: dict[int, float] = field(default_factory=dict)  # by panel: the seconds of a replication, lately
+    watch: Callable[[Cell, Chunk, float], None] | None = None  # it gets each task's result and seconds
 
     @classmethod
     def resuming(cls, study: bytes, plan: Plan, store: Store, shard: tuple[int, int] = (1, 1)) -> "Job":
@@ -139,6 +143,21 @@ class _Dispatch:
         )
 
 
+class _Trial:
+    """Starting workers takes seconds. So work begins in this process, and stays here if it would end as soon."""
+
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self.jobs, self.tasks, self.started = jobs, 0, time.monotonic()
+
+    def is_short(self) -> bool:
+        """The first task also loads compiled code, so it gives no rate."""
+        self.tasks += 1
+        rate, spent = max(rate for job in self.jobs for rate in job.rates.values()), time.monotonic() - self.started
+        if self.tasks == 1:
+            return spent < SHORT_SECONDS
+        return spent + rate * sum(job.left for job in self.jobs) < SHORT_SECONDS
+
+
 def execute(
     jobs: Sequence[Job], pool: Pool, progress: bool, finished: Callable[[int], object] = lambda j: None
 ) -> None:
@@ -150,17 +169,28 @@ def execute(
     if not any(left):
         return
     run = uuid.uuid4().hex if any(job.plan.plugins for job in jobs) else ""
-    with (
-        pool.open(run) as mapper,
-        progress_bar(sum(left), "replications", progress) as advance,
-        closing(_Dispatch(jobs, mapper, pool.in_parent, run).results()) as results,  # type: ignore[type-var]
-    ):
-        for j, c, chunk, seconds in results:
-            job, count = jobs[j], len(chunk.replications)
-            job.save(job.plan.cells[c], chunk)
-            job.waiting[c][chunk.replications] = False
-            job.rates[job.plan.cells[c].position] = max(seconds, 1e-6) / count
-            left[j] -= count
-            advance(job.plan.name, count)
-            if not left[j]:
-                finished(j)
+    with progress_bar(sum(left), "replications", progress) as advance:
+
+        def work(where: Pool, goes_on: Callable[[], bool]) -> None:
+            with (
+                where.open(run) as mapper,
+                closing(_Dispatch(jobs, mapper, where.in_parent, run).results()) as results,  # type: ignore[type-var]
+            ):
+                for j, c, chunk, seconds in results:
+                    job, count = jobs[j], len(chunk.replications)
+                    job.save(job.plan.cells[c], chunk)
+                    job.waiting[c][chunk.replications] = False
+                    job.rates[job.plan.cells[c].position] = max(seconds, 1e-6) / count
+                    if job.watch:
+                        job.watch(job.plan.cells[c], chunk, seconds)
+                    left[j] -= count
+                    advance(job.plan.name, count)
+                    if not left[j]:
+                        finished(j)
+                    if not goes_on():
+                        return
+
+        if pool.may_start_in_parent and len(jobs) <= MOST_STUDIES_IN_PARENT:
+            work(Pool(1), _Trial(jobs).is_short)
+        if any(left):
+            work(pool, lambda: True)

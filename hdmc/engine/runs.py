@@ -106,6 +106,7 @@ def run_studies(
 ) -> list[R]:
     """Run or resume each study in `out/<name>`, and its reading inside that. A shard's fits wait in `shards/`."""
     from hdmc.config.loader import reading_of, with_present_code
+    from hdmc.engine.advice import SamplingAdvice
     from hdmc.engine.planning import plans_of
     from hdmc.engine.runner import Job, execute
     from hdmc.engine.worker import packed, pool_for
@@ -151,6 +152,8 @@ def run_studies(
             Job.resuming(packed(study), plan, store, shard or (1, 1))
             for study, plan, store in zip(studies, plans, stores, strict=True)
         ]
+        for job, study in zip(jobs[:asked], studies, strict=False):
+            job.watch = SamplingAdvice(study, job.plan.replications)
         since = time.monotonic()
 
         def done(j: int) -> None:

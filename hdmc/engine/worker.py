@@ -26,8 +26,10 @@ from hdmc.engine.prepared import Prepared, Record, machine_fault, reason
 from hdmc.engine.programs import watching
 from hdmc.engine.store import TIMED_OUT, WORKER_DIED, Chunk
 from hdmc.errors import MACHINE_FAULTS, HdmcError, warn
+from hdmc.estimators.outsiders import is_outsider
 from hdmc.estimators.problem import Searched
 from hdmc.kernels import jit
+from hdmc.model.released import search_settings_of
 from hdmc.samples.base import Sample
 from hdmc.samples.digests import sample_digest
 
@@ -72,6 +74,14 @@ def _free_memory() -> float:
     return min(limits)
 
 
+def _is_quick_and_own(study: Study) -> bool:
+    """An estimator from outside may end its process, which then has to be a worker."""
+    methods = (method for design in study.designs for method in design.methods)
+    if study.plugins or any(is_outsider(each.estimator) or each.estimator.se == "bootstrap" for each in methods):
+        return False
+    return not any(search_settings_of(design.model).costly for design in study.designs)
+
+
 def pool_for(studies: Sequence[Study], pool: Pool) -> Pool:
     """This process alone, if a class cannot be sent to others. By default, no more jobs than the memory allows."""
     if pool.jobs is None and pool.backend == "local" and pool.size > 1:
@@ -83,7 +93,8 @@ def pool_for(studies: Sequence[Study], pool: Pool) -> Pool:
             pool = replace(pool, jobs=room)
     stuck = [plugin.name for study in studies for plugin in study.plugins if plugin.live and plugin.pickled is None]
     if not stuck or pool.in_parent:
-        return pool
+        is_local = pool.backend == "local" and not pool.in_parent
+        return replace(pool, may_start_in_parent=is_local and all(map(_is_quick_and_own, studies)))
     warn(f"{stuck[0]} uses something that cannot be sent to a worker, such as an open file, so one job is used")
     return Pool(1)
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal, TypeVar
 
 from pydantic import Field
 
-from hdmc.arrays import Values
+from hdmc.arrays import Floats, Values
 from hdmc.errors import Doubt
 from hdmc.fitting.calibration import Calibrated
 from hdmc.fitting.information import Covariance
@@ -75,8 +75,11 @@ class Fit:
     is_random: bool = field(default=False, kw_only=True)  # did the estimator draw random numbers?
     #: A quick way to the fit of a sample that is very near this one, for the delta method.
     nearby: "Fitter | None" = field(default=None, kw_only=True, repr=False, compare=False)
+    #: A quicker one, if the estimates depend on the choices alone: by name, those of many tables of choices at once.
+    of_tables: "TablesFitter | None" = field(default=None, kw_only=True, repr=False, compare=False)
 
 
+TablesFitter = Callable[[Floats], dict[str, Floats]]
 Fitter = Callable[[Sample], Fit]
 
 

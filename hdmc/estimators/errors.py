@@ -32,6 +32,10 @@ class Watched:
 
 #: The delta method moves each count by this share.
 NUDGE = 1e-5
+#: A table of so many choices may be copied once for each of them.
+MOST_AT_ONCE = 2000
+#: The estimates' derivatives in the log of a count, that count, and for a choice its period and state.
+Slope = tuple[Floats, float, tuple[int, int] | None]
 
 
 def _each_nudged(counts: Floats) -> Iterator[tuple[Floats, tuple[int, ...]]]:
@@ -55,6 +59,30 @@ def _nudged_samples(sample: Counts | Visits) -> Iterator[tuple[Sample, float, tu
         for moved, cell in _each_nudged(counts):
             changed = sample.move_counts() | {k: MoveCounts(keys, moved)}
             yield replace(sample, move_counts=changed.copy), counts[cell], None
+
+
+def _slopes(fitter: Fitter, sample: Counts | Visits, names: Sequence[str]) -> Iterator[Slope]:
+    def estimates(of: Sample) -> Floats:
+        found = fitter(of).estimates
+        return np.array([found.get(name, np.nan) for name in names])
+
+    centre = estimates(sample)
+    for nudged, count, visit in _nudged_samples(sample):
+        yield (estimates(nudged) - centre) / NUDGE, count, visit
+
+
+def _slopes_at_once(sample: Counts | Visits, fit: Fit) -> list[Slope]:
+    """The same, where a fit gives all its estimates for many tables of choices in one call. Otherwise none."""
+    if not fit.of_tables or sample.choices.size > MOST_AT_ONCE:
+        return []
+    tables, cells = zip(*_each_nudged(sample.choices), strict=True)
+    found = fit.of_tables(np.array([sample.choices, *tables]))
+    if not found.keys() >= fit.estimates.keys():
+        return []
+    centre, *moved = np.transpose([found[name] for name in fit.estimates])
+    return [
+        ((own - centre) / NUDGE, sample.choices[t, a, s], (t, s)) for own, (t, a, s) in zip(moved, cells, strict=True)
+    ]
 
 
 def cells_in(sample: Sample) -> float:
@@ -81,15 +109,13 @@ def delta_method(fitter: Fitter, sample: Sample, fit: Fit, alone: Fitter | None 
     (alone or fitter)(watched.sample)
     if watched.panel_read:
         return None
-    unmoved = fitter(sample).estimates
-    centre, visits = np.array([unmoved.get(name, np.nan) for name in fit.estimates]), sample.choices.sum(axis=1)
-    variance, by_visits = np.zeros(len(centre)), np.zeros((*visits.shape, len(centre)))
-    for nudged, count, visit in _nudged_samples(sample):
-        try:
-            other = fitter(nudged).estimates
-        except InputError:  # the nudge has taken an estimate out of its range
-            return None
-        slope = (np.array([other.get(name, np.nan) for name in fit.estimates]) - centre) / NUDGE
+    visits = sample.choices.sum(axis=1)
+    variance, by_visits = np.zeros(len(fit.estimates)), np.zeros((*visits.shape, len(fit.estimates)))
+    try:
+        slopes = _slopes_at_once(sample, fit) or list(_slopes(fitter, sample, list(fit.estimates)))
+    except InputError:  # a nudge has taken an estimate out of its range
+        return None
+    for slope, count, visit in slopes:
         variance += slope**2 / count
         if visit:
             by_visits[visit] += slope

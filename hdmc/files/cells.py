@@ -1,7 +1,5 @@
 """A table's columns as text, and how to find them under a header."""
 
-import re
-import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,15 +9,10 @@ import pyarrow as pa
 
 from hdmc.arrays import Ints
 from hdmc.errors import InputError, suggest
+from hdmc.files.names import normal
 
 #: Given a header's normalised names, the columns that are needed.
 Chooser = Callable[[Sequence[str]], list[str]]
-
-
-def normal(name: object) -> str:
-    """Case, spaces, dashes and the form of accents make no difference to a name."""
-    text = unicodedata.normalize("NFKC", str("" if name is None else name)).strip(" \t\"'\ufeff\u200b")
-    return re.sub(r"[\s_\-]+", "_", text.casefold())
 
 
 @dataclass

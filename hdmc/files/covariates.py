@@ -6,8 +6,9 @@ import numpy as np
 
 from hdmc.arrays import Floats, Ints
 from hdmc.errors import InputError
-from hdmc.files.cells import Column, normal
+from hdmc.files.cells import Column
 from hdmc.files.layout import Layout
+from hdmc.files.names import normal
 from hdmc.files.rows import Rows
 from hdmc.files.values import IF_MISSING, truth_in, without_numbering
 from hdmc.model.states import StateSpace, Variable

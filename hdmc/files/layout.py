@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from hdmc.arrays import Bools
 from hdmc.errors import InputError, suggest
-from hdmc.files.cells import normal
 from hdmc.files.columns import Columns
 from hdmc.files.definitions import AS_DEFINED, Definition, definitions_of, in_use
+from hdmc.files.names import normal
 from hdmc.files.outcomes import source_of
 from hdmc.files.wide import Wide, columns_by_wave
 from hdmc.model.base import Model

@@ -9,8 +9,8 @@ import numpy as np
 
 from hdmc.arrays import Floats, Ints
 from hdmc.errors import InputError, suggest
-from hdmc.files.cells import normal
 from hdmc.files.delimited import SEPARATORS, cells_of
+from hdmc.files.names import normal
 from hdmc.files.tables import HEADER_WITHIN, Wanted, from_lines
 from hdmc.files.text import encoding_hint
 from hdmc.model.states import Variable

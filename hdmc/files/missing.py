@@ -7,8 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hdmc.arrays import Bools, Floats
-from hdmc.files.cells import Column, normal
+from hdmc.files.cells import Column
 from hdmc.files.layout import Layout
+from hdmc.files.names import normal
 from hdmc.files.numbers import Mark, Numbers, cleaned
 from hdmc.files.values import without_numbering
 

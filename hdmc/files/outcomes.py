@@ -7,7 +7,8 @@ import numpy as np
 
 from hdmc.arrays import Bools, Floats
 from hdmc.errors import InputError
-from hdmc.files.cells import Column, normal
+from hdmc.files.cells import Column
+from hdmc.files.names import normal
 from hdmc.files.oddities import how_to_drop, oddities
 from hdmc.files.rows import Rows
 from hdmc.files.wide import columns_by_wave

@@ -15,9 +15,10 @@ import pyarrow as pa
 
 from hdmc.errors import DataWarning, InputError, suggest, warn
 from hdmc.files import typed
-from hdmc.files.cells import Chooser, Column, Table, lacking, normal, positions_in
+from hdmc.files.cells import Chooser, Column, Table, lacking, positions_in
 from hdmc.files.delimited import SEPARATORS, cells_of, rows_of
 from hdmc.files.formats import Source, damaged, opened
+from hdmc.files.names import normal
 from hdmc.files.text import encodings, read_text
 
 if TYPE_CHECKING:

@@ -12,7 +12,8 @@ import pyarrow as pa
 
 from hdmc.arrays import Floats, Ints
 from hdmc.errors import InputError, suggest
-from hdmc.files.cells import Column, normal
+from hdmc.files.cells import Column
+from hdmc.files.names import normal
 from hdmc.files.numbers import Numbers
 from hdmc.files.output import as_text
 from hdmc.files.rows import Rows

@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from hdmc.arrays import Ints
 from hdmc.errors import InputError
-from hdmc.files.cells import Column, normal
+from hdmc.files.cells import Column
+from hdmc.files.names import normal
 from hdmc.files.rows import Rows
 
 _MARK = r"(?:t|w|y|wave_?|period_?)?"

@@ -129,7 +129,7 @@ def mean_step(
     weights: Floats,
     work: Floats,
     out: Means,
-    value_alone: bool,
+    value_alone: bool | np.bool_,
 ) -> None:
     """`index` is u + beta_tilde * delta * EV, and `gap` is (1 - beta_tilde) * delta. With Z(r) the index at draw r,
 

@@ -11,6 +11,7 @@ import numpy as np
 from hdmc.arrays import Floats, Ints
 from hdmc.kernels.jit import inlined, kernel
 from hdmc.kernels.lanes import LANES, LaneArray, as_lanes, in_few_lanes
+from hdmc.kernels.linalg import copy
 from hdmc.kernels.step import step_in_lanes
 
 
@@ -125,6 +126,14 @@ def add_at_listed(amounts: Floats, states: Ints, table: Floats) -> None:
             table[a, np.uint64(states[i])] += amounts[a, i]
 
 
+@inlined
+def _copy_lanes(target: Floats, source: Floats, count: int) -> None:
+    if count >= LANES:
+        as_lanes(target)[()] = as_lanes(source)[()]
+    else:
+        copy(target[:count], source)
+
+
 @kernel
 def quick_step(
     u: Floats, ev: Floats, beta_tilde: float, delta: float, each: Floats, p: Floats, by_u: Floats, work: Floats
@@ -133,21 +142,17 @@ def quick_step(
     delta. `by_u` may be `p` if beta_tilde is 1. `work` is (4, at least 3 and the actions, lane)."""
     (actions, count), lanes = u.shape, as_lanes(work)
     for first in range(0, count, LANES):
-        some = range(np.uint64(min(LANES, count - first)))
         for a in range(actions):
-            own_u, own_ev = u[a, first:], ev[a, first:]
-            for i in some:
-                work[1, a, i], work[2, a, i] = own_u[i] + beta_tilde * delta * own_ev[i], own_ev[i]
+            _copy_lanes(work[1, a], u[a, first:], count - first)
+            _copy_lanes(work[2, a], ev[a, first:], count - first)
+            lanes[1, a] += beta_tilde * delta * lanes[2, a]
         found = step_in_lanes(lanes[0, :actions], lanes[1, :actions], lanes[2, :actions], beta_tilde, delta)
         lanes[3, 0], lanes[3, 1], lanes[3, 2] = found
         for a in range(actions):
-            own_p, own_by_u = p[a, first:], by_u[a, first:]
-            for i in some:
-                own_p[i], own_by_u[i] = work[0, a, i], work[1, a, i]
+            _copy_lanes(p[a, first:], work[0, a], count - first)
+            _copy_lanes(by_u[a, first:], work[1, a], count - first)
         for j in range(3):
-            own = each[j, first:]
-            for i in some:
-                own[i] = work[3, j, i]
+            _copy_lanes(each[j, first:], work[3, j], count - first)
 
 
 @kernel

@@ -17,7 +17,7 @@ from hdmc.kernels.jit import fused, inlined, inner, kernel
 from hdmc.kernels.lanes import LANES, LaneArray, Lanes, as_lanes, zeros_in_lanes
 from hdmc.kernels.linalg import fill, flat
 from hdmc.kernels.nelder_mead import TRIAL, Scale, Simplex, advance, set_parameters
-from hdmc.kernels.solver import BETA, BETA_TILDE, DELTA, SHOCK, Form, expect
+from hdmc.kernels.solver import BETA, BETA_TILDE, DELTA, SHOCK, Form, expect_next
 from hdmc.kernels.step import softmax_in_lanes
 
 
@@ -129,7 +129,7 @@ def _finite(form: Form, held: _Samples, reference: int, is_sophisticated: bool, 
     beta_tilde, delta = factors[BETA_TILDE], factors[DELTA]
     fill(work.v, 0.0)
     for t in range(form.horizon - 1, form.first - 1, -1):
-        expect(form.beliefs.start, form.beliefs.target, as_lanes(work.q), v, ev)
+        expect_next(form.beliefs.start, form.beliefs.target, as_lanes(work.q), v, ev)
         is_observed = t < len(held.counts)
         for s in range(len(v)):
             logsumexp = _add_choices(held, work, t, s) if is_observed else 0.0
@@ -179,7 +179,7 @@ def _stationary(form: Form, held: _Samples, reference: int, work: _Work) -> None
                 matrix[s, uintp(target[e])] -= p[a] * q[e]
                 work.reached[s, uintp(target[e])] = 1
     _eliminate(matrix, work.reached, v)
-    expect(start, target, q, v, as_lanes(work.ev))
+    expect_next(start, target, q, v, as_lanes(work.ev))
     for s in range(len(v)):
         _add_choices(held, work, now, s)
 

@@ -183,11 +183,12 @@ def set_primitives(form: Form, x: Floats, out: Solution) -> None:
 
 
 @inner
-def _expect(start: Ints, target: Ints, q: Floats, v: Floats, continued: Floats, ev: Floats) -> None:
+def expect_next(start: Ints, target: Ints, q: Floats, v: Floats, ev: Floats) -> None:
+    """EV_a = Q_a V."""
     actions, states = ev.shape
     for a in range(actions):
         for s in range(states):
-            row, total = a * states + s, continued[a, s]
+            row, total = a * states + s, 0.0
             for e in range(uintp(start[row]), uintp(start[row + 1])):
                 total += q[e] * v[uintp(target[e])]
             ev[a, s] = total
@@ -195,8 +196,10 @@ def _expect(start: Ints, target: Ints, q: Floats, v: Floats, continued: Floats, 
 
 @inlined
 def expect(form: Form, v: Floats, out: Solution) -> None:
-    """EV_a = Q_a V, or the continuation of a terminating action."""
-    _expect(form.beliefs.start, form.beliefs.target, out.q, v, out.continued, out.ev)
+    """The same, with the continuation of a terminating action."""
+    expect_next(form.beliefs.start, form.beliefs.target, out.q, v, out.ev)
+    if len(form.continuation):
+        add_multiple(flat(out.ev), 1.0, flat(out.continued))
 
 
 @inner

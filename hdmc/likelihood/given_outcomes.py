@@ -22,7 +22,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
 
 from hdmc.arrays import Floats
 from hdmc.model.derivatives import Dual
@@ -40,6 +39,8 @@ def log_normal_density(residual: Any, variance: Any) -> Dual:
 
 def log_normal_tail(distance: Any) -> Dual:
     """The log of the chance that a standard normal is above `distance`."""
+    from scipy.special import log_ndtr  # slow to import
+
     z = Dual.of(distance)
     value = log_ndtr(-z.value)
     return z.through(value, -np.exp(log_normal_density(z.value, 1.0).value - value))
@@ -47,6 +48,8 @@ def log_normal_tail(distance: Any) -> Dual:
 
 def _with_log_tail(log_tail: Dual) -> Dual:
     """The inverse of `log_normal_tail`."""
+    from scipy.special import ndtri_exp
+
     z = -ndtri_exp(log_tail.value)
     return log_tail.through(z, -np.exp(log_tail.value - log_normal_density(z, 1.0).value))
 
@@ -59,7 +62,7 @@ def nodes_in_tails(model: Description, sides: Mapping[int, int]) -> Iterator[tup
     telling = [j for j in sides if (form := model.outcome_equations[j].linear_form) and form[1]]
     scores, weights = np.polynomial.hermite_e.hermegauss(NODES_IN_A_TAIL) if telling else (np.zeros(1), np.ones(1))
     for picked in itertools.product(range(len(scores)), repeat=len(telling)):
-        shares = {j: float(log_ndtr(scores[k])) for j, k in zip(telling, picked, strict=True)}
+        shares = {j: float(log_normal_tail(-scores[k]).value) for j, k in zip(telling, picked, strict=True)}
         yield math.prod(weights[k] / weights.sum() for k in picked), shares
 
 

@@ -35,7 +35,8 @@ class Addend:
         return self.grid.columns(self.axes, held if self.action is None else {**held, ACTION: self.action})
 
     def at(self, values: Values, held: Held) -> Dual:
-        scope = self.variables(held) | {name: Dual.parameter(name, values[name]) for name in self.names}
+        scope: dict[str, Any] = self.variables(held)
+        scope |= {name: Dual.parameter(name, values[name]) for name in self.names}
         found, needed = Dual.of(self.expression.numbers(scope)), held_at(self.needed, held)
         slopes = {name: np.where(needed, slope, 0.0) for name, slope in found.slopes.items()}
         return Dual(np.where(needed, found.value, 0.0), slopes)

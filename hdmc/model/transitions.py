@@ -126,9 +126,9 @@ class Entries:
     def entry_of(self, row: Ints, target: Ints) -> Ints:
         """The entry of each move; one past the last for a move that none allows."""
         (keys, order), wanted = self._sorted, row.astype(np.int64) * self.states + target
-        wanted, which = distinct(wanted)
-        place = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-        return np.where(keys[place] == wanted, order[place], len(keys))[which]
+        seen, which = distinct(wanted)
+        place = np.searchsorted(keys, seen).clip(max=len(keys) - 1)
+        return np.where(keys[place] == seen, order[place], len(keys))[which]
 
 
 @dataclass(frozen=True, eq=False)

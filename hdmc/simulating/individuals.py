@@ -135,15 +135,15 @@ class Individuals:
     def _lived(self, shocked: Shocked, rng: np.random.Generator) -> Ints:
         """As `_period` with `one_by_one`, and with its draws: each one's position, action, next state and exit."""
         t, state, kind, table = shocked.t, shocked.state, shocked.kind, self.solution.table
+        place: Ints = state
         if self.model.shocks:
-            choosing = np.ascontiguousarray(shocked.probabilities().T)[None], 0 * kind, np.arange(len(state))
+            p, layer, place = np.ascontiguousarray(shocked.probabilities().T)[None], 0 * kind, np.arange(len(state))
         else:  # a type's periods are layers of the one table
-            layers = kind * table.shape[1] + min(t, table.shape[1] - 1)
-            choosing = table.reshape(-1, *table.shape[2:]), layers, state
+            p, layer = table.reshape(-1, *table.shape[2:]), kind * table.shape[1] + min(t, table.shape[1] - 1)
         work, out = np.empty((3, len(state) + 1), int), np.empty((len(state), 4), int)
         period, goes_on = t if self.model.horizon else 0, t < self.model.periods - 1
         with uniform_source(rng) as source:
-            kernels.live_period(source, self._listed, period, goes_on, *choosing, state, kind, work, out)
+            kernels.live_period(source, self._listed, period, goes_on, p, layer, place, state, kind, work, out)
         return out.T
 
     def _surveyed(self, survey: Survey, n: int, rng: np.random.Generator) -> Panel:

@@ -141,7 +141,7 @@ class _Lifetimes:
         return following
 
     def _flows(self, discount: float, periods: int) -> Iterator[Floats]:
-        mass = np.zeros(self.model.states.size)
+        mass: Floats = np.zeros(self.model.states.size)
         for t, (states, p) in enumerate(zip(self.responses.states[:periods], self.responses.p, strict=False)):
             if t in self.entering.masses:
                 mass += self.entering.masses[t][self.k]

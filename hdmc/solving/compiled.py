@@ -68,12 +68,15 @@ class CompiledSolver(Solver):
     def _first_form(self, first: int) -> solver.Form:
         model = self.model
         with np.errstate(all="ignore"):  # what is curved may be undefined at 0, and is never used there
-            u, du, *ends, self.tape = tables_of(model, self.k, self._at_zero, self._column, len(self.free))
+            u, du, terminal, continuation, self.tape = tables_of(
+                model, self.k, self._at_zero, self._column, len(self.free)
+            )
             draws = self._draws(self._at_zero)
         terms = (*(self.terms[role] for role in FACTORS), model.shock_mean * (draws.scale if draws else 1.0))
         rows = [affine(term, self.free, self.fixed) for term in terms]
         factors, dfactors = (np.array(column, float) for column in zip(*rows, strict=True))
-        return solver.Form(u, du, factors, dfactors, self._beliefs(), model.horizon or 0, first, *ends, draws)
+        beliefs, horizon = self._beliefs(), model.horizon or 0
+        return solver.Form(u, du, factors, dfactors, beliefs, horizon, first, terminal, continuation, draws)
 
     def _values_at(self, x: Floats) -> dict[str, float]:
         return self._at_zero | {role: float(x[j]) for role, j in self._column.items()}

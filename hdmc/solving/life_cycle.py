@@ -217,7 +217,7 @@ class LifeCycleSolver(GeneralSolver):
             self.roots, self._reached = roots, None
         if not self.has_reverse_score:
             return super().responses(x, roots)
-        records, p = list[Recorded](), [np.zeros((self.shape[0], 0))] * len(self.reached)
+        records, p = list[Recorded](), list[Floats]([np.zeros((self.shape[0], 0))] * len(self.reached))
         has_free_weight, every = "beta" in self._column or "delta" in self._column, np.arange(self.shape[1])
         for period in self._backwards(x, int(roots.period.min()), False, partials=True):
             gain = period.ev - period.ev[0] if has_free_weight else None

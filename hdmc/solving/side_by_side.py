@@ -82,17 +82,19 @@ class SideBySideSolver(GeneralSolver):
         distinct = np.unique(np.concatenate(keys))
         chance = np.zeros((states // own, len(keys), len(distinct)))
         for t, (combination, chances) in enumerate(found):
-            np.add.at(chance, (combination, t, np.searchsorted(distinct, keys[t])), chances)
+            np.add.at(chance[:, t], (combination, np.searchsorted(distinct, keys[t])), chances)
         return np.searchsorted(distinct // own, np.arange(self.shape[0] * own + 1)), distinct % own, _in_groups(chance)
 
     def _pooled(self, fields: Sequence[Floats]) -> tuple[Floats, Ints]:
         """Each field's cells in lanes, one after another, and its start and strides there."""
-        blocks, layout, start = [np.zeros((0, LANES))], np.zeros((len(fields), 5), np.int64), 0
+        blocks: list[Floats] = [np.zeros((0, LANES))]
+        layout, start = np.zeros((len(fields), 5), np.int64), 0
         for j, field in enumerate(fields):
             if max(field.shape[1:PERIOD]) > 1:
                 field = np.broadcast_to(field, (len(field), *self.model.states.own.shape, *field.shape[PERIOD:]))
             block = _in_groups(field.reshape(len(field), -1, *field.shape[PERIOD:TYPE]).transpose(0, 2, 3, 1))
-            layout[j] = start, *(block[..., 0].size // np.cumprod(block.shape[:-1]) * (np.array(block.shape[:-1]) > 1))
+            lengths = np.array(block.shape[:-1])
+            layout[j] = start, *np.where(lengths > 1, lengths.prod() // lengths.cumprod(), 0)
             blocks.append(block.reshape(-1, LANES))
             start += len(blocks[-1])
         return np.concatenate(blocks, out=zeros_in_lanes(start)), layout

@@ -61,7 +61,8 @@ class _Recorded(NDArrayOperatorsMixin):
 class _Recorder:
     def __init__(self, size: int) -> None:
         self.operations: list[tuple[int, int, int]] = []
-        self.constants, self.cells, self.expressions = [np.zeros(0)], [np.zeros((0, 2), np.int64)], [(0, 0)]
+        self.constants, self.expressions = [np.zeros(0)], [(0, 0)]
+        self.cells: list[Ints] = [np.zeros((0, 2), np.int64)]
         self.size = size
 
     def _added(self, kind: int, left: int, right: int = 0) -> _Recorded:
@@ -81,7 +82,7 @@ class _Recorder:
     def record(self, addend: Addend, k: int, values: Values, column: Mapping[str, int], places: Ints) -> None:
         """`places` is (base | slopes, ...): two fields with the positions in the pool."""
         self._needed: Bools = np.broadcast_to(held_at(addend.needed, {TYPE: k}), places.shape[1:])
-        parameters = {
+        parameters: dict[str, Any] = {
             name: self._added(tape.PARAMETER, column[name]) if name in column else np.array(values[name])
             for name in addend.names
         }

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import hdmc
 from benchmarks import baseline
+from hdmc.estimators.errors import delta_method
 from hdmc.papers.wang_weiergraeber_xiao.equations import adoption
 from hdmc.papers.wang_weiergraeber_xiao.summation import Individuals, sum_in_order
 
@@ -136,3 +137,13 @@ def test_two_known_utilities_give_the_discount_factors_from_three_periods():
     found = errors(design, exact_fit(design))
     assert {"beta_delta", "beta", "delta"} < found.keys() and max(found.values()) < 1e-5
     assert "two states or more" in refusal("run", "wwx-table6", "--set", "estimators=[three-period]")
+
+
+def test_errors_from_all_the_nudged_tables_at_once_are_those_from_one_after_another():
+    study = hdmc.load_study("wwx-table6")
+    design, sample = study.designs[0], study.sample(50_000)
+    fitter = design.methods[0].estimator.prepare(design.form)
+    fit = fitter(sample)
+    assert fit.of_tables
+    at_once, fit.of_tables = delta_method(fitter, sample, fit), None
+    assert at_once == pytest.approx(delta_method(fitter, sample, fit), rel=1e-7)

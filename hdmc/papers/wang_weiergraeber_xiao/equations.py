@@ -23,19 +23,20 @@ class Adoption:
 
     def undo(self, by_action: Floats) -> Floats:
         """Q^-1."""
-        return self.inverse @ by_action.ravel()
+        return self.inverse @ by_action.reshape(-1, *by_action.shape[2:])
 
     def mean_transition(self, t: int) -> Floats:
         """Q-bar."""
         return (self.p[t, :, :, None] * self.q).sum(axis=0)
 
     def omega(self) -> tuple[Floats, Floats]:
-        """(22): the matrix that multiplies (beta * delta, delta), and the left-hand side."""
-        b = self.q @ (self.mean_transition(-2) @ self.undo(self.phi[-1] - self.phi[-2]))
+        """(22): the matrix that multiplies (beta * delta, delta), and the left-hand side. Here the probabilities may
+        have a last axis for several samples, and the results then have it too."""
+        ahead = (self.p[-2] * (self.q @ self.undo(self.phi[-1] - self.phi[-2]))).sum(axis=0)
+        b = self.q @ ahead
         a = self.q @ (self.log_k[-2] - self.log_k[-1]) - b
-        return np.column_stack((a[self.moving].ravel(), b[self.moving].ravel())), (self.phi[-2] - self.phi[-3])[
-            self.moving
-        ].ravel()
+        a, b, left = (each[self.moving].reshape(-1, *b.shape[2:]) for each in (a, b, self.phi[-2] - self.phi[-3]))
+        return np.stack((a, b), axis=1), left
 
     def naive_sides(self, beta: Floats) -> tuple[Floats, Floats]:
         """(27) times beta * delta * Q says left = delta * right[beta]."""

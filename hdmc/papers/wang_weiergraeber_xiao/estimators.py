@@ -56,6 +56,10 @@ class _Terminating(WithFixed):
     def _factors(self, data: Adoption) -> _Answer:
         raise NotImplementedError
 
+    def _factors_of_many(self, data: Adoption) -> dict[str, Floats]:
+        """For several samples at once, if it can."""
+        return {}
+
     def _utilities(self, data: Adoption, beta: float, delta: float) -> Floats:
         return data.final_utilities(beta, delta)
 
@@ -102,7 +106,14 @@ class _Terminating(WithFixed):
                 estimates["beta_delta"] = found.beta * found.delta
             if names:
                 estimates |= zip(names, self._utilities(data, found.beta, found.delta).ravel().tolist(), strict=True)
-            return Fit(estimates, {}, found.objective, found.converged, found.at_bound, notes)
+            result = Fit(estimates, {}, found.objective, found.converged, found.at_bound, notes)
+            if not model.estimated and not notes:
+                result.of_tables = of_tables
+            return result
+
+        def of_tables(choices: Floats) -> dict[str, Floats]:
+            p = np.moveaxis(choices[:, used] / choices[:, used].sum(axis=2, keepdims=True), 0, -1)
+            return self._factors_of_many(Adoption(p, known[0], known[1], model.shock_mean))
 
         return fit
 
@@ -137,6 +148,12 @@ class Ols(_Terminating):
         if rank < 2:
             raise EstimationError("Assumption 6 fails: the matrix of (22) has rank below 2")
         return _Answer(product / delta, delta, float(np.sum((omega @ (product, delta) - left) ** 2)))
+
+    def _factors_of_many(self, data: Adoption) -> dict[str, Floats]:
+        omega, left = data.omega()
+        orthogonal, triangle = np.linalg.qr(np.moveaxis(omega, -1, 0))
+        product, delta = np.linalg.solve(triangle, orthogonal.swapaxes(1, 2) @ left.T[..., None])[..., 0].T
+        return {"beta": product / delta, "delta": delta}
 
 
 @register_estimator
