@@ -46,7 +46,7 @@ class SamplingAdvice:
         if _counts_are_quicker(self.study.designs[cell.position], cell.n):
             self.has_spoken = True
             warn(
-                f"{self.study.name}: drawing individuals takes {1 - fitting / total:.0%} of the time at N = {cell.n:,}. "
-                "With design.sampling: counts, most of that would be saved; a seed then gives other samples from the "
-                "same distribution, so add --overwrite"
+                f"{self.study.name}: at N = {cell.n:,}, drawing individuals takes {1 - fitting / total:.0%} of the "
+                "time. With design.sampling: counts, most of that would be saved; a seed then gives other "
+                "samples from the same distribution, so add --overwrite"
             )
