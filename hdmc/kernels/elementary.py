@@ -105,7 +105,7 @@ def _split(context: Any, x: Any) -> Any:
 
 @fused
 def exp_quick(x: Lanes) -> Lanes:
-    """exp(x) for |x| < 700, to a relative 2e-13. Like `log_quick` it serves searches, and never a draw.
+    """exp(x) for |x| < 700, to a relative 2e-13. Like `log_quick` it serves searches, and what is solved in lanes.
 
     The coefficients of both are those of the Taylor series, economised by Chebyshev's polynomials.
     """

@@ -10,6 +10,7 @@ product. Arrays are (type, history), or (history, parameter).
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -88,9 +89,14 @@ class MixtureObjective(DiscreteObjective):
             return np.zeros((len(self.model.types), 1)), np.zeros((len(self.model.types), 1, len(x)))
         if self.model.share_logit:
             return self._logit_shares(x, self.features)
-        own = self._base + self._slope @ x
-        shares = np.maximum(np.append(own, 1.0 - own.sum()), 1e-300)[:, None]
-        return np.log(shares * self.entry), (np.vstack((self._slope, -self._slope.sum(axis=0))) / shares)[:, None]
+        base, slope = self._every_share
+        shares = np.maximum(base + slope @ x, 1e-300)[:, None]
+        return np.log(shares * self.entry), (slope / shares)[:, None]
+
+    @cached_property
+    def _every_share(self) -> tuple[Floats, Floats]:
+        """The last type has what the others leave."""
+        return np.append(self._base, 1.0 - self._base.sum()), np.vstack((self._slope, -self._slope.sum(axis=0)))
 
     def _entering(self, x: Floats) -> tuple[Floats, Floats]:
         """The population (type, state) of an unseen period 1, and the derivatives of its log, on one more axis."""

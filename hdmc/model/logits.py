@@ -10,9 +10,9 @@ from hdmc.arrays import Floats
 
 def log_softmax(index: Floats, axis: int = -1) -> Floats:
     """NumPy reduces slowly along a short last axis, so that one is put first."""
-    rows = np.ascontiguousarray(np.moveaxis(index, axis, 0))
+    rows = np.ascontiguousarray(index.swapaxes(axis, 0))
     shifted = rows - rows.max(axis=0)
-    return np.moveaxis(shifted - np.log(np.exp(shifted).sum(axis=0)), 0, axis)
+    return (shifted - np.log(np.exp(shifted).sum(axis=0))).swapaxes(0, axis)
 
 
 def by_outcome(features: Floats, outcomes: int) -> Floats:

@@ -27,6 +27,8 @@ from hdmc.solving.general import Responses
 from hdmc.solving.life_cycle import LifeCycleSolver
 from hdmc.solving.reach import Roots
 
+#: With up to so many scores, the derivatives that come with a small model's totals cost less than Python's loops.
+MOST_QUICK_SCORES = 200_000
 #: By the period in which they enter: the share of the population in each (type, state).
 Entrants = Mapping[int, Floats]
 
@@ -45,7 +47,7 @@ class Totals(ABC):
     #: Does each weighted sum cost a pass of its own?
     is_reverse: bool
     #: Are the totals themselves quicker here than in `aggregates.py`?
-    is_quick = True
+    is_quick: bool
 
     def __init__(self, model: Description, names: Sequence[str], measures: Sequence[Floats], welfare: bool) -> None:
         """`measures` are fields. `names` are the parameters in which derivatives are taken."""
@@ -78,6 +80,7 @@ class ForwardTotals(Totals):
         self.solvers = solve.compiled
         self._parts = [self._parts_of(k) for k in range(len(self.solvers))]
         self._entering: Entering | None = None
+        self.is_quick = self._parts[0].out.score.size <= MOST_QUICK_SCORES
 
     def _parts_of(self, k: int) -> TypeParts:
         """With nobody entering."""

@@ -4,10 +4,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import call, frame, machine, refusal, write
+from helpers import ROOT, call, frame, machine, refusal, write
 
 import hdmc
-from hdmc.files.published import read_published
+from hdmc.files.published import _plain_lines, read_published
 
 MATRIX = np.array([[0.5, 0.4, 0.1], [0.0, 0.25, 0.75], [0.1, 0.2, 0.7]])
 NAMES = ["new", "used", "worn"]
@@ -123,3 +123,12 @@ def test_a_workbook_keeps_the_digits_that_it_shows():
     book.save("f.xlsx")
     call("run", write("m.yaml", machine()), "-r5", "-j1")
     assert " 0.800 " in call("compare", "--published", "f.xlsx").stdout
+
+
+def test_plain_files_of_figures_are_read_as_the_general_reader_reads_them():
+    """A line above the header makes a file other than plain."""
+    files = list((ROOT / "hdmc/papers").glob("*/published.csv"))
+    assert files
+    for text in (path.read_text() for path in files):
+        assert _plain_lines(text) and not _plain_lines("Figures\n" + text)
+        assert read_published(text, "f.csv") == read_published("Figures\n" + text, "f.csv")
