@@ -130,6 +130,8 @@ def respond_to_first_step(form: Form, x: Floats, first: FirstStep, out: Solution
         return False
     for s in range(len(v)):
         v[s] = out.step.each[VALUE, s]
+        for a in range(len(out.u)):
+            v[s] += out.step.action[BY_EV, a, s] * out.continued[a, s]
     lu_solve(out.jacobian, out.shape, v)
     expect(form, v, out)
     if derivatives:

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from random_models import random_model
 from reference import slopes
 
-from hdmc.estimators.choice_steps import Frequencies
+from hdmc.estimators.choice_steps import Frequencies, Policy
 from hdmc.samples.visits import Visits
 from hdmc.solving.backends import factors, systems
 from hdmc.solving.backends.forcing import Backend, forced
@@ -169,3 +169,23 @@ def test_a_dense_chain_is_solved_by_iteration_as_by_factors(seed, agent, staying
     assert all(isinstance(each.system, systems.Mixing) for each in likelihood.solvers())
     for general, compiled in zip(*found, strict=True):
         np.testing.assert_allclose(compiled, general, rtol=1e-6, atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_compiled_back_end_values_a_policy_and_a_first_step_as_the_general_one_does(seed):
+    """With curved utility, a terminal value, a continuation, periods or shocks: the two's scores and their noise."""
+    features = {"finite": seed % 2 == 0, "ends": True, "continued": True, "curved": seed % 3 > 0, "types": False}
+    config, found = small_model(1000 * seed, timed=False, shocked=seed >= 10, **features).config, []
+    design = design_of(config, estimators={"name": "mle", "transitions": "estimated"})
+    panel = design.sampler(300, np.random.default_rng(seed)).panel
+    for backend in ("compiled", "dense"):
+        with forced(backend):
+            model = design.methods[0].model(design.form)
+            objective = model.likelihood(model.names, {}).bind(model.collect(panel))
+            x = np.array([design.values[name] for name in model.names])
+            if not model.shocks:
+                policy = Policy(0.9 * objective.responses(x) + 0.1 * objective.responses(x + 0.05))
+                objective = objective.valuing(policy, reference=0 if seed % 4 < 2 else None)
+            found.append([*objective.at(x), (noise := objective.first_step_noise(x)) @ noise.T])
+    for compiled, general in zip(*found, strict=True):
+        np.testing.assert_allclose(compiled, general, rtol=1e-7, atol=1e-7)
