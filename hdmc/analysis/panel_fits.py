@@ -17,7 +17,7 @@ from hdmc.fitting.sets import Interval
 from hdmc.model.needs import Need
 from hdmc.model.released import search_settings_of
 from hdmc.samples.base import WEIGHT, Panel, Sample
-from hdmc.solving.choosing import is_small
+from hdmc.solving.choosing import is_quick
 
 #: Where simulating a test takes minutes, it is done unasked only for a large-sample p-value in this range.
 CLOSE_CALL = (1e-6, 0.25)
@@ -85,7 +85,7 @@ def _request(method: Method, data: Loaded, curves: bool) -> Request:
         )
     costly = search_settings_of(form).costly or (isinstance(form, DiscreteModel) and Need.HIDDEN_TYPES in form.features)
     simulated: list[Test] = [] if weighted or costly else ["present-bias", "naivety"]
-    between = CLOSE_CALL if isinstance(form, DiscreteModel) and not is_small(form) else Request().simulated_between
+    between = CLOSE_CALL if isinstance(form, DiscreteModel) and not is_quick(form) else Request().simulated_between
     return Request(curves=curves, thorough=True, simulated_tests=simulated, simulated_between=between)
 
 

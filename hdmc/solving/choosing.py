@@ -50,6 +50,11 @@ def is_small(model: Description) -> bool:
     return fits and model.states.size <= WRITTEN_STATES and model.states.size * draws <= WRITTEN_DRAWS
 
 
+def is_quick(model: Description) -> bool:
+    """May a fit spend evaluations freely, as on further starts and simulated tests? Stored results rest on this rule."""
+    return is_small(model) and is_plain(model)
+
+
 def is_compiled(model: Description) -> bool:
     return is_small(model) if forcing.backend is None else forcing.backend == "compiled" and can_be_compiled(model)
 
@@ -83,7 +88,7 @@ def is_costly(model: Description) -> bool:
     if model.has_normal_shocks or model.outcome_equations:
         return True
     periods = model.horizon or 5  # about as many linear systems as a fixed point and its derivatives take
-    if is_small(model) and is_plain(model):
+    if is_quick(model):
         return model.states.size * periods > COSTLY_COMPILED_STATES
     return model.states.size * periods > COSTLY_STATES or _entries(model) * periods > COSTLY_ENTRIES
 
