@@ -103,7 +103,7 @@ class Individuals(NamedTuple):
 
     def first(self, known: Bools) -> Ints:
         """By row: its individual's first row in which a value is known, or -1."""
-        rows, found = self.order[known[self.order]][::-1], np.full(self.id.max() + 2, -1)
+        rows, found = self.order[known[self.order]][::-1], np.full(self.id.max(initial=0) + 2, -1)
         individuals, last = np.unique(self.id[rows][::-1], return_index=True)
         found[individuals] = rows[::-1][last]
         return found[self.id]
@@ -123,7 +123,7 @@ def _within(function: str, argument: Values, individuals: Individuals, lags: int
     if function == "mean":
         assert not isinstance(values, Named)
         ids, own = individuals.id, known & (individuals.id >= 0)
-        totals, counts = (sums_at(ids[own], each, ids.max() + 2) for each in (values[own], np.ones(own.sum())))
+        totals, counts = (sums_at(ids[own], each, ids.max(initial=0) + 2) for each in (values[own], np.ones(own.sum())))
         return Values((totals / np.maximum(counts, 1))[ids], counts[ids] > 0)
     rows = individuals.before(lags) if function == "lag" else individuals.first(known)
     moved = values._replace(positions=values.positions[rows]) if isinstance(values, Named) else values[rows]

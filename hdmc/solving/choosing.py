@@ -51,7 +51,7 @@ def is_small(model: Description) -> bool:
 
 
 def is_quick(model: Description) -> bool:
-    """May a fit spend evaluations freely, as on further starts and simulated tests? Stored results rest on this rule."""
+    """May a fit spend evaluations freely, as on more starts and simulated tests? Stored results rest on this."""
     return is_small(model) and is_plain(model)
 
 

@@ -95,6 +95,12 @@ def test_a_bad_definition_is_refused(define, said):
     assert said in refusal("fit", write("m.yaml", config({"define": define})), "d.csv")
 
 
+@pytest.mark.parametrize("text", ["lag(w)", "first(w)", "mean(w)"])
+def test_a_file_with_no_rows_is_refused_before_its_definitions(text):
+    write("d.csv", "id,period,w,action\n")
+    assert "no complete row" in refusal("fit", write("m.yaml", config({"define": {"x": text}})), "d.csv")
+
+
 @pytest.mark.parametrize(
     "data", [{"define": {"x": "x / 10"}}, {"define": {"x": "first(action)"}}, {"duration": "weeks"}]
 )

@@ -183,7 +183,7 @@ def test_predictions_by_a_covariate_come_in_quantiles():
     [
         ({"covariates": {"income": INCOME, "region": REGION, "miles": {}}}, "also a state variable"),
         ({"covariates": {"income": INCOME, "region": REGION, "cost": {}}}, "also a parameter"),
-        ({"covariate_points": 400_000}, "past the limit"),
+        ({"covariate_points": 2_000_000}, "past the limit"),
         ({"covariates": {"income": {}, "region": REGION}, "covariate_points": None}, "has no distribution"),
         ({"transition": {"each": {"income": "same"}}}, "does not move"),
         ({"random_effects": EFFECT["random_effects"]}, "nothing uses this effect"),
