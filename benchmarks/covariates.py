@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 import hdmc
-from benchmarks.timing import timed
+from benchmarks.timing import alternated
 from hdmc.analysis.data import among_data, load_data
 
 PERIODS, STATES = 20, 50
@@ -73,12 +73,6 @@ def with_a_loop(x, income, state, action):
     return total
 
 
-def warmed(function):
-    """The seconds and the result of a second call."""
-    function()
-    return timed(function)
-
-
 def main(n):
     config = {"dgp": "custom", "parameters": VALUES, "design": DESIGN, "data": {"state": "miles"}}
     panel = hdmc.simulate(config, n)
@@ -86,20 +80,24 @@ def main(n):
     study = among_data(hdmc.load_study(config), panel, None)
     loaded = load_data(study, study.design(), panel)
     objective = loaded.form.likelihood(list(VALUES), {}).bind(loaded.sample)
-    x, nudges = np.array(list(VALUES.values())), iter(1e-13 * np.arange(9))
-    ours, (height, score, _) = warmed(lambda: objective.at(x + next(nudges)))
+    x, nudges = np.array(list(VALUES.values())), iter(1e-13 * np.arange(1, 99))
+    height, score, _ = objective.at(x)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     arrays = [
         panel.income.to_numpy()[::PERIODS],
         *(panel[name].to_numpy().reshape(n, -1) for name in ("miles", "action")),
     ]
-    loop, looped = warmed(lambda: with_a_loop(x, *arrays))
-    one, plain = warmed(lambda: with_numpy(x, *arrays))
+    plain, looped = with_numpy(x, *arrays), with_a_loop(x, *arrays)
     np.testing.assert_allclose([plain, *looped], [height, height, *score], rtol=1e-5, atol=1e-2)
-    print(
-        f"hdmc {ours:.2f} s and {peak:.2f} GB; NumPy {7 * one / ours:.1f} times as long; the loop {loop / ours:.2f} "
-        "times"
-    )
+
+    def ours():
+        return objective.at(x + next(nudges))
+
+    loop = alternated(ours, lambda: with_a_loop(x, *arrays), pairs=5)
+    print(f"hdmc {loop.ours:.2f} s and {peak:.2f} GB; the loop takes {loop.text} times as long")
+    if n <= 10_000:
+        differences = alternated(ours, lambda: [with_numpy(x + step, *arrays) for step in 1e-7 * np.eye(7, 6)])
+        print(f"NumPy takes {differences.text} times as long")
 
 
 if __name__ == "__main__":

@@ -45,12 +45,19 @@ def main(other: Path, parts: list[str], nlsy: Path | None, pairs: int) -> None:
         race("check, with an empty cache", roots, ("check", *results), pairs if "check" in parts else 1, cold=True)
         if "check" in parts:
             race("check", roots, ("check", *results), pairs)
+        if "short" in parts:
+            for jobs in (1, 2):
+                run = ("run", "wwx-table6", "--overwrite", "--out", "short", "--jobs", jobs)
+                race(f"run wwx-table6 with {jobs} job(s)", roots, run, pairs + 2)
+                race("its check", roots, ("check", "results/wwx-table6", "--jobs", jobs), pairs + 2)
         if "report" in parts:
             race("report", roots, ("report", *results), pairs + 1)
         if nlsy:
             fit = ("fit", HERE / "examples/nlsy-logit.yaml", nlsy)
             race("the NLSY fit", roots, fit, pairs + 1)
             race("the NLSY fit with beta free", roots, (*fit, "--set", "parameters.beta=0.8"), pairs)
+            effects = ("counterfactual", HERE / "examples/nlsy-logit.yaml", "--data", nlsy, "--add", "college=0.5")
+            race("the NLSY counterfactual", roots, effects, pairs)
         if "tables" in parts:
             race("the 17 tables", roots, ("run", "--published", "--overwrite", "--out", "tables"), pairs)
 
@@ -58,7 +65,7 @@ def main(other: Path, parts: list[str], nlsy: Path | None, pairs: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("checkout", type=Path)
-    parser.add_argument("parts", nargs="*", default=["tables", "check", "report"])
+    parser.add_argument("parts", nargs="*", default=["tables", "check", "short", "report"])
     parser.add_argument("--nlsy", type=Path)
     parser.add_argument("--pairs", type=int, default=2)
     given = parser.parse_args()
