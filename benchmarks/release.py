@@ -1,6 +1,6 @@
 """This checkout against another, on the commands that users wait for:
 
-    python -m benchmarks.release CHECKOUT [tables|check|report]... [--nlsy FILE] [--pairs K]
+    python -m benchmarks.release CHECKOUT [tables|check|short|report]... [--nlsy FILE] [--pairs K]
 
 Both run in this environment, in turn, each with a cache of its own. Each checks and reports its own results of
 the studies that both have. FILE is Keane and Wolpin's (1997) sample, for examples/nlsy-logit.yaml.

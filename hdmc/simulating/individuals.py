@@ -4,14 +4,13 @@ The cost grows with the individuals and not with the states, which suits a large
 panel and of one type, those who share a state are moved together, by multinomial draws.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from hdmc.arrays import Floats, Ints, stable_order, sums_at
+from hdmc.arrays import Floats, Ints, stable_order, sums_at, tallied
 from hdmc.kernels import individuals as kernels
 from hdmc.model.survey import Survey
 from hdmc.model.transition import STAYS, Table
@@ -114,22 +113,23 @@ class Individuals:
         """Each period's (individual, period, state, action, exit, next state or -1) and (outcome, row), for
         individuals who start so."""
         ids, state, rows, outcomes = np.zeros(0, int), np.zeros(0, int), list[Ints](), list[Floats]()
-        model, last_start = self.model, first_period.max(initial=0)
+        model, last_start, kind = self.model, first_period.max(initial=0), kind.astype(int, copy=False)
         for t in range(model.periods):
             if t <= last_start:
                 joining = np.flatnonzero(first_period == t)
                 ids, state = np.append(ids, joining), np.append(state, first_state[joining])
             if not len(ids):
                 continue
-            shocked = Shocked(self.solution, t, state, kind[ids].astype(int, copy=False), rng)
+            shocked = Shocked(self.solution, t, state, kind[ids], rng)
             who, action, following, left = self._lived(shocked, rng)
             if model.outcome_equations:
                 outcomes.append(shocked.outcomes(action[stable_order(who)])[:, who])
             rows.append(row := np.empty((6, len(ids)), np.int32))
             ids = ids[who]
             row[0], row[1], row[2], row[3], row[4], row[5] = ids, t, state[who], action, left, following
-            staying = following >= 0
-            ids, state = ids[staying], following[staying]
+            state = following.copy()
+            if state.min() < 0:
+                ids, state = ids[state >= 0], state[state >= 0]
         return rows, outcomes
 
     def _lived(self, shocked: Shocked, rng: np.random.Generator) -> Ints:
@@ -168,12 +168,15 @@ class Individuals:
     def _in_tables(self, n: int, rng: np.random.Generator) -> Counts:
         """As `collect` would count the panel, which is put in order only if it is asked for."""
         model, (rows, _, _) = self.model, self._from_period_one(n, rng)
-        shape, entries = shape_of(model), model.transitions.entries()
+        (periods, actions, states), entries = shape_of(model), model.transitions.entries()
         _, period, state, action, _, following = np.hstack([rows[0][:, :0], *rows[model.first_observed :]])
-        cell, used, moving = action * np.int64(shape[2]) + state, period >= model.first_choice, following >= 0
-        place = period * np.int64(shape[1] * shape[2]) + cell if model.horizon else cell
-        choices = sums_at(place[used], None, math.prod(shape)).reshape(shape)
-        moves = sums_at(entries.entry_of(cell[moving], following[moving]), None, len(entries.row))
+        steps, counts = tallied(((period * np.int64(actions) + action) * states + state) * (states + 1) + following + 1)
+        place, following = np.divmod(steps, states + 1)
+        period, cell = np.divmod(place, actions * states)
+        used, moving = period >= model.first_choice, following > 0
+        place = place if model.horizon else cell
+        choices = sums_at(place[used], counts[used], periods * actions * states).reshape(periods, actions, states)
+        moves = sums_at(entries.entry_of(cell[moving], following[moving] - 1), counts[moving], len(entries.row))
         found = Counts(n=n, choices=choices, moves=moves, deal=partial(panel_from, model, rows))
         return replace(found, as_drawn=lambda: Visits.of_table(found).statistics())
 
