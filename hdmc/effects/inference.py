@@ -77,6 +77,7 @@ class _Remembered:
             return np.array([self.gradient(j, x) for j in range(count)]).reshape(count, len(x))
         if (key := x.tobytes()) not in self._gradients:
             if len(self._gradients) > MOST_REMEMBERED:
+                self._values.clear()
                 self._gradients.clear()
             self._values[key], self._gradients[key] = gradient_of(self._at, self.space, x, central)
         return self._gradients[key]

@@ -80,7 +80,7 @@ class ChoiceObjective(DiscreteObjective):
 
     def _score_weights(self, solved: Solved, k: int, expected: bool) -> Floats:
         (p, _, score), counts = solved.choices[0], self.visits.counts
-        return (counts.sum(axis=1, keepdims=True) * p if expected else counts) * score.transpose(2, 0, 1)
+        return (self._visitors * p if expected else counts) * score.transpose(2, 0, 1)
 
     def _add_direct_slopes(self, solved: Solved, estimate: Estimate, slopes: Floats, sampled: bool) -> None:
         """The sum over rows of the choice's score times the score of the move that led to it, as in Rust (1987)."""
@@ -119,7 +119,7 @@ class ChoiceObjective(DiscreteObjective):
             direct = (weights - (weights * p).sum(axis=2, keepdims=True)).reshape(len(weights), -1)
             if not self.estimate:
                 return self.noise_of(x, direct)
-            units, slopes = self.through_choices(x, [weights * counts.sum(axis=1, keepdims=True) * p])
+            units, slopes = self.through_choices(x, [weights * self._visitors * p])
             return self.noise_of(x, self.influence(direct - units, -slopes))
 
         table = ChoiceTable(counts, p, score, noise if self.estimate else None)

@@ -183,13 +183,8 @@ class Aggregates:
         choices, measures = sums[:, : len(model.actions)], sums[:, len(model.actions) :]
         entering = [[point.entrants[t].sum() if t in point.entrants else 0.0] for t in range(len(sums))]
         above = np.hstack((choices, measures[:, ::2], choices[:, self._ending]))
-        below = np.hstack(
-            (
-                choices.sum(axis=1, keepdims=True) + 0 * choices,
-                measures[:, 1::2],
-                entering + 0 * choices[:, self._ending],
-            )
-        )
+        present = choices.sum(axis=1, keepdims=True).repeat(len(model.actions), axis=1)
+        below = np.hstack((present, measures[:, 1::2], np.repeat(entering, len(self._ending), axis=1)))
         shares = self._shares(np.stack((above, below), axis=-1)[None])[0]
         return np.append(shares, np.sum(welfare / point.utility_of_money)) if self.wanted.welfare else shares
 
