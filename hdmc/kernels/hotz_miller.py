@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdmc.arrays import Floats
+from hdmc.kernels.fixed_point import factor_jacobian, solve_slopes
 from hdmc.kernels.jit import inner, kernel
 from hdmc.kernels.linalg import add_multiple, dot, fill, lu_solve
 from hdmc.kernels.solver import (
@@ -21,11 +22,9 @@ from hdmc.kernels.solver import (
     enter_period,
     expect,
     expect_slopes,
-    factor_jacobian,
     record_choice,
     set_primitives,
     set_terminal,
-    solve_slopes,
     value_slopes,
 )
 from hdmc.kernels.step import BY_BETA_TILDE, BY_DELTA, BY_EV, BY_U, LOG_P, LOGSUMEXP, VALUE, P, long_run_value, softmax

@@ -6,12 +6,12 @@ lie side by side, padded to a multiple of FEW_LANES, and one vector instruction 
 
 from typing import NamedTuple
 
-import numpy as np
+from numba import uintp
 
 from hdmc.arrays import Floats, Ints
-from hdmc.kernels.jit import inlined, kernel
+from hdmc.kernels.jit import inlined, inner, kernel
 from hdmc.kernels.lanes import LANES, LaneArray, as_lanes, in_few_lanes
-from hdmc.kernels.linalg import copy
+from hdmc.kernels.linalg import add_multiple, copy, fill, quick_dot
 from hdmc.kernels.step import step_in_lanes
 
 
@@ -45,20 +45,42 @@ def _entries(moves: Moves, row: int) -> range:
     return range(row, row + 1) if moves.certain else range(moves.start[row], moves.start[row + 1])
 
 
+@inner
+def _expect_after(moves: Moves, a: int, states: Ints, v: Floats, ev: Floats) -> None:
+    """Q_a V, at the listed states. Indices are unsigned here, so that none is checked for a sign."""
+    first = a * len(v)
+    if moves.certain:
+        for i in range(len(states)):
+            row = uintp(first + states[i])
+            ev[i] = moves.chance[row] * v[uintp(moves.target[row])]
+        return
+    for i in range(len(states)):
+        row, total = uintp(first + states[i]), 0.0
+        for entry in range(uintp(moves.start[row]), uintp(moves.start[1:][row])):
+            total += moves.chance[entry] * v[uintp(moves.target[entry])]
+        ev[i] = total
+
+
+@inner
+def _pass_on(moves: Moves, a: int, states: Ints, flow: Floats, following: Floats) -> None:
+    """The transpose: add flow Q_a to `following` (state)."""
+    first = a * len(following)
+    if moves.certain:
+        for i in range(len(states)):
+            row = uintp(first + states[i])
+            following[uintp(moves.target[row])] += flow[i] * moves.chance[row]
+        return
+    for i in range(len(states)):
+        row = uintp(first + states[i])
+        for entry in range(uintp(moves.start[row]), uintp(moves.start[1:][row])):
+            following[uintp(moves.target[entry])] += flow[i] * moves.chance[entry]
+
+
 @kernel
 def expect(moves: Moves, states: Ints, v: Floats, ev: Floats) -> None:
     """EV, as (action, listed state)."""
     for a in range(len(ev)):
-        if moves.certain:
-            for i in range(len(states)):
-                row = np.uint64(a * len(v) + states[i])  # unsigned, so that no index is checked for a sign
-                ev[a, i] = moves.chance[row] * v[np.uint64(moves.target[row])]
-            continue
-        for i in range(len(states)):
-            total = 0.0
-            for entry in _entries(moves, a * len(v) + states[i]):
-                total += moves.chance[entry] * v[moves.target[entry]]
-            ev[a, i] = total
+        _expect_after(moves, a, states, v, ev[a])
 
 
 @kernel
@@ -66,7 +88,21 @@ def at_listed(table: Floats, states: Ints, out: Floats) -> None:
     """From (action, state) to (action, listed state)."""
     for a in range(len(table)):
         for i in range(len(states)):
-            out[a, i] = table[a, np.uint64(states[i])]
+            out[a, i] = table[a, uintp(states[i])]
+
+
+@kernel
+def add_listed(amounts: Floats, weight: float, states: Ints, out: Floats) -> None:
+    """From (state) to (listed state)."""
+    for i in range(len(states)):
+        out[i] += weight * amounts[uintp(states[i])]
+
+
+@kernel
+def set_listed(values: Floats, shift: float, states: Ints, v: Floats) -> None:
+    """From (listed state) to (state)."""
+    for i in range(len(states)):
+        v[uintp(states[i])] = values[i] + shift
 
 
 @kernel
@@ -76,7 +112,7 @@ def expect_derivatives(moves: Moves, states: Ints, dv: Floats, out: Floats) -> N
     for a in range(out.shape[0]):
         for i in range(len(states)):
             for entry in _entries(moves, a * size + states[i]):
-                _add_multiple(sums[a, i], moves.chance[entry], following[np.uint64(moves.target[entry])])
+                _add_multiple(sums[a, i], moves.chance[entry], following[uintp(moves.target[entry])])
 
 
 @kernel
@@ -84,46 +120,69 @@ def carry_derivatives(moves: Moves, states: Ints, by_ev: Floats, direct: Direct,
     """dV = sum_a dV/dEV_a * Q_a dV' + the direct part. `following` is dV', and both are (state, column)."""
     size, sums, next_sums = len(dv), in_few_lanes(dv), in_few_lanes(following)
     for i in range(len(states)):
-        own = sums[np.uint64(states[i])]
+        own = sums[uintp(states[i])]
         for part in range(len(own)):
             own[part] = 0.0
         for a in range(by_ev.shape[0]):
             for entry in _entries(moves, a * size + states[i]):
-                _add_multiple(own, by_ev[a, i] * moves.chance[entry], next_sums[np.uint64(moves.target[entry])])
+                _add_multiple(own, by_ev[a, i] * moves.chance[entry], next_sums[uintp(moves.target[entry])])
     for first in range(0, len(states), 128):  # so many rows of dV stay in the fastest cache
         last = min(first + 128, len(states))
         for j in range(len(direct.terms)):
-            a, place = direct.terms[j, 1], np.uint64(direct.terms[j, 2])
+            a, place = direct.terms[j, 1], uintp(direct.terms[j, 2])
             by_u, du = direct.by_u[a], direct.du[direct.terms[j, 0], a]
-            for i in range(np.uint64(first), np.uint64(last)):
-                state = np.uint64(states[i])
+            for i in range(uintp(first), uintp(last)):
+                state = uintp(states[i])
                 dv[state, place] += by_u[i] * du[state]
         for j in range(len(direct.columns)):
-            place, other = np.uint64(direct.columns[j]), direct.others[j]
-            for i in range(np.uint64(first), np.uint64(last)):
-                dv[np.uint64(states[i]), place] += other[i]
+            place, other = uintp(direct.columns[j]), direct.others[j]
+            for i in range(uintp(first), uintp(last)):
+                dv[uintp(states[i]), place] += other[i]
+
+
+class Cohort(NamedTuple):
+    """Those who are present in one period."""
+
+    moves: Moves
+    states: Ints
+    mass: Floats  # (listed state)
+    p: Floats  # (action, listed state)
+    work: Floats  # at least (listed state)
 
 
 @kernel
-def advance(moves: Moves, states: Ints, flow: Floats, following: Floats) -> None:
-    """Add the sum of flow_a Q_a to `following` (state). `flow` is (action, listed state)."""
-    for a in range(len(flow)):
-        if moves.certain:
+def advance(cohort: Cohort, flows: Floats, following: Floats) -> None:
+    """Put the mass that takes each action in `flows` (action), and add it to where it goes in `following` (state)."""
+    moves, states, mass, p, flow = cohort
+    for a in range(len(p)):
+        for i in range(len(states)):
+            flow[i] = mass[i] * p[a, i]
+        flows[a] = quick_dot(mass, p[a])
+        _pass_on(moves, a, states, flow, following)
+
+
+@kernel
+def sum_back(cohort: Cohort, amount: Floats, discount: float, w: Floats, on_log_p: Floats) -> None:
+    """With G = amount + discount * Q w, `w` (state) becomes the mean of G over the actions, and `on_log_p` the
+    derivative of the sum of mass * w in log P. `amount` is (action, listed state or 1)."""
+    moves, states, mass, p, mean = cohort
+    fill(mean, 0.0)
+    for a in range(len(p)):
+        gain, is_by_state = on_log_p[a], amount.shape[1] > 1
+        _expect_after(moves, a, states, w, gain)
+        if is_by_state:
             for i in range(len(states)):
-                row = np.uint64(a * len(following) + states[i])
-                following[np.uint64(moves.target[row])] += flow[a, i] * moves.chance[row]
-            continue
+                gain[i] = discount * gain[i] + amount[a, i]
+        else:
+            for i in range(len(states)):
+                gain[i] = discount * gain[i] + amount[a, 0]
         for i in range(len(states)):
-            for entry in _entries(moves, a * len(following) + states[i]):
-                following[np.uint64(moves.target[np.uint64(entry)])] += flow[a, i] * moves.chance[np.uint64(entry)]
-
-
-@kernel
-def add_at_listed(amounts: Floats, states: Ints, table: Floats) -> None:
-    """The reverse of `at_listed`."""
-    for a in range(len(table)):
+            mean[i] += p[a, i] * gain[i]
+    for a in range(len(p)):
         for i in range(len(states)):
-            table[a, np.uint64(states[i])] += amounts[a, i]
+            on_log_p[a, i] = mass[i] * p[a, i] * (on_log_p[a, i] - mean[i])
+    for i in range(len(states)):
+        w[uintp(states[i])] = mean[i]
 
 
 @inlined
@@ -139,7 +198,7 @@ def quick_step(
     u: Floats, ev: Floats, beta_tilde: float, delta: float, each: Floats, p: Floats, by_u: Floats, work: Floats
 ) -> None:
     """The step for LANES states at a time, to about 13 digits. `each` gets V and its derivatives in beta_tilde and
-    delta. `by_u` may be `p` if beta_tilde is 1. `work` is (4, at least 3 and the actions, lane)."""
+    delta. If beta_tilde is 1, `by_u` is `p`. `work` is (4, at least 3 and the actions, lane)."""
     (actions, count), lanes = u.shape, as_lanes(work)
     for first in range(0, count, LANES):
         for a in range(actions):
@@ -150,23 +209,27 @@ def quick_step(
         lanes[3, 0], lanes[3, 1], lanes[3, 2] = found
         for a in range(actions):
             _copy_lanes(p[a, first:], work[0, a], count - first)
-            _copy_lanes(by_u[a, first:], work[1, a], count - first)
+            if beta_tilde != 1.0:
+                _copy_lanes(by_u[a, first:], work[1, a], count - first)
         for j in range(3):
             _copy_lanes(each[j, first:], work[3, j], count - first)
 
 
 @kernel
-def weigh(mass: Floats, p: Floats, by_u: Floats, beta_tilde: float, delta: float, on_u: Floats, on_ev: Floats) -> None:
-    """The weights on u and on EV (action, listed state), from those on V."""
+def reverse_step(
+    cohort: Cohort, by_u: Floats, factors: Floats, residuals: Floats, on_u: Floats, all_on_u: Floats, on_next_v: Floats
+) -> None:
+    """From the weights on V, which are the cohort's mass, to those on u (action, listed state). They are also added to
+    `all_on_u` (action, state). `factors` are beta, beta_tilde and delta. `residuals` is like `on_u`, or has no rows."""
+    (moves, states, mass, p, on_ev), beta, beta_tilde, delta = cohort, factors[0], factors[1], factors[2]
     for a in range(len(p)):
-        for i in range(len(mass)):
-            on_u[a, i] = mass[i] * by_u[a, i]
-            on_ev[a, i] = delta * (beta_tilde * on_u[a, i] + (1.0 - beta_tilde) * mass[i] * p[a, i])
-
-
-@kernel
-def add_residuals(residuals: Floats, place: Ints, weight: float, on_u: Floats, on_ev: Floats) -> None:
-    for a in range(len(residuals)):
-        for i in range(len(place)):
-            on_u[a, np.uint64(place[i])] += residuals[a, i]
-            on_ev[a, np.uint64(place[i])] += weight * residuals[a, i]
+        own = on_u[a]
+        for i in range(len(states)):
+            own[i] = mass[i] * by_u[a, i]
+            on_ev[i] = delta * (beta_tilde * own[i] + (1.0 - beta_tilde) * mass[i] * p[a, i])
+        if len(residuals):
+            add_multiple(own, 1.0, residuals[a])
+            add_multiple(on_ev[: len(states)], beta * delta, residuals[a])
+        for i in range(len(states)):
+            all_on_u[a, uintp(states[i])] += own[i]
+        _pass_on(moves, a, states, on_ev, on_next_v)

@@ -11,9 +11,10 @@ from typing import NamedTuple
 from numba import uintp
 
 from hdmc.arrays import Floats, Ints
+from hdmc.kernels.fixed_point import factor_jacobian
 from hdmc.kernels.jit import inner, kernel
 from hdmc.kernels.linalg import add_multiple, copy, dot, fill, flat, lu_solve
-from hdmc.kernels.solver import DELTA, SHOCK, factor_jacobian, place_in
+from hdmc.kernels.solver import DELTA, SHOCK, place_in
 
 
 class Lives(NamedTuple):

@@ -6,20 +6,10 @@ from hdmc.arrays import Floats
 from hdmc.kernels import ascent
 from hdmc.kernels.ascent import INFORMATION, SCORE, TRIAL, Search, advance, begin, keep_best
 from hdmc.kernels.counts import accumulate
+from hdmc.kernels.fixed_point import factor_jacobian, implicit_slopes
 from hdmc.kernels.jit import inner, kernel
 from hdmc.kernels.linalg import copy, flat, lu_solve
-from hdmc.kernels.solver import (
-    DELTA,
-    SHOCK,
-    Form,
-    Solution,
-    V,
-    expect,
-    factor_jacobian,
-    implicit_slopes,
-    record_choice,
-    set_primitives,
-)
+from hdmc.kernels.solver import DELTA, SHOCK, Form, Solution, V, expect, record_choice, set_primitives
 from hdmc.kernels.step import BY_BETA_TILDE, BY_DELTA, BY_EV, BY_U, LOGSUMEXP, softmax
 
 

@@ -122,15 +122,29 @@ class ForwardTotals(Totals):
         return TotalsAt(found[:, 0], lambda weights: weights @ found[:, 1:])
 
 
+class _Lived(NamedTuple):
+    """A population, by period."""
+
+    cohorts: list[life_cycle.Cohort]
+    flows: Floats  # (period, action)
+    left: Floats  # (period, state): where they have gone by the end of each
+
+
+def _sum_over(cohort: life_cycle.Cohort, amount: Floats) -> float:
+    return float(np.vdot(cohort.mass * cohort.p, amount))
+
+
 class _Lifetimes:
     """One type's population at one point, on the states that it can reach."""
 
     def __init__(self, of: "ReverseTotals", k: int, values: Values, responses: Responses, entering: Entering) -> None:
         self.of, self.model, self.k, self.responses, self.entering = of, of.model, k, responses, entering
         self.values = of.model.own_values(values, k)
-        self.flows = list(self._flows(1.0, self.model.periods))
+        self.lived = self._lived(1.0, self.model.periods)
         if of.has_welfare:
-            self.worth = list(self._to_go(self._enjoyed, self.values["delta"], self._field(self.model.terminal, 0)[0]))
+            self.discounted = self._lived(self.values["delta"], len(responses.p))
+            self.enjoyed = list(map(self._enjoyed, range(len(responses.p))))
+            self.terminal = self._field(self.model.terminal, 0)[0]
 
     def _field(self, primitive: Primitive | None, t: int) -> Floats:
         """(action, state)."""
@@ -138,18 +152,16 @@ class _Lifetimes:
             return np.zeros((len(self.model.actions), self.model.states.size))
         return self.model.by_action(primitive.value(self.values, {PERIOD: t, TYPE: self.k}))
 
-    def _advanced(self, t: int, flow: Floats) -> Floats:
-        following = np.zeros(self.model.states.size)
-        life_cycle.advance(self.of.moves(self.k, t), self.responses.states[t], flow, following)
-        return following
-
-    def _flows(self, discount: float, periods: int) -> Iterator[Floats]:
-        mass: Floats = np.zeros(self.model.states.size)
+    def _lived(self, discount: float, periods: int) -> _Lived:
+        (mass, work), cohorts = np.zeros((2, self.model.states.size)), []
+        flows, left = np.zeros((periods, len(self.model.actions))), np.zeros((periods, len(mass)))
         for t, (states, p) in enumerate(zip(self.responses.states[:periods], self.responses.p, strict=False)):
             if t in self.entering.masses:
-                mass += self.entering.masses[t][self.k]
-            yield (flow := mass[states] * p)
-            mass = discount * self._advanced(t, flow)
+                mass = mass + self.entering.masses[t][self.k]
+            cohorts.append(life_cycle.Cohort(self.of.moves(self.k, t), states, mass.take(states), p, work))
+            life_cycle.advance(cohorts[t], flows[t], left[t])
+            mass = left[t] if discount == 1 else discount * left[t]
+        return _Lived(cohorts, flows, left)
 
     def _measures(self, t: int) -> Iterator[Floats]:
         return (self.model.by_action(field, t, self.k)[:, self.responses.states[t]] for field in self.of.measures)
@@ -157,51 +169,41 @@ class _Lifetimes:
     def _enjoyed(self, t: int) -> Floats:
         model, p = self.model, self.responses.p[t]
         u = self._field(model.utility, t) + self.values["delta"] * self._field(model.continuation, t)
-        return u[:, self.responses.states[t]] + model.shock_mean - np.log(np.where(p > 0, p, 1.0))
-
-    def _to_go(
-        self, amount: Callable[[int], Floats | float], discount: float, last: Floats
-    ) -> Iterator[tuple[int, Floats, Floats, Floats]]:
-        """From the last period back: the period, G and the expected sum after it (action, listed state), and the sum
-        from it on, by state."""
-        w = last
-        for t in reversed(range(len(self.responses.p))):
-            states, p = self.responses.states[t], self.responses.p[t]
-            expected = np.empty(p.shape)
-            life_cycle.expect(self.of.moves(self.k, t), states, w, expected)
-            gain, w = amount(t) + discount * expected, np.zeros(len(w))
-            w[states] = np.einsum("as,as->s", p, gain)
-            yield t, gain, expected, w
+        return u.take(self.responses.states[t], axis=1) + model.shock_mean - np.log(np.where(p > 0, p, 1.0))
 
     def totals(self) -> tuple[Floats, float]:
         """(period, measure), and welfare."""
-        found = [
-            [*flow.sum(axis=1), *(np.vdot(flow, measure) for measure in self._measures(t))]
-            for t, flow in enumerate(self.flows)
-        ]
-        masses, worth = self.entering.masses, self.worth if self.of.has_welfare else []
-        return np.array(found), sum(float(masses[t][self.k] @ w) for t, _, _, w in worth if t in masses)
+        measured = [[_sum_over(own, each) for each in self._measures(t)] for t, own in enumerate(self.lived.cohorts)]
+        welfare = 0.0
+        if self.of.has_welfare:
+            welfare = sum(map(_sum_over, self.discounted.cohorts, self.enjoyed))
+            welfare += self.values["delta"] * float(self.discounted.left[-1] @ self.terminal)
+        return np.hstack((self.lived.flows, measured)), welfare
 
-    def _through_entrants(self, t: int, w: Floats, slopes: Floats) -> None:
-        for j, masses in self.entering.slopes.items():
-            slopes[j] += masses[t][self.k] @ w if t in masses else 0.0
+    def _through_choices(
+        self, lived: _Lived, amount: Callable[[int], Floats], discount: float, last: Floats
+    ) -> tuple[Floats, float]:
+        """The derivatives of a discounted sum of given amounts (action, listed state or 1), in the parameters and in
+        the discount. `last` is what follows the last period, by state."""
+        slopes, on_log_p, by_discount, w = np.zeros(len(self.of.names)), {}, 0.0, last.copy()
+        for t, cohort in reversed(list(enumerate(lived.cohorts))):
+            by_discount += float(lived.left[t] @ w)
+            on_log_p[t] = np.empty(cohort.p.shape)
+            life_cycle.sum_back(cohort, amount(t), discount, w, on_log_p[t])
+            for j, masses in self.entering.slopes.items():
+                slopes[j] += masses[t][self.k] @ w if t in masses else 0.0
+        return slopes + self.responses.score(on_log_p), by_discount
 
     def slopes_of(self, weights: Floats) -> Floats:
         """Of the sum of weights (period, measure) times the totals."""
-        actions, slopes = len(self.model.actions), np.zeros(len(self.of.names))
+        actions = len(self.model.actions)
 
-        def amount(t: int) -> Floats | float:
-            if t >= len(weights):
-                return 0.0
+        def amount(t: int) -> Floats:
             weighted = zip(weights[t, actions:], self._measures(t), strict=True)
-            return sum((weight * measure for weight, measure in weighted), weights[t, :actions, None])
+            own = sum((weight * measure for weight, measure in weighted), weights[t, :actions, None])
+            return np.ascontiguousarray(own)
 
-        on_log_p = {}
-        for t, gain, _, w in self._to_go(amount, 1.0, np.zeros(self.model.states.size)):
-            if t < len(self.flows):
-                on_log_p[t] = self.flows[t] * (gain - w[self.responses.states[t]])
-            self._through_entrants(t, w, slopes)
-        return slopes + self.responses.score(on_log_p)
+        return self._through_choices(self.lived, amount, 1.0, np.zeros(self.model.states.size))[0]
 
     def _add_direct(self, primitive: Primitive | None, t: int, weights: Floats, slopes: Floats) -> None:
         """The derivatives of the sum of weights (action or 1, state) times a primitive."""
@@ -211,18 +213,16 @@ class _Lifetimes:
                 slopes[self.of.names.index(name)] += (field * as_field).sum()
 
     def slopes_of_welfare(self) -> Floats:
-        model, delta, slopes, by_delta = self.model, self.values["delta"], np.zeros(len(self.of.names)), 0.0
-        flows, on_log_p = list(self._flows(delta, len(self.responses.p))), {}
-        for t, gain, expected, w in self.worth:
-            states, spread = self.responses.states[t], np.zeros((len(model.actions), model.states.size))
-            on_log_p[t], spread[:, states] = flows[t] * (gain - w[states]), flows[t]
-            by_delta += np.vdot(flows[t], expected) + np.vdot(spread, self._field(model.continuation, t))
-            self._add_direct(model.utility, t, spread, slopes)
-            self._add_direct(model.continuation, t, delta * spread, slopes)
-            self._through_entrants(t, w, slopes)
-        self._add_direct(model.terminal, 0, delta * self._advanced(len(flows) - 1, flows[-1])[None], slopes)
-        slopes += by_delta * (np.array(self.of.names) == model.types[self.k].named("delta"))
-        return slopes + self.responses.score(on_log_p)
+        model, lived, delta = self.model, self.discounted, float(self.values["delta"])
+        slopes, by_delta = self._through_choices(lived, self.enjoyed.__getitem__, delta, self.terminal)
+        for t, cohort in enumerate(lived.cohorts):
+            flow = np.zeros((len(model.actions), model.states.size))
+            flow[:, cohort.states] = cohort.mass * cohort.p
+            by_delta += float(np.vdot(flow, self._field(model.continuation, t)))
+            self._add_direct(model.utility, t, flow, slopes)
+            self._add_direct(model.continuation, t, delta * flow, slopes)
+        self._add_direct(model.terminal, 0, delta * lived.left[-1:], slopes)
+        return slopes + by_delta * (np.array(self.of.names) == model.types[self.k].named("delta"))
 
 
 class ReverseTotals(Totals):

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from hdmc.arrays import Floats, Ints, Values, sums_at
-from hdmc.kernels import adjoint, averaging, hotz_miller, solver, tape
+from hdmc.kernels import adjoint, averaging, fixed_point, hotz_miller, solver, tape
 from hdmc.model.description import Description
 from hdmc.model.parameters import FACTORS, affine
 from hdmc.model.transition import Transition
@@ -47,6 +47,7 @@ class CompiledSolver(Solver):
         self._has_free_shocks = bool(model.shocks and self._column.keys() & set(model.shocks.names))
         #: Can a kernel go from one x to the next by itself? Otherwise Python has to write something out.
         self.is_self_contained = not self._has_curved_beliefs and not self._has_free_shocks
+        self._solve = solver.solve_finite if model.horizon else fixed_point.solve_stationary
         self._write_out()
         self.form = self._solved_form = self._first_form(first)
         self.out = solver.empty_solution(self.form, model.periods if model.horizon else 1)
@@ -155,7 +156,7 @@ class CompiledSolver(Solver):
         if self.policy:
             return hotz_miller.respond_to_first_step(form, x, self.policy, self.out, derivatives)
         self.out.set_reuse(self.reuse)
-        return solver.solve(form, x, self.out, derivatives)
+        return self._solve(form, x, self.out, derivatives)
 
     def solve_for_choices(self, x: Floats, derivatives: bool = True) -> bool:
         """The same, with the probabilities averaged over any normal shocks."""
@@ -183,13 +184,13 @@ class CompiledSolver(Solver):
     def solve_into(self, out: solver.Solution, x: Floats, derivatives: bool = True) -> bool:
         """The model itself, whatever policy has been given."""
         form = self._form_at(x)
-        return form is not None and solver.solve(form, x, out, derivatives)
+        return form is not None and self._solve(form, x, out, derivatives)
 
     def implied_utilities(self, x: Floats) -> tuple[Floats, Floats] | None:
         self.out.set_reuse(self.reuse)
-        return (
-            (self.out.u.copy(), self.form.du[0].copy()) if solver.solve_for_utilities(self.form, x, self.out) else None
-        )
+        if not fixed_point.solve_for_utilities(self.form, x, self.out):
+            return None
+        return self.out.u.copy(), self.form.du[0].copy()
 
     @property
     def value_function(self) -> Floats:

@@ -14,7 +14,7 @@ r the counts less their expectation, and m the derivative of the log-likelihood 
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -46,14 +46,6 @@ class QuickStep(NamedTuple):
     each: Floats  # (V | its derivative in beta_tilde | in delta, solved state)
     p: Floats  # (action, solved state): the choice that is expected of a future self
     by_u: Floats
-
-
-class Recorded(NamedTuple):
-    """What a reverse pass needs of one period."""
-
-    period: Period
-    place: Ints  # of the visits among the solved states
-    gain: Floats | None  # (action, visit): EV less that of action 0, if beta * delta is free
 
 
 class LifeCycleSolver(GeneralSolver):
@@ -123,7 +115,7 @@ class LifeCycleSolver(GeneralSolver):
         for t in range((self.model.horizon or 0) - 1, first - 1, -1):
             states, chain = self.reached[t], self._written_chain(t)
             u, ev = (each[: actions * len(states)].reshape(actions, -1) for each in space)
-            life_cycle.at_listed(self.utilities(t), states, u)
+            self.utilities.write_listed(t, states, u)
             life_cycle.expect(chain.moves, states, v, ev)
             by_beliefs = chain.derivatives(v, self._free_beliefs) if columns and self._free_beliefs else None
             goes_on = t > first and len(states) > 0
@@ -131,10 +123,10 @@ class LifeCycleSolver(GeneralSolver):
             yield (period := Period(t, chain, states, u, ev, following, by_beliefs, step))
             if goes_on and not columns:
                 value = step.each[0] if step else self.rule.value_among(states, t, u, ev, self.factors)
-                v[states] = value + self.model.shock_mean
+                life_cycle.set_listed(value, self.model.shock_mean, states, v)
             elif goes_on:
                 valued = self.rule.among(states, t, u, ev, self.factors)
-                v[states] = valued.value + self.model.shock_mean
+                life_cycle.set_listed(valued.value, self.model.shock_mean, states, v)
                 direct = self._direct(period, valued)
                 life_cycle.carry_derivatives(chain.moves, states, valued.by_ev, direct, following, dv)
                 following, dv = dv, following
@@ -172,25 +164,22 @@ class LifeCycleSolver(GeneralSolver):
         has_room = self.shape[0] * sum(map(len, self.reached)) <= MOST_RECORDED
         return plain and self.utilities.is_sum_of_terms and has_room
 
-    def _reverse_pass(self, records: Sequence[Recorded], residuals: Mapping[int, Floats]) -> Floats:
-        """The score, from the records of the last solution, in the order of time, and from r by period."""
-        slopes, by_name = np.zeros(len(self.active)), np.zeros(len(self.utilities.names))
-        on_v, all_on_u, space = np.zeros(self.shape[1]), np.zeros(self.shape), np.empty((2, math.prod(self.shape)))
-        for period, place, gain in records:
-            step = period.step
+    def _reverse_pass(self, periods: Sequence[Period], residuals: Mapping[int, Floats], by_weight: float) -> Floats:
+        """The score, from the periods of the last solution, in the order of time, and from r (action, solved state) by
+        period. `by_weight` is the derivative in beta * delta at given EV."""
+        slopes, by_name = by_weight * self._slopes_of_weight(), np.zeros(len(self.utilities.names))
+        on_v, all_on_u, space = np.zeros(self.shape[1]), np.zeros(self.shape), np.empty(math.prod(self.shape))
+        factors, none, work = np.array(self.factors, float), np.zeros((0, 0)), np.empty(self.shape[1])
+        for t, chain, states, *_, step in periods:
             assert step
-            mass, on_v = on_v[period.states], np.zeros(self.shape[1])
+            cohort = life_cycle.Cohort(chain.moves, states, on_v.take(states), step.p, work)
             for role, slope in zip(("beta_tilde", "delta"), step.each[1:], strict=True):
                 if role in self._column:
-                    slopes[self._column[role]] += mass @ slope
-            on_u, on_ev = (each[: step.p.size].reshape(step.p.shape) for each in space)
-            life_cycle.weigh(mass, step.p, step.by_u, *self.factors[1:], on_u, on_ev)
-            if (own := residuals.get(period.t)) is not None:
-                life_cycle.add_residuals(np.ascontiguousarray(own), place, self.weight_on_future, on_u, on_ev)
-                slopes += 0.0 if gain is None else self._slopes_of_weight() * np.vdot(own, gain)
-            life_cycle.add_at_listed(on_u, period.states, all_on_u)
-            life_cycle.advance(period.chain.moves, period.states, on_ev, on_v)
-            by_name += self.utilities.changing_slopes(period.t, period.states, on_u)
+                    slopes[self._column[role]] += cohort.mass @ slope
+            on_u = space[: step.p.size].reshape(step.p.shape)
+            on_v.fill(0.0)
+            life_cycle.reverse_step(cohort, step.by_u, factors, residuals.get(t, none), on_u, all_on_u, on_v)
+            by_name += self.utilities.changing_slopes(t, states, on_u)
         by_name += self.utilities.steady_slopes(all_on_u)
         for j, column in self._free_utilities:
             slopes[column] += by_name[j]
@@ -200,31 +189,40 @@ class LifeCycleSolver(GeneralSolver):
 
     def log_likelihood(self, x: Floats, counts: Floats) -> tuple[float, Floats]:
         """Of counts (visit, action), with its score. Only if `has_reverse_score`."""
-        records, residuals, objective = list[Recorded](), dict[int, Floats](), 0.0
+        periods, residuals, height, by_weight = list[Period](), dict[int, Floats](), 0.0, 0.0
         for period in self._backwards(x, self._first, False, partials=True):
+            periods.append(period)
             rows = slice(*self._edges[period.t : period.t + 2])
-            place, own = np.searchsorted(period.states, self._state[rows]), counts[rows].T
-            gain = period.ev[:, place] - period.ev[0, place]
-            records.append(Recorded(period, place, gain))
-            if len(place):
+            if len(place := np.searchsorted(period.states, self._state[rows])):
+                own, gain = counts[rows].T, period.ev[:, place] - period.ev[0, place]
                 p, log_p = choice(period.u[:, place], gain, self.weight_on_future)
-                residuals[period.t] = own - own.sum(axis=0) * p
-                objective += np.vdot(own, log_p)
-        return float(objective) if np.isfinite(objective) else -np.inf, self._reverse_pass(records[::-1], residuals)
+                residuals[period.t] = np.zeros(period.u.shape)
+                residuals[period.t][:, place] = residual = own - own.sum(axis=0) * p
+                height += np.vdot(own, log_p)
+                by_weight += np.vdot(residual, gain)
+        score = self._reverse_pass(periods[::-1], residuals, by_weight)
+        return float(height) if np.isfinite(height) else -np.inf, score
 
     def responses(self, x: Floats, roots: Roots) -> Responses | None:
         if self.roots is None or not all(map(np.array_equal, roots, self.roots)):
             self.roots, self._reached = roots, None
         if not self.has_reverse_score:
             return super().responses(x, roots)
-        records, p = list[Recorded](), list[Floats]([np.zeros((self.shape[0], 0))] * len(self.reached))
-        has_free_weight, every = "beta" in self._column or "delta" in self._column, np.arange(self.shape[1])
+        periods, p = list[Period](), list[Floats]([np.zeros((self.shape[0], 0))] * len(self.reached))
+        gains = dict[int, Floats]()  # EV less that of action 0, if beta * delta is free
         for period in self._backwards(x, int(roots.period.min()), False, partials=True):
-            gain = period.ev - period.ev[0] if has_free_weight else None
-            records.append(Recorded(period, every[: len(period.states)], gain))
-            if period.step and self.factors.beta == self.factors.beta_tilde:
+            if not period.step or not np.isfinite(period.step.each[0].sum()):
+                return None
+            periods.append(period)
+            if "beta" in self._column or "delta" in self._column:
+                gains[period.t] = period.ev - period.ev[0]
+            if self.factors.beta == self.factors.beta_tilde:
                 p[period.t] = period.step.p
             else:
                 p[period.t] = self._quick_step(period.u, period.ev, 1.0, self.weight_on_future).p
-        is_solved = all(each.period.step and np.isfinite(each.period.step.each[0].sum()) for each in records)
-        return Responses(self.reached, p, partial(self._reverse_pass, records[::-1])) if is_solved else None
+
+        def score(weights: Mapping[int, Floats]) -> Floats:
+            by_weight = sum(float(np.vdot(own, gains[t])) for t, own in weights.items() if t in gains)
+            return self._reverse_pass(periods[::-1], weights, by_weight)
+
+        return Responses(self.reached, p, score)

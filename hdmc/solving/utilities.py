@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hdmc.arrays import Floats, Ints, Values
+from hdmc.kernels import life_cycle
 from hdmc.model.description import Description
 from hdmc.model.grid import ACTION, PERIOD, TYPE
 from hdmc.model.primitives import Linear, held_at
@@ -62,14 +63,20 @@ class Utilities:
                 self._derivatives[j, a] = grid.spread(field, self.axes, {ACTION: a})
         self._due = None
 
-    def _sum(self, t: int) -> Floats:
+    def _steady_sum(self) -> Floats:
+        """Of the terms that do not use the period."""
         utility, shape = self.model.utility, self._derivatives.shape[1:]
         assert isinstance(utility, Linear)
         if self._steady is None:
             weights = [0.0 if name in self._changing else self._values[name] for name in self.names]
             steady = np.dot(weights, self._derivatives.reshape(len(self.names), shape[0] * shape[1])).reshape(shape)
             self._steady = steady + self._spread(utility.base, 0) if utility.base.any() else steady
-        u = self._steady.copy() if self._by_period else self._steady
+            if self._closed is not None and not self._closing:
+                self._steady.ravel()[self._closed] = UNAVAILABLE
+        return self._steady
+
+    def _sum(self, t: int) -> Floats:
+        u = self._steady_sum().copy() if self._by_period else self._steady_sum()
         for name, a, regressor in self._changing_regressors(t):
             u[a] += self._values[name] * regressor
         return u
@@ -94,7 +101,7 @@ class Utilities:
         """By name: the derivative of the sum of weights (action, listed state) * u, for terms that use the period."""
         slopes = np.zeros(len(self.names))
         for name, a, regressor in self._changing_regressors(t):
-            total = regressor[0] * weights[a].sum() if len(regressor) == 1 else regressor[states] @ weights[a]
+            total = regressor[0] * weights[a].sum() if len(regressor) == 1 else regressor.take(states) @ weights[a]
             slopes[self.names.index(name)] += total
         return slopes
 
@@ -121,3 +128,17 @@ class Utilities:
             u.ravel()[self._closed] = UNAVAILABLE
         self._u, self._first_time = u, False
         return u
+
+    def write_listed(self, t: int, states: Ints, u: Floats) -> None:
+        """Into `u` (action, listed state). Terms that use the period are added in those states alone, if they can be:
+        an action that is unavailable stays so whatever is added."""
+        if self._first_time or self._closing or not self.is_sum_of_terms:
+            life_cycle.at_listed(self(t), states, u)
+            return
+        life_cycle.at_listed(self._steady_sum(), states, u)
+        for name, a, regressor in self._changing_regressors(t):
+            if len(regressor) == 1:
+                u[a] += self._values[name] * regressor
+            else:
+                life_cycle.add_listed(regressor, float(self._values[name]), states, u[a])
+            self._due = t

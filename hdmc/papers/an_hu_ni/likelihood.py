@@ -6,6 +6,7 @@ import numpy as np
 
 from hdmc.arrays import Floats, Values
 from hdmc.kernels import solver
+from hdmc.kernels.fixed_point import solve_stationary
 from hdmc.model.likelihood import Likelihood, Notes
 from hdmc.papers.an_hu_ni.kernels import chain_of_type, empty_work, forward, logit_transitions
 from hdmc.papers.an_hu_ni.terms import Index, Terms
@@ -63,7 +64,7 @@ class ForwardLikelihood(Likelihood):
             q = self.q[k].reshape(-1, 1 + len(x))
             logit_transitions(self.rivals[k], self.ends, x, q, form.beliefs.base, form.beliefs.slope, self._work[0][0])
             arrays = self.out.p[0], self.out.score[0], self.q[k], self.p[k], self.step[k], self.mass[k]
-            if not (solver.solve_stationary(form, x, self.out, True) and chain_of_type(*arrays, *self._work)):
+            if not (solve_stationary(form, x, self.out, True) and chain_of_type(*arrays, *self._work)):
                 return False
         shares, first = np.array([self.share, -self.share]), self.share[0] + self.share[1:] @ x
         shares[:, 0] = first, 1.0 - first

@@ -17,6 +17,7 @@ from hdmc.fitting.objective import Objective
 from hdmc.fitting.scoring import best_from
 from hdmc.kernels import solver
 from hdmc.kernels.counts import accumulate
+from hdmc.kernels.fixed_point import solve_stationary
 from hdmc.model.base import Model
 from hdmc.model.logits import Logit, by_outcome
 from hdmc.papers.an_hu_ni.first_stage import Recovered, first_stage
@@ -44,7 +45,7 @@ class _WholeValue(Objective):
         total, gradient[:], information[:] = 0.0, 0.0, 0.0
         score, part = np.zeros_like(gradient), np.zeros_like(information)
         for form, counts in zip(self.forms, self.counts, strict=True):
-            if not solver.solve_stationary(form, x, self.out, True):
+            if not solve_stationary(form, x, self.out, True):
                 return -np.inf
             total += accumulate(counts, self.out, 0, score, part)
             gradient += score

@@ -7,9 +7,10 @@ import numpy as np
 from hdmc.arrays import Floats
 from hdmc.kernels.ascent import INFORMATION, SCORE, TRIAL, Search, advance, begin, keep_best
 from hdmc.kernels.counts import accumulate
+from hdmc.kernels.fixed_point import solve_for_utilities, solve_stationary
 from hdmc.kernels.jit import inner, kernel
 from hdmc.kernels.linalg import add_multiple, dot, fill
-from hdmc.kernels.solver import WARM, Form, Solution, solve_for_utilities, solve_stationary
+from hdmc.kernels.solver import WARM, Form, Solution
 
 
 class Restriction(NamedTuple):
