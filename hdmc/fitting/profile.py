@@ -107,7 +107,7 @@ class Profile:
         return self.top - point.height > self.cutoff
 
     def _maximum(self, value: float, starts: Sequence[Floats]) -> Point:
-        with self.maxima.space.roughly():
+        with self.maxima.space.roughly(self.top - self.cutoff):
             point = self.target.maximum(self.terrain.objective, value, starts)
             if not point.converged and self.terrain.objective is not self.maxima.objective:
                 point = self.target.maximum(self.maxima.objective, value, [point.x])  # the top's Hessian misled it

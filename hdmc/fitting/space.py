@@ -142,9 +142,10 @@ class Space:
         """For the time of a block, each start has this many evaluations, and at most this patience."""
         return self.search.changed(evaluations=evaluations, patience=min(patience, self.search.patience))
 
-    def roughly(self) -> contextlib.AbstractContextManager[None]:
-        """For the time of a block, a costly search ends as soon as the height is known well enough for a profile."""
-        return self.search.changed(tolerance=2e-4) if self.settings.costly else contextlib.nullcontext()
+    def roughly(self, floor: float = math.nan) -> contextlib.AbstractContextManager[None]:
+        """For the time of a block, a costly search ends as soon as the height is known well enough for a profile.
+        Far from the profile's `floor`, that is sooner."""
+        return self.search.changed(tolerance=2e-4, floor=floor) if self.settings.costly else contextlib.nullcontext()
 
     def stalled(self, x: Floats) -> list[int]:
         """The free parameters that are at or near a value where their score is 0 whatever the data."""

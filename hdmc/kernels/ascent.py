@@ -26,11 +26,13 @@ from hdmc.kernels.quadratic import Region, Scratch, best_step, empty_scratch
 TRIAL, SCORE, X, GRADIENT, _STEP, _SCALE, _GAP, _CHANGE, BEST = range(9)
 INFORMATION, _HELD_INFORMATION, _SECANT, _CURVATURE = range(4)
 OBJECTIVE, CONVERGED, EVALUATIONS, LIMIT, BEST_OBJECTIVE, BEST_CONVERGED, PATIENCE = range(7)
-_DAMPING, _PREDICTED, _CORRECTING, _USE_SECANT, _GROWTH, ENDED, ENOUGH, _EVER = range(7, 15)
-_SETTINGS = {"evaluations": LIMIT, "patience": PATIENCE, "tolerance": ENOUGH, "best": BEST_OBJECTIVE}
+_DAMPING, _PREDICTED, _CORRECTING, _USE_SECANT, _GROWTH, ENDED, ENOUGH, _EVER, _FLOOR = range(7, 16)
+_SETTINGS = {"evaluations": LIMIT, "patience": PATIENCE, "tolerance": ENOUGH, "best": BEST_OBJECTIVE, "floor": _FLOOR}
 
 #: The usual ENOUGH: a search ends when the next step would gain less, plus the rounding error of the objective.
 TOLERANCE = 1e-9
+#: Where a height is only to be compared with a floor, a gain below this share of the distance from it is enough too.
+OF_DISTANCE = 0.02
 _LEAST_DAMPING = 1e-13
 _MARGIN, _UNDAMPED = 2e-3, 1e-2
 #: A start has joined an earlier one when it is this little below that one's end, and this share of each range from it.
@@ -75,7 +77,8 @@ class Search(NamedTuple):
 
     @contextmanager
     def changed(self, **settings: float) -> Iterator[None]:
-        """For the time of a block: other `evaluations` from each start, `patience`, `tolerance` or `best` height."""
+        """For the time of a block: other `evaluations` from each start, `patience`, `tolerance`, `best` height or
+        `floor`."""
         numbers, before = self.numbers, {}
         for name, value in settings.items():
             slot = _SETTINGS[name]
@@ -114,8 +117,8 @@ def empty_search(region: Region, limit: int, patience: float, starts: int = 1) -
     """A start is given up when `patience` times its undamped forecast would not take it past the best so far."""
     size = len(region.lower)
     vectors, matrices, ends = np.zeros((9, size)), np.zeros((4, size, size)), np.zeros((starts, size + 2))
-    search = Search(vectors, matrices, np.zeros(15), region, empty_scratch(region), ends)
-    search.numbers[[LIMIT, PATIENCE, ENOUGH]] = limit, patience, TOLERANCE
+    search = Search(vectors, matrices, np.zeros(16), region, empty_scratch(region), ends)
+    search.numbers[[LIMIT, PATIENCE, ENOUGH, _FLOOR]] = limit, patience, TOLERANCE, np.nan
     return search
 
 
@@ -268,6 +271,8 @@ def advance(search: Search, objective: float) -> bool:
     numbers[_CORRECTING] = 0.0
 
     tolerance = numbers[ENOUGH] + 4e-15 * abs(numbers[OBJECTIVE])
+    if np.isfinite(numbers[_FLOOR]):
+        tolerance += OF_DISTANCE * abs(numbers[OBJECTIVE] - numbers[_FLOOR])
     may_relax = usable and gain > 0.0
     while numbers[_DAMPING] < 1e12:
         forecast = _propose(search, vectors[X], vectors[GRADIENT], matrices[_HELD_INFORMATION], numbers[_USE_SECANT])
