@@ -1,6 +1,5 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
-import gc
 import io
 import logging
 import os
@@ -12,6 +11,7 @@ import click
 
 from hdmc.cli import fits, models, results, runs
 from hdmc.errors import COMMAND_LINE, HdmcError
+from hdmc.garbage import collect_seldom
 from hdmc.interrupts import never_lost
 from hdmc.progress import reporting
 from hdmc.version import __version__
@@ -100,7 +100,7 @@ def _has_address_limit() -> bool:
 
 
 def main() -> None:
-    gc.set_threshold(50_000)  # at the usual 700, collecting takes a tenth of the imports' time
+    collect_seldom()
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"
     if _has_address_limit():

@@ -8,8 +8,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from hdmc.discrete.model import DiscreteModel
-from hdmc.files.columns import Columns
-from hdmc.files.layout import state_columns
+from hdmc.files.columns import Columns, state_columns
 from hdmc.model.base import Model
 from hdmc.model.primitives import Linear
 from hdmc.model.released import panel_rules_of

@@ -27,6 +27,7 @@ from hdmc.config.plugin_modules import (
 from hdmc.errors import InputError, warn
 from hdmc.estimators.base import ESTIMATORS, Estimator
 from hdmc.files.text import read_text
+from hdmc.garbage import outside_code_ran
 
 
 class Plugin(NamedTuple):
@@ -61,6 +62,7 @@ def digest_of(*sources: bytes) -> str:
 def _load_installed() -> None:
     importlib.import_module("hdmc.papers")
     for point in importlib.metadata.entry_points(group="hdmc.plugins"):
+        outside_code_ran.set()
         try:
             point.load()
         except Exception as error:  # one broken package must not stop studies that do not use it
@@ -112,6 +114,7 @@ def load_plugins(plugins: Sequence[str | Path | Plugin] = ()) -> None:
         read = [each if isinstance(each, Plugin) else _read(Path(each)) for each in plugins]
         _refuse_namesakes(read)
         for given, plugin in zip(plugins, read, strict=True):
+            outside_code_ran.set()
             if plugin.source is not None:
                 _execute(plugin, Path(given.name if isinstance(given, Plugin) else given))
             elif plugin.pickled is not None:

@@ -1,9 +1,14 @@
 """The key `data:` of a config: which column of a file holds what."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, AliasChoices, BeforeValidator, Field
 
+from hdmc.errors import InputError
+from hdmc.files.names import normal
+from hdmc.model.base import Model
+from hdmc.model.states import Variable
 from hdmc.settings import OneOrMore, Settings, Text, Whole
 
 
@@ -59,3 +64,27 @@ class Columns(Settings):
     dates: Literal["day-first", "month-first"] | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     sheet: Text | None = None
+
+
+def state_columns(model: Model, columns: Columns, header: Sequence[str] | None = None) -> dict[str, Variable]:
+    """The file's columns for the state, each with the values that it may hold."""
+    variables, given = model.states.own.variables, columns.state
+    needs_none = model.states.own.size == 1 and (model.states.covariates or header is not None)
+    if needs_none and given == "state" and "state" not in (header or ()):
+        return {}
+    names = [variable.name for variable in variables]
+    if isinstance(given, str):
+        alone = variables[0]
+        if len(names) == 1 and (
+            normal(alone.name) in ("state", normal(given)) or alone.edges or isinstance(alone.values[0], str)
+        ):
+            usual = given == "state" and header is not None and given not in header
+            return {alone.name if usual else given: alone}
+        if given != "state" or header is None or given in header:
+            return {given: Variable("state", tuple(range(model.states.own.size)))}
+        given = names
+    if isinstance(given, dict) and given.keys() <= set(names):
+        given = [given.get(name, name) for name in names]
+    if len(given) != len(names) or isinstance(given, dict):
+        raise InputError(f"data.state: give one column for each of the state's variables: {', '.join(names)}")
+    return dict(zip(given, variables, strict=True))

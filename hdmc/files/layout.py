@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hdmc.arrays import Bools
 from hdmc.errors import InputError, suggest
-from hdmc.files.columns import Columns
+from hdmc.files.columns import Columns, state_columns
 from hdmc.files.definitions import AS_DEFINED, Definition, definitions_of, in_use
 from hdmc.files.names import normal
 from hdmc.files.outcomes import source_of
@@ -12,30 +12,6 @@ from hdmc.files.wide import Wide, columns_by_wave
 from hdmc.model.base import Model
 from hdmc.model.released import panel_rules_of
 from hdmc.model.states import Variable
-
-
-def state_columns(model: Model, columns: Columns, header: Sequence[str] | None = None) -> dict[str, Variable]:
-    """The file's columns for the state, each with the values that it may hold."""
-    variables, given = model.states.own.variables, columns.state
-    needs_none = model.states.own.size == 1 and (model.states.covariates or header is not None)
-    if needs_none and given == "state" and "state" not in (header or ()):
-        return {}
-    names = [variable.name for variable in variables]
-    if isinstance(given, str):
-        alone = variables[0]
-        if len(names) == 1 and (
-            normal(alone.name) in ("state", normal(given)) or alone.edges or isinstance(alone.values[0], str)
-        ):
-            usual = given == "state" and header is not None and given not in header
-            return {alone.name if usual else given: alone}
-        if given != "state" or header is None or given in header:
-            return {given: Variable("state", tuple(range(model.states.own.size)))}
-        given = names
-    if isinstance(given, dict) and given.keys() <= set(names):
-        given = [given.get(name, name) for name in names]
-    if len(given) != len(names) or isinstance(given, dict):
-        raise InputError(f"data.state: give one column for each of the state's variables: {', '.join(names)}")
-    return dict(zip(given, variables, strict=True))
 
 
 class Layout:

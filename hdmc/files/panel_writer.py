@@ -12,9 +12,8 @@ import numpy as np
 import pandas as pd
 
 from hdmc.errors import InputError
-from hdmc.files.columns import Columns
+from hdmc.files.columns import Columns, state_columns
 from hdmc.files.definitions import AS_DEFINED, definitions_of, in_use
-from hdmc.files.layout import state_columns
 from hdmc.files.outcomes import column_to_write
 from hdmc.files.output import as_text, replacing
 from hdmc.files.typed import RENAMED

@@ -33,6 +33,11 @@ def test_an_installed_package_is_found_by_its_entry_point(here):
     assert "the code of the plug-in gym_models" in process("run", CONFIG, "-r4", env=env, status=2).stderr
 
 
+def test_what_a_plugin_has_written_to_a_file_that_it_left_open_is_kept():
+    process("list", "--plugin", write("logs.py", "LOG = open('log', 'w')\nLOG.write('kept')\ndef unused(): ...\n"))
+    assert Path("log").read_text() == "kept"
+
+
 def test_a_config_alone_runs_no_code():
     write("code.py", "open('ran', 'w')")
     assert "unknown key" in refusal("run", write("m.yaml", MACHINE + "plugin: code.py\n"))
