@@ -1,6 +1,6 @@
 """This checkout against another, on the commands that users wait for:
 
-    python -m benchmarks.release CHECKOUT [tables|check|short|report]... [--nlsy FILE] [--pairs K]
+    python -m benchmarks.release CHECKOUT [first|tables|check|short|report]... [--nlsy FILE] [--pairs K]
 
 Both run in this environment, in turn, each with a cache of its own. Each checks and reports its own results of
 the studies that both have. FILE is Keane and Wolpin's (1997) sample, for examples/nlsy-logit.yaml.
@@ -11,6 +11,7 @@ import os
 import shutil
 import statistics
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from benchmarks.timing import Race, command, heading
@@ -22,10 +23,16 @@ def race(name: str, roots: list[Path], words: tuple[object, ...], pairs: int, co
     runs: list[list[tuple[float, float]]] = [[], []]
     for _ in range(pairs):
         for k, root in enumerate(roots):
+            cache = Path(f"cache{k}")
             if cold:
-                shutil.rmtree(f"cache{k}", ignore_errors=True)
+                shutil.rmtree(cache, ignore_errors=True)
             own = [root / word if str(word).startswith("results/") else word for word in words]
-            runs[k].append(command(*own, PYTHONPATH=str(root), HDMC_CACHE_DIR=f"cache{k}"))
+            timed_run = partial(command, *own, PYTHONPATH=str(root), HDMC_CACHE_DIR=str(cache))
+            compiled = set(cache.rglob("*.nbc"))
+            measured = timed_run()
+            if not cold and compiled != set(cache.rglob("*.nbc")):  # it had to compile first
+                measured = timed_run()
+            runs[k].append(measured)
     ours, theirs = ([seconds for seconds, _ in side] for side in runs)
     found = Race(statistics.median(ours), statistics.median(theirs), [b / a for a, b in zip(ours, theirs, strict=True)])
     here, there = (max(memory for _, memory in side) for side in runs)
@@ -42,8 +49,12 @@ def main(other: Path, parts: list[str], nlsy: Path | None, pairs: int) -> None:
     results = [f"results/{name}" for name in names if (HERE / "results" / name).exists()]
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
-        race("check, with an empty cache", roots, ("check", *results), pairs if "check" in parts else 1, cold=True)
+        if "first" in parts:
+            for what in (("wwx-table6",), ("--published", "--replications", 2)):
+                first = ("run", *what, "--overwrite", "--out", "first")
+                race(f"run {' '.join(map(str, what))}, with an empty cache", roots, first, pairs, cold=True)
         if "check" in parts:
+            race("check, with an empty cache", roots, ("check", *results), pairs, cold=True)
             race("check", roots, ("check", *results), pairs)
         if "short" in parts:
             for jobs in (1, 2):
@@ -65,7 +76,7 @@ def main(other: Path, parts: list[str], nlsy: Path | None, pairs: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("checkout", type=Path)
-    parser.add_argument("parts", nargs="*", default=["tables", "check", "short", "report"])
+    parser.add_argument("parts", nargs="*", default=["first", "tables", "check", "short", "report"])
     parser.add_argument("--nlsy", type=Path)
     parser.add_argument("--pairs", type=int, default=2)
     given = parser.parse_args()

@@ -1,7 +1,6 @@
 """What the estimators that minimise a distance share: weights that are estimated at a first estimate."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -66,4 +65,4 @@ class Minimising(Maximising):
             if end.height > first.top.height - first.reach and not first.summit.is_among(end.x, [first.top]):
                 with suppress(EstimationError):
                     ends.append(problem.climb(weighted, end.x))
-        return replace(Maxima.at(weighted, problem.space, max(ends, key=lambda end: end.height)), ends=tuple(ends))
+        return Maxima.at(weighted, problem.space, max(ends, key=lambda end: end.height)).changed(ends=tuple(ends))

@@ -1,7 +1,6 @@
 """Nested pseudo-likelihood (Aguirregabiria and Mira 2002), as An, Hu and Xiao (2018) use it in Section 6.1."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -95,7 +94,7 @@ class Npl(TwoSteps):
             return self._fixed_point(problem, objective)
         first = super().search(problem, objective)
         pseudo, found, _ = _stepped(cast(DiscreteObjective, first.objective), problem.space, first.top, self.steps - 1)
-        return replace(Maxima.at(pseudo, problem.space, found), starts=first.starts)
+        return Maxima.at(pseudo, problem.space, found).changed(starts=first.starts)
 
     def _fixed_point(self, problem: Problem, objective: DiscreteObjective) -> SampleMaxima:
         space, random = problem.space, problem.random_starts(objective)

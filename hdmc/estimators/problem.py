@@ -7,7 +7,7 @@ import time
 import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -115,7 +115,7 @@ class Problem:
         relabel = as_it_is if ties_types else self.relabelling(sample)
         top = maxima.top._replace(x=relabel(maxima.top.x))
         stated = top if options.stated_search else None
-        maxima = replace(maxima, summit=Summit(objective, space, top), relabel=relabel, reach=self.reach, stated=stated)
+        maxima = maxima.changed(summit=Summit(objective, space, top), relabel=relabel, reach=self.reach, stated=stated)
         if options.chaotic and not thorough:
             return maxima
         if stated and thorough:

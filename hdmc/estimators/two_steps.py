@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -158,4 +157,4 @@ def _with_types_matched(problem: Problem, pseudo: MixtureObjective, found: Sampl
         top, ends = problem.climb(pseudo, x), []
     else:
         top, ends = found.top, [end for end in found.ends if pseudo.at(end.x)[0] > -np.inf]
-    return replace(Maxima.at(pseudo, problem.space, top), starts=found.starts, ends=tuple(ends))
+    return Maxima.at(pseudo, problem.space, top).changed(starts=found.starts, ends=tuple(ends))

@@ -1,7 +1,6 @@
 """A search of the whole parameter space for other points that give the same choices as a given one."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -69,7 +68,7 @@ def other_points(
     if not gradient @ invert(information).covariance @ gradient < 1e-3:
         return None
     first = Maxima.at(objective, space, LocalMaximum(given, top, True))
-    maxima = replace(first, relabel=relabel, reach=reach * WEIGHT)
+    maxima = first.changed(relabel=relabel, reach=reach * WEIGHT)
     for start in with_progress(_starts(space, given), len(space.starts), "starts", "looking for equivalent points"):
         maxima = maxima.climbed_from(start)
     axes = [j for j, axis in enumerate(space.axes) if axis.is_multimodal or not space.settings.costly]

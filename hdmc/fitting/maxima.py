@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -82,6 +82,13 @@ class Maxima(Generic[Of]):
     def at(objective: AnObjective, space: Space, found: LocalMaximum) -> "Maxima[AnObjective]":
         return Maxima(objective, space, Summit(objective, space, found), space.starts)
 
+    def changed(self, **fields: Any) -> Self:
+        """Every fit calls this several times, and `replace` is slow with so many fields."""
+        found = object.__new__(type(self))
+        vars(found).update(vars(self), **fields)
+        vars(found).pop("estimate", None)  # which is cached
+        return found
+
     @property
     def top(self) -> LocalMaximum:
         return self.summit.maximum
@@ -105,7 +112,7 @@ class Maxima(Generic[Of]):
         return [*self.seen, *((each.x, each.height) for each in (*self.lower, *self.ends))]
 
     def having_seen(self, points: Iterable[Witness]) -> Self:
-        return replace(self, seen=(*self.seen, *points))
+        return self.changed(seen=(*self.seen, *points))
 
     def with_end(self, end: LocalMaximum) -> Self:
         """The search that led to it is finished first, if it was given up."""
@@ -131,9 +138,9 @@ class Maxima(Generic[Of]):
         if exceeds(maximum.height, self.top.height):
             summit = Summit(self.objective, self.space, maximum)
             lower = tuple(each for each in known if each.converged and not summit.is_among(each.x, [maximum]))
-            return replace(self.having_seen(each[:2] for each in known), summit=summit, lower=lower)
+            return self.having_seen(each[:2] for each in known).changed(summit=summit, lower=lower)
         if maximum.converged and not self.summit.is_among(maximum.x, known):
-            return replace(self, lower=(*self.lower, maximum))
+            return self.changed(lower=(*self.lower, maximum))
         return self.having_seen([maximum[:2]])
 
 
@@ -186,7 +193,7 @@ def explored(maxima: Maxima[AnObjective], thorough: bool) -> Maxima[AnObjective]
             is_wanted = is_suspect and maxima.summit.sd[j] < axis.usual_range / 10
         if is_wanted:
             maxima = scanned(maxima, j)
-    return replace(maxima, is_explored=True)
+    return maxima.changed(is_explored=True)
 
 
 def maximise(objective: AnObjective, space: Space, starts: Floats | None = None) -> Maxima[AnObjective]:

@@ -172,6 +172,16 @@ class CompiledChoiceObjective(ChoiceObjective):
             return -np.inf
         return float(np.vdot(self.counts.choices, solver.out.log_p))
 
+    def first_step_noise(self, x: Floats, outer_product: bool = False) -> Floats:
+        transitions, solver = self.transitions, self.solver()
+        if not transitions or outer_product or self.choice_step or self.observations or not solver.solve(x):
+            return super().first_step_noise(x, outer_product)
+        expected = self.counts.choices.sum(axis=1, keepdims=True) * solver.out.p
+        on_ev = np.multiply(-solver.weight_on_future * expected, solver.out.score.transpose(3, 0, 1, 2), order="C")
+        slopes = np.zeros((len(x), len(transitions.moves)))
+        solver.reverse_on_table(x, on_ev, transitions.by_part(slopes))
+        return transitions.influence(slopes) * np.sqrt(transitions.expected_moves)
+
     def forget(self) -> None:
         self.solver().forget()
 

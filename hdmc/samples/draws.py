@@ -6,11 +6,13 @@ and every other method that hdmc calls. If NumPy changes another, override it he
 """
 
 import ctypes
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+
+from hdmc.arrays import Floats, Ints
 
 _pointer_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
@@ -24,6 +26,22 @@ def uniform_source(rng: np.random.Generator) -> Iterator[int]:
         yield _pointer_in(rng.bit_generator.capsule, b"BitGenerator")
 
 
+@contextmanager
+def dividing(rng: np.random.Generator) -> Iterator[Callable[[Ints, Floats], Ints]]:
+    """For the time of a block, multinomial draws from totals (row) and chances (row, outcome), at the least cost for
+    each. Numba would compile the kernel again for arrays that are strided or cannot be written."""
+    from hdmc.kernels.binomial import fill_multinomial  # Numba is slow to import, and reading results needs none
+
+    def divided(totals: Ints, chances: Floats) -> Ints:
+        counts = np.zeros(chances.shape, np.int64)
+        if not fill_multinomial(source, totals, chances, counts):
+            raise ValueError("a draw needs a total of 0 or more, and chances from 0 to 1 that sum to at most 1")
+        return counts
+
+    with uniform_source(rng) as source:
+        yield divided
+
+
 class LastingGenerator(np.random.Generator):
     """A generator whose binomial and multinomial draws are those of NumPy 2.0 to 2.4."""
 
@@ -31,8 +49,6 @@ class LastingGenerator(np.random.Generator):
         return type(self), (self.bit_generator,)
 
     def multinomial(self, n: Any, pvals: Any, size: Any = None) -> Any:
-        from hdmc.kernels.binomial import fill_multinomial  # Numba is slow to import, and reading results needs none
-
         totals, chances = np.asarray(n), np.asarray(pvals, float)
         if chances.ndim == 0 or chances.shape[-1] == 0:
             raise ValueError("a multinomial draw needs the chance of at least one outcome")
@@ -40,14 +56,9 @@ class LastingGenerator(np.random.Generator):
         if size is not None or totals.shape != shape:
             shape = np.broadcast_shapes(totals.shape, shape) if size is None else np.broadcast_shapes(size)
             totals, chances = np.broadcast_to(totals, shape), np.broadcast_to(chances, (*shape, outcomes))
-        # Copies, because Numba would compile the kernel again for arrays that are strided or cannot be written.
         totals = totals.astype(np.int64, casting="safe" if np.ndim(n) else "unsafe").ravel()
-        chances = np.array(chances, order="C").reshape(-1, outcomes)
-        counts = np.zeros(chances.shape, np.int64)
-        with uniform_source(self) as source:
-            if not fill_multinomial(source, totals, chances, counts):
-                raise ValueError("a draw needs a total of 0 or more, and chances from 0 to 1 that sum to at most 1")
-        return counts.reshape(*shape, outcomes)
+        with dividing(self) as divided:
+            return divided(totals, np.array(chances, order="C").reshape(-1, outcomes)).reshape(*shape, outcomes)
 
     def binomial(self, n: Any, p: Any, size: Any = None) -> Any:
         p = np.asarray(p, float)

@@ -17,7 +17,7 @@ from hdmc.model.description import Description
 from hdmc.model.logits import log_softmax
 from hdmc.model.transition import LEAVES
 from hdmc.samples.base import EXIT, KIND, WEIGHT, Counts, Panel, no_panel
-from hdmc.samples.draws import generator
+from hdmc.samples.draws import dividing, generator
 from hdmc.samples.visits import Visits
 from hdmc.simulating.histories import HiddenChain
 from hdmc.simulating.multinomial import in_proportion, on_grid, redrawn, right_aligned
@@ -109,11 +109,13 @@ class Flows:
         return Counts(n=n, choices=choices.reshape(shape), moves=moves)
 
     def draw(self, n: int, rng: np.random.Generator) -> Counts | Visits:
-        model, present, flows = self.model, rng.multinomial(n, self.initial), []
-        for t in range(model.periods):
-            flows.append(rng.multinomial(present, self.chances[min(t, len(self.chances) - 1)]).ravel())
-            following = self._bins[min(t, len(self._bins) - 1)][1]
-            present = np.bincount(following, flows[-1], len(present) + 1)[1:].astype(np.int64)
+        model, flows = self.model, []
+        with dividing(rng) as divided:
+            present = divided(np.array([n], np.int64), self.initial[None])[0]
+            for t in range(model.periods):
+                flows.append(divided(present, self.chances[min(t, len(self.chances) - 1)]).ravel())
+                following = self._bins[min(t, len(self._bins) - 1)][1]
+                present = np.bincount(following, flows[-1], len(present) + 1)[1:].astype(np.int64)
         sample: Counts | Visits
         if model.transitions.by_period or model.transitions.has_exit:
             sample = replace(visits_in_steps(model, self._steps(flows)), n=n)

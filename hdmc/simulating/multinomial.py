@@ -15,7 +15,7 @@ def on_grid(probabilities: Floats) -> Floats:
     A binomial draw takes another path on either side of 1/2, where a symmetric design would leave it to rounding.
     """
     totals = probabilities.cumsum(axis=-1)
-    return np.diff(np.round(totals / totals[..., -1:] * 2.0**42), prepend=0.0) / 2.0**42
+    return np.ascontiguousarray(np.diff(np.round(totals / totals[..., -1:] * 2.0**42), prepend=0.0) / 2.0**42)
 
 
 def redrawn(totals: Floats, probabilities: Floats, rng: np.random.Generator) -> Floats:

@@ -217,6 +217,12 @@ class CompiledSolver(Solver):
             return
         on_ev = np.zeros((len(weights), *self.out.p.shape))
         on_ev[:, self._period, :, self._state] = weights.swapaxes(0, 1)
+        by_value = self.reverse_on_table(x, on_ev, by_part)
+        if self._inverting:
+            yield 0, by_value[:, None] * by_log_odds(self.out.step.derivatives[0])
+
+    def reverse_on_table(self, x: Floats, on_ev: Floats, by_part: Mapping[int, Floats]) -> Floats:
+        """For weights (sum, period, action, state). With an infinite horizon it gives the derivatives in V."""
         form, out, states = self._solved_form, self.out, self.shape[1]
         by_value = np.zeros((len(on_ev), states))
         by_entry, work = np.zeros((len(on_ev), len(out.q))), np.zeros((2, states))
@@ -228,8 +234,7 @@ class CompiledSolver(Solver):
         if by_part:
             for k, slopes in self._entries.by_part(by_entry, by_part, self._pool_at(x)).items():
                 by_part[k][:] += slopes
-        if self._inverting:
-            yield 0, by_value[:, None] * by_log_odds(out.step.derivatives[0])
+        return by_value
 
     def _pool_at(self, x: Floats) -> Floats:
         if len(self._entries.factors) == 1 or not self._free_beliefs:  # no estimated entry is times a free belief

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import functools
 import os
 import signal
 import subprocess
@@ -32,7 +33,10 @@ def assert_as_unbroken():
 def stalled_run(jobs):
     """A run that has saved some work and will go no further."""
     Path("stall").touch()
-    with subprocess.Popen([*HDMC, *RUN, jobs], stderr=subprocess.PIPE, text=True, start_new_session=True) as run:
+    heed_ctrl_c = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a shell's background job ignores it
+    with subprocess.Popen(
+        [*HDMC, *RUN, jobs], stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=heed_ctrl_c
+    ) as run:
         try:
             wait_for(stored)
             yield run
