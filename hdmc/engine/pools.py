@@ -47,6 +47,15 @@ def _attend(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+@contextmanager
+def _in_this_process(run: str) -> Iterator[Mapper]:
+    try:
+        yield lambda function, arguments: (function(*each) for each in arguments)
+    finally:
+        if run:
+            end_programs_of_run(run)
+
+
 @dataclass(frozen=True)
 class Pool:
     jobs: int | None = None  # all cores
@@ -56,9 +65,11 @@ class Pool:
 
     @property
     def size(self) -> int:
+        if self.jobs and self.jobs > 0:
+            return self.jobs
         from joblib import cpu_count
 
-        return self.jobs if self.jobs and self.jobs > 0 else cpu_count()
+        return int(cpu_count())
 
     @property
     def in_parent(self) -> bool:
@@ -66,6 +77,8 @@ class Pool:
 
     def open(self, run: str = "") -> AbstractContextManager[Mapper]:
         """With the name of a run, the programs that its fits have started are ended afterwards."""
+        if self.in_parent:
+            return _in_this_process(run)
         return self._on_dask(run) if self.backend == "dask" else self._on_joblib(run)
 
     @contextmanager
@@ -73,12 +86,10 @@ class Pool:
         from joblib import Parallel, delayed, parallel_config
 
         with ExitStack() as stack:
-            options: dict[str, Any] = {"n_jobs": self.size}
             if run:
                 stack.callback(end_programs_of_run, run)
-            if not self.in_parent:
-                stack.enter_context(parallel_config("loky", inner_max_num_threads=1))
-                options |= {"initializer": _attend, "initargs": (os.getpid(),), "max_nbytes": None}
+            stack.enter_context(parallel_config("loky", inner_max_num_threads=1))
+            options = {"n_jobs": self.size, "initializer": _attend, "initargs": (os.getpid(),), "max_nbytes": None}
 
             def mapper(function: Callable[..., Any], arguments: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
                 parallel = Parallel(batch_size=1, return_as="generator_unordered", **options)

@@ -13,10 +13,12 @@ import time
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import platformdirs
-from filelock import FileLock, Timeout
+
+if TYPE_CHECKING:
+    from filelock import FileLock
 
 #: The holder of a lock touches a file every second. One that has not for so many seconds is not waited for.
 STALE_SECONDS = 10.0
@@ -117,14 +119,14 @@ class Entry:
             with contextlib.suppress(OSError):
                 path.unlink()
 
-    def _wait_for(self, lock: FileLock, pulse: Path) -> bool:
+    def _wait_for(self, lock: "FileLock", pulse: Path) -> bool:
         """False if the lock cannot be had: its holder shows no sign of life, or the file system has no locks."""
         last, since = _modified(pulse), time.monotonic()
         while True:
             try:
                 lock.acquire(timeout=1.5)
                 return True
-            except Timeout:
+            except TimeoutError:
                 if (now := _modified(pulse)) != last:
                     last, since = now, time.monotonic()
                 elif _stale_seen.is_set() or time.monotonic() - since > STALE_SECONDS:
@@ -136,6 +138,8 @@ class Entry:
     @contextlib.contextmanager
     def in_turn(self) -> Iterator[None]:
         """The lock only saves work. Without it two processes compile the same code, and each file is still whole."""
+        from filelock import FileLock  # it is slow to import, and a warm cache needs no lock
+
         lock, pulse, done = FileLock(self.folder / "compile.lock"), self.folder / "pulse", threading.Event()
 
         def beat() -> None:
