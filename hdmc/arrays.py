@@ -38,12 +38,3 @@ def distinct(keys: Ints) -> tuple[Ints, Ints]:
     is_seen = np.zeros(size, bool)
     is_seen[keys] = True
     return np.flatnonzero(is_seen), (is_seen.cumsum() - 1)[keys]
-
-
-def tallied(keys: Ints) -> tuple[Ints, Floats]:
-    """The distinct keys, which are 0 or more, and how often each occurs."""
-    if keys.max(initial=0) > 4 * len(keys):
-        seen, counts = np.unique(keys, return_counts=True)
-        return seen, counts.astype(float)
-    every = sums_at(keys, None, 0)
-    return np.flatnonzero(every), every[every > 0]

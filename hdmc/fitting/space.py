@@ -104,7 +104,7 @@ class Space:
 
     def inside(self, point: Floats) -> Floats:
         """A point of the region near this one."""
-        x = point.clip(self.lower, self.upper)
+        x = np.minimum(np.maximum(point, self.lower), self.upper)
         for group, room in self.simplexes:
             lower = self.lower[group]
             above, spare = x[group] - lower, max(room - lower.sum(), 0.0)

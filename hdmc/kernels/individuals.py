@@ -19,6 +19,8 @@ FIRST_ROW, IS_CERTAIN, GIVEN, MOVED, END, PERIOD_STRIDE, ACTION_STRIDE, TYPE_STR
 STATE_STRIDE, SIZE, STRIDE = range(3)
 #: The rows of a period's results.
 WHO, ACTION, FOLLOWING, LEFT = range(4)
+#: The rows of the table of those who are living.
+ID, STATE, KIND = range(3)
 _STAYS = 0
 
 
@@ -123,3 +125,37 @@ def live_period(
             done += count
             for i in range(begun, done):
                 out[i, ACTION] = a
+
+
+@kernel
+def record_period(out: Ints, t: int, living: Ints, count: int, row: Ints) -> int:
+    """`living` (ID | STATE | KIND, individual) starts with the `count` who have lived this period. Their (individual,
+    period, state, action, exit, next state) go to `row`, and those who go on take their place. It gives their number.
+    """
+    for i in range(count):
+        who = uintp(out[i, WHO])
+        row[0, i], row[1, i], row[2, i] = living[ID, who], t, living[STATE, who]
+        row[3, i], row[4, i], row[5, i] = out[i, ACTION], out[i, LEFT], out[i, FOLLOWING]
+        out[i, WHO] = living[KIND, who]
+    remaining = 0
+    for i in range(count):
+        living[ID, remaining], living[STATE, remaining], living[KIND, remaining] = row[0, i], row[5, i], out[i, WHO]
+        remaining += row[5, i] >= 0
+    return remaining
+
+
+@kernel
+def count_period(row: Ints, keys: Ints, start: Ints, choices: Floats, moves: Floats) -> None:
+    """Add a `row` of `record_period` to the counts of choices (action, state) and of moves. These are in the order of
+    `keys`, which is sorted, and has (action * states + state) * states + next state. `start` has each cell's first."""
+    states = choices.shape[1]
+    for i in range(row.shape[1]):
+        choices[uintp(row[3, i]), uintp(row[2, i])] += 1.0
+        if row[5, i] >= 0:
+            cell = row[3, i] * states + row[2, i]
+            key, entry, last = cell * states + row[5, i], start[uintp(cell)], start[uintp(cell + 1)] - 1
+            while entry < last:
+                middle = (entry + last) >> 1
+                is_passed = keys[uintp(middle)] < key
+                entry, last = middle + 1 if is_passed else entry, last if is_passed else middle
+            moves[uintp(entry)] += 1.0

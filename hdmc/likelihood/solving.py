@@ -7,7 +7,7 @@ are cells (visit, action) for one type and histories for a mixture.
 import copy
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
@@ -163,8 +163,11 @@ class SolvingObjective(SampleObjective):
         self._last.clear()
         return self.work.lend(self, self.estimate, self._prepare_all)
 
+    def reusing(self) -> AbstractContextManager[None]:
+        return nullcontext() if self.model.horizon else self._reusing_fixed_points()
+
     @contextmanager
-    def reusing(self) -> Iterator[None]:
+    def _reusing_fixed_points(self) -> Iterator[None]:
         try:
             with reusing(self.solvers()):
                 yield

@@ -118,14 +118,15 @@ class Entries:
         return {k: sums[:, self.edges[k] : self.edges[k + 1]] for k in wanted}
 
     @cached_property
-    def _sorted(self) -> tuple[Ints, Ints]:
+    def in_order(self) -> tuple[Ints, Ints]:
+        """The sorted keys row * states + target, and the entry of each."""
         keys = self.row * self.states + self.target
         order = np.argsort(keys, kind="stable")
         return keys[order], order
 
     def entry_of(self, row: Ints, target: Ints) -> Ints:
         """The entry of each move; one past the last for a move that none allows."""
-        (keys, order), wanted = self._sorted, row.astype(np.int64) * self.states + target
+        (keys, order), wanted = self.in_order, row.astype(np.int64) * self.states + target
         seen, which = distinct(wanted)
         place = np.searchsorted(keys, seen).clip(max=len(keys) - 1)
         return np.where(keys[place] == seen, order[place], len(keys))[which]

@@ -10,7 +10,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from hdmc.arrays import Floats, Ints, stable_order, sums_at, tallied
+from hdmc.arrays import Floats, Ints, stable_order
 from hdmc.kernels import individuals as kernels
 from hdmc.model.survey import Survey
 from hdmc.model.transition import STAYS, Table
@@ -70,7 +70,8 @@ class Individuals:
     def _enter(self, counts: Floats, split: Split) -> tuple[Ints, Ints, Floats]:
         """The first states and the types of some groups, and their counts."""
         _, outcome, counts = split(self.entering, np.zeros(len(counts), int), counts)
-        return self.first_states[outcome // self.types], outcome % self.types, counts
+        place = outcome // self.types
+        return self.first_states[place], outcome - place * self.types, counts
 
     def _moves(self, t: int, a: int, k: int, state: Ints, group: Ints, counts: Floats, split: Split) -> Iterator[Piece]:
         """What becomes of the groups that chose this action and move by the k-th transitions."""
@@ -112,24 +113,23 @@ class Individuals:
     ) -> tuple[list[Ints], list[Floats]]:
         """Each period's (individual, period, state, action, exit, next state or -1) and (outcome, row), for
         individuals who start so."""
-        ids, state, rows, outcomes = np.zeros(0, int), np.zeros(0, int), list[Ints](), list[Floats]()
-        model, last_start, kind = self.model, first_period.max(initial=0), kind.astype(int, copy=False)
+        living, count, rows, outcomes = np.empty((3, len(kind)), int), 0, list[Ints](), list[Floats]()
+        model, last_start = self.model, first_period.max(initial=0)
         for t in range(model.periods):
             if t <= last_start:
                 joining = np.flatnonzero(first_period == t)
-                ids, state = np.append(ids, joining), np.append(state, first_state[joining])
-            if not len(ids):
+                living[:, count : count + len(joining)] = joining, first_state[joining], kind[joining]
+                count += len(joining)
+            if not count:
                 continue
-            shocked = Shocked(self.solution, t, state, kind[ids], rng)
-            who, action, following, left = self._lived(shocked, rng)
+            _, own_state, own_kind = living[:, :count]
+            shocked = Shocked(self.solution, t, own_state, own_kind, rng)
+            lived = self._lived(shocked, rng)
             if model.outcome_equations:
+                who, action = lived[:2]
                 outcomes.append(shocked.outcomes(action[stable_order(who)])[:, who])
-            rows.append(row := np.empty((6, len(ids)), np.int32))
-            ids = ids[who]
-            row[0], row[1], row[2], row[3], row[4], row[5] = ids, t, state[who], action, left, following
-            state = following.copy()
-            if state.min() < 0:
-                ids, state = ids[state >= 0], state[state >= 0]
+            rows.append(np.empty((6, count), np.int32))
+            count = kernels.record_period(lived.T, t, living, count, rows[-1])
         return rows, outcomes
 
     def _lived(self, shocked: Shocked, rng: np.random.Generator) -> Ints:
@@ -168,15 +168,12 @@ class Individuals:
     def _in_tables(self, n: int, rng: np.random.Generator) -> Counts:
         """As `collect` would count the panel, which is put in order only if it is asked for."""
         model, (rows, _, _) = self.model, self._from_period_one(n, rng)
-        (periods, actions, states), entries = shape_of(model), model.transitions.entries()
-        _, period, state, action, _, following = np.hstack([rows[0][:, :0], *rows[model.first_observed :]])
-        steps, counts = tallied(((period * np.int64(actions) + action) * states + state) * (states + 1) + following + 1)
-        place, following = np.divmod(steps, states + 1)
-        period, cell = np.divmod(place, actions * states)
-        used, moving = period >= model.first_choice, following > 0
-        place = place if model.horizon else cell
-        choices = sums_at(place[used], counts[used], periods * actions * states).reshape(periods, actions, states)
-        moves = sums_at(entries.entry_of(cell[moving], following[moving] - 1), counts[moving], len(entries.row))
+        choices, entries = np.zeros(shape_of(model)), model.transitions.entries()
+        (keys, order), moves = entries.in_order, np.zeros(len(entries.row))
+        for t, row in enumerate(rows[model.first_observed :], model.first_observed):
+            own = choices[t if model.horizon else 0] if t >= model.first_choice else np.zeros(choices.shape[1:])
+            kernels.count_period(row, keys, entries.start, own, moves)
+        moves[order] = moves.copy()
         found = Counts(n=n, choices=choices, moves=moves, deal=partial(panel_from, model, rows))
         return replace(found, as_drawn=lambda: Visits.of_table(found).statistics())
 
