@@ -53,6 +53,11 @@ ROWS: dict[str, dict[str, Any]] = {
     "The estimator reports the scenario `bonus`": {"estimators.counterfactuals": ["bonus"]},
     "The same with `interval: profile`": {"estimators.counterfactuals": ["bonus"], "estimators.interval": "profile"},
     "`interval: profile` alone": {"estimators.interval": "profile"},
+    "`transitions: estimated`": {"estimators.transitions": "estimated"},
+    "The same with the scenario `bonus`": {
+        "estimators.transitions": "estimated",
+        "estimators.counterfactuals": ["bonus"],
+    },
     "A utility that changes with the period": {"design.actions.work.utility": "-effort - 0.05 * period"},
     "Two hidden types": {"design.types": TYPES},
     "An outcome": {

@@ -135,18 +135,19 @@ def type_warnings(model: Model, sample: Sample, real: bool, p_present_bias: floa
     if model.share_logit or model.types_observed or not isinstance(sample, Visits) or not sample.histories:
         return
     late = sample.histories.period[sample.histories.firsts].any() or (real and sample.rows.late_starts)
+    start = "the choices that are used start" if model.first_choice > model.first_observed else "the panel starts"
     if late and model.random_effects:
         if not model.states.covariates:
             yield Doubt.of(
                 SpecificationWarning,
-                "the panel starts after period 1, so the first state may depend on the random effects, which this fit "
+                f"{start} after period 1, so the first state may depend on the random effects, which this fit "
                 "rules out. That can bias every estimate; add the first state as a covariate (Wooldridge 2005)",
             )
     elif late:
         regressors = ", ".join(variable.name for variable in model.states.own.variables if not variable.named)
         yield Doubt.of(
             SpecificationWarning,
-            "the panel starts after period 1, so the first state may depend on the type, which this fit rules out. "
+            f"{start} after period 1, so the first state may depend on the type, which this fit rules out. "
             "That can bias every estimate; let the types' shares depend on the first state, with the estimator's "
             f"option 'shares: [{regressors or '...'}]'",
         )

@@ -104,6 +104,15 @@ class Contrasts:
         self.rough: set[Row] = set()  # a model's further contrasts, such as medians, whose slopes jump
         self.at_estimate = self([fitted.values])
 
+    def move_to(self, fitted: FittedModel) -> None:
+        """To a fit that differs only in the probabilities of its transitions. The last one's model is used up."""
+        self.fitted, self.situations = fitted, self.exercise.situations(fitted.model)
+        for side, old in enumerate(self.aggregates):
+            model = self.situations[side].model
+            assert isinstance(model, DiscreteModel)
+            self.aggregates[side] = old.moved_to(model, model.choice_probabilities)
+        self.at_estimate = self([fitted.values])
+
     def notes(self) -> Iterator[str]:
         """What a reader of the rows has to know."""
         baseline, other = self.situations

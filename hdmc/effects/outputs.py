@@ -48,7 +48,11 @@ class EffectFunctions:
         self.rows: list[Row] = [every[k][1] for k in self.kept]
         self.rough = {row for each in self.contrasts for row in each.rough}
         self.names = [every[k][1].name_in(every[k][0]) for k in self.kept]
-        self.at_estimate = np.hstack([each.at_estimate.change[0] for each in self.contrasts])[self.kept]
+        self.at_estimate = self._changes(self.contrasts)
+        self._moved: list[Contrasts] = []  # for other transitions
+
+    def _changes(self, contrasts: Sequence[Contrasts]) -> Floats:
+        return np.hstack([each.at_estimate.change[0] for each in contrasts])[self.kept]
 
     def _is_shown(self, row: Row) -> bool:
         return row.is_total or self.shown.rows != "totals"
@@ -74,8 +78,11 @@ class EffectFunctions:
         """At the estimate, with other probabilities of the transitions."""
         model = self.fitted.model
         assert isinstance(model, DiscreteModel)
-        stated = tuple(part.as_stated() for part in parts)
-        return EffectFunctions(self.exercises, self.fitted.with_model(model.with_parts(stated)), self.shown).at_estimate
+        fitted = self.fitted.with_model(model.with_parts(tuple(part.as_stated() for part in parts)))
+        for each in self._moved:
+            each.move_to(fitted)
+        self._moved = self._moved or [Contrasts(each, fitted, self.shown.rows == "states") for each in self.exercises]
+        return self._changes(self._moved)
 
 
 def true_effects(design: Design, method: Method) -> dict[str, float]:

@@ -132,6 +132,11 @@ class Entries:
         return np.where(keys[place] == seen, order[place], len(keys))[which]
 
 
+def have_same_entries(parts: Sequence[Transition], others: Sequence[Transition]) -> bool:
+    """Were they made from each other, with other probabilities? The longer list may have further parts."""
+    return all(one.known.outcome is other.known.outcome for one, other in zip(parts, others, strict=False))
+
+
 @dataclass(frozen=True, eq=False)
 class Transitions:
     grid: Grid

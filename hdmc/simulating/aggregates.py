@@ -175,6 +175,14 @@ class Aggregates:
         found = self._new_totals(self.solve.names, {})
         return found if found and found.is_quick else None
 
+    def moved_to(self, model: Description, solve: ChoiceProbabilities) -> "Aggregates":
+        """For a model that differs only in the probabilities of its moves. It takes over this one's back end, and the
+        solvers of this one's model, so neither may be used again."""
+        found = Aggregates(model, solve, self.wanted)
+        if self._quick and self._quick.take(model.transitions.parts):
+            found._quick = self._quick
+        return found
+
     def _by_back_end(self, back_end: Totals, point: Point) -> Floats:
         model, x = self.model, np.array([point.values[name] for name in back_end.names])
         if not (found := back_end.at(x, Entering(point.entrants, {}))):

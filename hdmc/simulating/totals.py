@@ -9,7 +9,7 @@ derivative of one weighted sum of them at a time. With G_t(a, s) what a flow add
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,8 @@ from hdmc.kernels import life_cycle, population, solver
 from hdmc.model.description import Description
 from hdmc.model.grid import PERIOD, TYPE
 from hdmc.model.primitives import Primitive
-from hdmc.model.transitions import MOST_KEPT_ENTRIES, Transitions
+from hdmc.model.transition import Transition
+from hdmc.model.transitions import MOST_KEPT_ENTRIES, Entries, Transitions, have_same_entries
 from hdmc.settings import MOST_CELLS
 from hdmc.solving.backends.chain import WrittenChain
 from hdmc.solving.choosing import ChoiceProbabilities, is_compiled, larger_solver
@@ -57,6 +58,10 @@ class Totals(ABC):
 
     def _moves(self, k: int, t: int) -> life_cycle.Moves:
         return WrittenChain(self.model.transitions.of_type(k), t, {}).moves
+
+    def take(self, parts: tuple[Transition, ...]) -> bool:
+        """Put other probabilities of the same moves in place. False if it cannot."""
+        return False
 
     @abstractmethod
     def at(self, x: Floats, entering: Entering) -> TotalsAt | None:
@@ -96,6 +101,18 @@ class ForwardTotals(Totals):
         lives = population.Lives(out.p, out.log_p, out.score, *self._moves(k, 0)[:3], *spaces)
         enjoyed = population.Enjoyed(form.u, form.du, form.terminal, form.continuation, form.factors, form.dfactors)
         return TypeParts(out, lives, enjoyed, measures)
+
+    @cached_property
+    def _entries(self) -> list[Entries]:
+        return [self.model.transitions.of_type(k).entries() for k in range(len(self.solvers))]
+
+    def take(self, parts: tuple[Transition, ...]) -> bool:
+        if not have_same_entries(parts, self.model.transitions.parts):
+            return False
+        for own, entries, each in zip(self.solvers, self._entries, self._parts, strict=True):
+            own.believe(parts)
+            each.lives.chance[:] = entries.chances(entries.pool(parts, {}))
+        return True
 
     def parts_for(self, entering: Entering) -> list[TypeParts]:
         if entering is not self._entering:

@@ -13,7 +13,7 @@ from hdmc.kernels import adjoint, averaging, fixed_point, hotz_miller, solver, t
 from hdmc.model.description import Description
 from hdmc.model.parameters import FACTORS, affine
 from hdmc.model.transition import Transition
-from hdmc.model.transitions import Derivatives
+from hdmc.model.transitions import Derivatives, have_same_entries
 from hdmc.solving.drawn import Drawn
 from hdmc.solving.general import GeneralSolver
 from hdmc.solving.rules import by_log_odds
@@ -119,9 +119,7 @@ class CompiledSolver(Solver):
     # The interface
 
     def believe(self, parts: tuple[Transition, ...]) -> None:
-        same_entries = all(
-            new.known.outcome is old.known.outcome for new, old in zip(parts, self.believed.parts, strict=False)
-        )
+        same_entries = have_same_entries(parts, self.believed.parts)
         super().believe(parts)
         if same_entries:  # the beliefs' own parts come last, and stay as they are
             changed = self._entries.pool(parts, self._at_zero)[:-1]

@@ -54,3 +54,16 @@ def test_bounds_that_exclude_the_other_point_identify_the_first():
 def test_weak_identification_is_not_mistaken_for_none(name):
     found = frame("identify", name)
     assert found.equivalent.isna().all() and found.query("parameter != 'theta'").identified.all()
+
+
+def test_types_choose_differently_though_most_moves_reveal_the_action():
+    actions = {
+        "run": {"utility": "1 - 0.4 * wear", "transition": {"each": {"wear": {"increments": [0.3, 0.5, 0.2]}}}},
+        "repair": {"utility": "-fix", "transition": {"each": {"wear": {"to": "max(wear - 2, 0)"}}}},
+    }
+    types = {"low": {"share": 0.4, "parameters": {"fix": 0.3}}, "high": {"share": 0.6, "parameters": {"fix": 2.8}}}
+    design = {"horizon": 7, "states": {"wear": 5}, "actions": actions, "types": types}
+    design["initial"] = {"wear": [0.4, 0.3, 0.2, 0.1, 0]}
+    config = {"dgp": "custom", "parameters": {"beta": 0.7, "delta": 0.9}, "design": design, "sample_sizes": [3000]}
+    lines = call("identify", write("m.yaml", config | {"estimators": ["mle"]})).stdout.splitlines()
+    assert "holds" in next(line for line in lines if "Assumption 13" in line)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hdmc.analysis.conditions import ZERO, beliefs_in_question, distinct, is_small_markov, rank_condition
-from hdmc.arrays import Values
+from hdmc.arrays import Floats, Values
 from hdmc.config.paper import Condition
 from hdmc.discrete.model import DiscreteModel
 from hdmc.estimators import type_probabilities
@@ -39,6 +39,13 @@ def _beliefs(model: DiscreteModel, values: Values) -> Iterator[Condition]:
         yield rank_condition(f"{paper} 5D: one action known, with the last period", eta)
 
 
+def _choose_differently(chosen: Floats, pair: Floats, types: int) -> Condition:
+    """The eigenvalues are the types' chances of one action, given a state and the next."""
+    roots = np.linalg.eigvals(chosen @ np.linalg.pinv(pair.sum(axis=0), rcond=ZERO))
+    name = "An, Hu and Xiao, Assumption 13: the types choose differently, given a state and the next"
+    return distinct(name, roots[np.argsort(-abs(roots))[:types]])
+
+
 def _mixture(model: DiscreteModel, exact: Visits) -> Iterator[Condition]:
     reach, types = type_probabilities.reach_of(model), len(model.types)
     joint = type_probabilities.neighbour_counts(
@@ -48,16 +55,14 @@ def _mixture(model: DiscreteModel, exact: Visits) -> Iterator[Condition]:
         model,
     )
     pairs = joint.reshape(-1, *joint.shape[2:])
-    pair = pairs[np.linalg.svd(pairs.sum(axis=1), compute_uv=False)[:, types - 1].argmax()]
-    yield rank_condition(
-        "An, Hu and Xiao, Assumption 12: past and future choices reveal the types (best states)",
-        pair.sum(axis=0),
-        types,
-    )
-    roots = np.linalg.eigvals(pair[-1] @ np.linalg.pinv(pair.sum(axis=0), rcond=ZERO))
-    yield distinct(
-        "An, Hu and Xiao, Assumption 13: the types choose differently", roots[np.argsort(-abs(roots))[:types]]
-    )
+    pairs = pairs[np.argsort(-np.linalg.svd(pairs.sum(axis=1), compute_uv=False)[:, types - 1], kind="stable")]
+    revealing = "An, Hu and Xiao, Assumption 12: past and future choices reveal the types (best states)"
+    yield rank_condition(revealing, pairs[0].sum(axis=0), types)
+    # Where only one action leads from a state to the next, every type has taken it. Other states may tell them apart.
+    usable = (pair for pair in pairs if rank_condition(revealing, pair.sum(axis=0), types).holds)
+    tried = (_choose_differently(chosen, pair, types) for pair in usable for chosen in pair[::-1])
+    first = _choose_differently(pairs[0][-1], pairs[0], types)
+    yield first if first.holds else next((each for each in tried if each.holds), first)
 
 
 def conditions(model: Model, values: Values) -> Iterator[Condition]:
