@@ -18,7 +18,8 @@ from benchmarks.timing import alternated, heading, timed
 from hdmc.engine.prepared import Prepared
 from hdmc.samples.digests import sample_digest
 
-N = 2000
+#: Every row fits the same number of samples, as a few of them take far longer than the rest.
+N, SAMPLES = 2000, 40
 SMALL = {
     "dgp": "custom",
     "parameters": {"beta": 0.7, "delta": 0.9, "gain": 0.8, "effort": 1.2},
@@ -98,19 +99,19 @@ def changed(changes: dict[str, Any]) -> dict[str, Any]:
 
 
 def replications(changes: dict[str, Any], seconds: float = 0.3) -> tuple[Callable[[], None], int]:
-    """A function that draws and fits the first few samples, as a worker does, and how many they are."""
+    """A function that draws and fits the first few samples, as a worker does, and how many fits that makes."""
     study = hdmc.load_study(changed(changes))
     design = study.designs[0]
     prepared = Prepared(design, design.methods[0])
 
-    def run(count: int) -> None:
-        for r in range(count):
+    def run(rounds: int) -> None:
+        for r in [*range(SAMPLES)] * rounds:
             sample_digest(sample := study.sample(N, r))
             prepared.record(prepared.fit(sample, partial(study.stream, design, N, r)))
 
     run(1)
-    count = max(round(seconds / timed(run, 1)[0]), 3)
-    return lambda: run(count), count
+    rounds = max(round(seconds / timed(run, 1)[0]), 1)
+    return lambda: run(rounds), rounds * SAMPLES
 
 
 def main(word: str) -> None:
