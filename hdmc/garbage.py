@@ -17,7 +17,7 @@ def _skip_last_collection() -> None:
 
 def collect_seldom() -> None:
     """For a process that is hdmc's own. The collection at its exit would take a fifth of a short command's time."""
-    gc.set_threshold(50_000)
+    gc.set_threshold(20_000, 2, 2)
     atexit.register(_skip_last_collection)
 
 

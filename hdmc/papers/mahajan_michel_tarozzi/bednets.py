@@ -223,8 +223,7 @@ class BednetModel(Model):
             contract = (uniform[8] >= p[0]).astype(int) + (uniform[8] >= p[0] + p[1])
             retreats = uniform[9:] < np.where(contract == 1, p[3], p[4])
             sample = self._sample(who, contract, retreats.sum(axis=0) * 1.0)
-            sample.deal = partial(self._deal, sample, retreats, rng)
-            return sample
+            return replace(sample, deal=partial(self._deal, sample, retreats, rng))  # a cycle would outlive its fit
 
         return draw
 
