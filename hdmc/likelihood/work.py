@@ -1,5 +1,6 @@
 """The solvers of a likelihood. They are costly to make, so the objectives of all its samples use them in turn."""
 
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -19,7 +20,8 @@ class WorkSpace:
         """It has a solver for each entry of `types`."""
         self.model, self.types, self.free, self.fixed, self.make = model, types, free, fixed, make
         self._solvers: list[Solver] = []
-        self._user: object = None
+        #: It is weak, as a cycle would keep the solvers' large arrays until Python's collector came by.
+        self._user: weakref.ref[object] | None = None
 
     def _new_solvers(self, estimate: Estimate | None) -> list[Solver]:
         model = self.model
@@ -29,7 +31,7 @@ class WorkSpace:
 
     def lend(self, user: object, estimate: Estimate | None, prepare: Callable[[list[Solver]], None]) -> list[Solver]:
         """A new user's transitions are put in place, and no solution of the last user's is kept."""
-        if self._user is not user:
+        if not self.is_lent_to(user):
             self._user = None
             if not self._solvers:
                 self._solvers.extend(self._new_solvers(estimate))
@@ -38,11 +40,11 @@ class WorkSpace:
                     solver.believe(estimate.parts)
                 solver.forget()
             prepare(self._solvers)
-            self._user = user
+            self._user = weakref.ref(user)
         return self._solvers
 
     def is_lent_to(self, user: object) -> bool:
-        return self._user is user
+        return self._user is not None and self._user() is user
 
 
 @contextmanager
