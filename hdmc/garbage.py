@@ -15,9 +15,8 @@ def _skip_last_collection() -> None:
         gc.freeze()
 
 
-def collect_seldom() -> None:
+def exit_without_collecting() -> None:
     """For a process that is hdmc's own. The collection at its exit would take a fifth of a short command's time."""
-    gc.set_threshold(20_000, 2, 2)
     atexit.register(_skip_last_collection)
 
 

@@ -11,7 +11,7 @@ import click
 
 from hdmc.cli import fits, models, results, runs
 from hdmc.errors import COMMAND_LINE, HdmcError
-from hdmc.garbage import collect_seldom
+from hdmc.garbage import exit_without_collecting
 from hdmc.interrupts import never_lost
 from hdmc.progress import reporting
 from hdmc.version import __version__
@@ -100,7 +100,7 @@ def _has_address_limit() -> bool:
 
 
 def main() -> None:
-    collect_seldom()
+    exit_without_collecting()
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"
     if _has_address_limit():

@@ -17,7 +17,7 @@ from typing import Any
 
 from hdmc.engine.programs import end_programs_of_run, end_programs_of_worker
 from hdmc.errors import HdmcError, InputError
-from hdmc.garbage import collect_seldom
+from hdmc.garbage import exit_without_collecting
 
 #: Applies a function to tuples of arguments, and yields the results as they come.
 Mapper = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterator[Any]]
@@ -42,7 +42,7 @@ def _attend(parent: int) -> None:
         end_programs_of_worker()
         os._exit(1)
 
-    collect_seldom()
+    exit_without_collecting()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

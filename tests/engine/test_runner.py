@@ -4,12 +4,16 @@ import json
 import os
 import shutil
 import subprocess
+import weakref
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import HDMC, ROOT, call, frame, process, refusal, wait_for
 
+import hdmc
 from hdmc.engine.pools import Pool
+from hdmc.garbage import without_collecting
 
 STUDY = ("ahx-table4", "--set", "sample_sizes=[300, 600]")
 
@@ -121,3 +125,15 @@ def test_a_dask_scheduler_with_two_workers_that_share_no_folder(here, unbroken):
             each.wait()
     assert call("export").stdout == unbroken
     assert remote == process("run", *plugin, "-j1", "--out", "local").stdout
+
+
+def test_a_likelihoods_solvers_go_with_it_and_wait_for_no_collector():
+    study = hdmc.load_study("wwx-table8")
+    model, values = study.designs[0].model, study.designs[0].values
+    with without_collecting():
+        likelihood = model.likelihood(model.names, {})
+        objective = likelihood.bind(study.sample(1000))
+        assert np.isfinite(objective.at(np.array([values[name] for name in model.names]))[0])
+        solver = weakref.ref(objective.solvers()[0])
+        del likelihood, objective
+        assert solver() is None
