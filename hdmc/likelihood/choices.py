@@ -183,7 +183,8 @@ class CompiledChoiceObjective(ChoiceObjective):
         return transitions.influence(slopes) * np.sqrt(transitions.expected_moves)
 
     def forget(self) -> None:
-        self.solver().forget()
+        if not self.model.horizon:
+            self.solver().forget()
 
     def in_one_kernel(self) -> counts.Likelihood | None:
         if self.choice_step or not self.model.horizon or not (solver := self.solver()).is_self_contained:
