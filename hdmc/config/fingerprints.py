@@ -101,7 +101,7 @@ class _Walk:
         return function.__code__, function.__defaults__, function.__kwdefaults__, vars(function), cells, used
 
     def _class(self, cls: type) -> tuple[Any, ...]:
-        hidden = ("__pydantic", "__dataclass", "_abc_", "model_fields", "model_computed_fields")
+        hidden = ("__pydantic", "__dataclass", "__annotate", "_abc_", "model_fields", "model_computed_fields")
         own = [
             (name, member)
             for name, member in vars(cls).items()
