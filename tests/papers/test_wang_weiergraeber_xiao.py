@@ -1,5 +1,7 @@
 """The paper's Tables 1 to 5 to every printed digit, and its estimators on exact probabilities."""
 
+import itertools
+
 import numpy as np
 import pytest
 from helpers import call, design_of, errors, exact_fit, fitter, frame, refusal
@@ -10,6 +12,7 @@ import hdmc
 from benchmarks import baseline
 from hdmc.estimators.errors import delta_method
 from hdmc.papers.wang_weiergraeber_xiao.equations import adoption
+from hdmc.papers.wang_weiergraeber_xiao.estimators import SECOND_SOLUTION
 from hdmc.papers.wang_weiergraeber_xiao.summation import Individuals, sum_in_order
 
 DGP = "wang-weiergraeber-xiao"
@@ -130,10 +133,24 @@ def test_the_sum_has_the_rounding_of_adding_one_by_one(seed, n, bits):
     assert sum_in_order(terms, Individuals.of(order, len(terms))) == np.cumsum(terms[order])[-1]
 
 
-def test_two_known_utilities_give_the_discount_factors_from_three_periods():
-    known = {f"u_{hdmc.load_study('wwx-table6').designs[0].model.actions[-1]}_{s}": "truth" for s in (0, 3)}
+def three_period_design(states):
+    known = {f"u_adopt_{s}": "truth" for s in states}
     options = {"name": "three-period", "known": known, "utilities": True}
-    design = hdmc.load_study("wwx-table6", {"estimators": [options], "design.periods": 3}).designs[0]
+    return hdmc.load_study("wwx-table6", {"estimators": [options], "design.periods": 3}).designs[0]
+
+
+@pytest.mark.parametrize("states", list(itertools.combinations(range(4), 2)))
+def test_two_known_utilities_leave_two_solutions_and_the_fit_names_both(states):
+    design = three_period_design(states)
+    fit = exact_fit(design)
+    assert fit.estimates["beta"] > 0.5 and fit.notes == {SECOND_SOLUTION: 1}
+    assert "beta = 0.4 and delta = 0.8 solve" in fit.remarks[SECOND_SOLUTION]
+    assert fit.objective < 1e-18
+
+
+@pytest.mark.parametrize("states", list(itertools.combinations(range(4), 3)))
+def test_three_known_utilities_give_the_discount_factors_from_three_periods(states):
+    design = three_period_design(states)
     found = errors(design, exact_fit(design))
     assert {"beta_delta", "beta", "delta"} < found.keys() and max(found.values()) < 1e-5
     assert "two states or more" in refusal("run", "wwx-table6", "--set", "estimators=[three-period]")

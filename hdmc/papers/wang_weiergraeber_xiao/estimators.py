@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, ClassVar
 
 import numpy as np
@@ -32,6 +33,7 @@ _ANY_PERIODS = (
     Need.ONE_TYPE,
     Need.CORRECT_BELIEFS,
 )
+SECOND_SOLUTION = "a second solution with a lower beta"
 
 
 @dataclass
@@ -41,6 +43,7 @@ class _Answer:
     objective: float = np.nan
     converged: bool = True
     at_bound: tuple[str, ...] = ()
+    rival: tuple[float, float] | None = None  # another beta and delta that fit exactly as well
 
 
 class _Terminating(WithFixed):
@@ -107,6 +110,12 @@ class _Terminating(WithFixed):
             if names:
                 estimates |= zip(names, self._utilities(data, found.beta, found.delta).ravel().tolist(), strict=True)
             result = Fit(estimates, {}, found.objective, found.converged, found.at_bound, notes)
+            if found.rival:
+                result.notes[SECOND_SOLUTION] = 1
+                result.remarks[SECOND_SOLUTION] = (
+                    f"beta = {found.rival[0]:.4g} and delta = {found.rival[1]:.4g} solve the equations as well as the "
+                    "estimate does, and they cannot tell which is right. Give more known utilities, or use more periods"
+                )
             if not model.estimated and not notes:
                 result.of_tables = of_tables
             return result
@@ -123,17 +132,25 @@ def _bounded(beta: float, delta: float, objective: float, converged: bool, most_
     return _Answer(beta, delta, objective, converged, tuple(name for name, gap in room.items() if gap < 1e-6))
 
 
-def _least_squares(residuals: Callable[[float, float], Floats]) -> _Answer:
-    """In beta and delta, from the best three points of a grid."""
+def _least_squares(residuals: Callable[[float, float], Floats], at_each_beta: bool = False) -> _Answer:
+    """In beta and delta, from the best three points of a grid, or from the best at each beta. Of several exact
+    solutions it takes the one with the least present bias, so that rounding does not choose."""
     from scipy.optimize import least_squares
 
+    def distance(x: tuple[float, float]) -> float:
+        return float(np.sum(residuals(*x) ** 2))
+
     most_beta = 0.999  # (43) divides by 1 - beta
-    grid = [(beta, delta) for beta in np.linspace(0.1, 0.9, 5) for delta in np.linspace(0.15, 0.95, 5)]
-    grid.sort(key=lambda x: float(np.sum(residuals(*x) ** 2)))
+    grid = [[(beta, delta) for delta in np.linspace(0.15, 0.95, 5)] for beta in np.linspace(0.1, 0.9, 5)]
+    starts = [min(row, key=distance) for row in grid] if at_each_beta else sorted(chain(*grid), key=distance)[:3]
     bounds, tight = (LEAST_FACTOR, [most_beta, 1.0]), {"xtol": 1e-13, "ftol": 1e-13, "gtol": 1e-13}
-    ends = [least_squares(lambda x: residuals(*x), x, bounds=bounds, max_nfev=500, **tight) for x in grid[:3]]
-    best = min(ends, key=lambda end: end.cost)
-    return _bounded(best.x[0], best.x[1], 2 * best.cost, best.status > 0, most_beta)
+    ends = [least_squares(lambda x: residuals(*x), x, bounds=bounds, max_nfev=500, **tight) for x in starts]
+    exact = sorted((end for end in ends if end.cost < 1e-18), key=lambda end: end.x[0])
+    best = exact[-1] if exact else min(ends, key=lambda end: end.cost)
+    found = _bounded(best.x[0], best.x[1], 2 * best.cost, best.status > 0, most_beta)
+    if exact and abs(best.x - exact[0].x).max() > 1e-4:
+        found.rival = tuple(exact[0].x)
+    return found
 
 
 @register_estimator
@@ -261,7 +278,11 @@ class ThreePeriod(_Terminating):
             [int(name.rpartition("_")[2]) for name in self.known],
             np.array(list(self.known.values()), float),
         )
-        return _least_squares(lambda beta, delta: data.three_period_utilities(beta, delta, 1)[data.k, states] - known)
+
+        def residuals(beta: float, delta: float) -> Floats:
+            return data.three_period_utilities(beta, delta, 1)[data.k, states] - known
+
+        return _least_squares(residuals, at_each_beta=True)
 
     def _utilities(self, data: Adoption, beta: float, delta: float) -> Floats:
         return data.three_period_utilities(beta, delta, 1)
