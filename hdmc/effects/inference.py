@@ -16,7 +16,7 @@ from hdmc.estimators.base import Fit
 from hdmc.estimators.problem import SampleMaxima
 from hdmc.fitting.conditional import reported
 from hdmc.fitting.confidence import profile_sets
-from hdmc.fitting.functions import CostlyFunction, Function
+from hdmc.fitting.functions import CostlyExactFunction, CostlyFunction, Function
 from hdmc.fitting.inference import Wanted, sets_of
 from hdmc.fitting.objective import LocalMaximum
 from hdmc.fitting.profile import Profiled
@@ -92,9 +92,9 @@ class _Remembered:
 
     def target(self, j: int) -> Function:
         value, gradient = partial(self.value, j), partial(self.gradient, j)
-        if self.exact:
-            return Function(self.space, value, gradient, partial(self.exact.compiled_scoring, j))
-        return (CostlyFunction if self.space.settings.costly else Function)(self.space, value, gradient)
+        if self.space.settings.costly:
+            return (CostlyExactFunction if self.exact else CostlyFunction)(self.space, value, gradient)
+        return Function(self.space, value, gradient, partial(self.exact.compiled_scoring, j) if self.exact else None)
 
 
 class _Measured(NamedTuple):

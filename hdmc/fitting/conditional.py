@@ -29,6 +29,8 @@ class Target(ABC):
     """What is held."""
 
     lower, upper, is_linear = -math.inf, math.inf, True
+    #: Should the ends of its set be sought directly, before its profile is followed?
+    has_direct_ends = False
 
     def __init__(self, space: Space) -> None:
         self.space = space

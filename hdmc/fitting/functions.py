@@ -93,6 +93,12 @@ class Function(Target):
         return gap > 10 and point.height + gap * gap / 2 > floor
 
 
+class CostlyExactFunction(Function):
+    """One with exact derivatives, each of which solves a slow model."""
+
+    has_direct_ends = True
+
+
 class CostlyFunction(Function):
     """One whose derivatives are differences of a slow model's solutions. The search holds its tangent plane instead,
     and moves the plane until the function has the value. A gradient serves while it forecasts the function well."""

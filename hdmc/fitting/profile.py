@@ -14,6 +14,7 @@ import numpy as np
 
 from hdmc.arrays import Floats
 from hdmc.fitting.conditional import Point, Target, along
+from hdmc.fitting.ends import end_from
 from hdmc.fitting.information import Inverse
 from hdmc.fitting.maxima import Maxima, Witness
 from hdmc.fitting.objective import Objective
@@ -159,8 +160,21 @@ class Profile:
             again = self._maximum(walk.outside.value, [along(last, point, walk.outside.value), walk.outside.x])
             walk.outside = again if self._is_rejected(again) else None
 
+    def _direct_end(self, seed: Point, direction: int) -> Point | None:
+        """Of the first piece, if there is one maximum, and the target has a slope there."""
+        objective = self.terrain.objective
+        is_plain = not self.pieces and not self.maxima.others and self.tangent.any() and not objective.edge()
+        if not self.target.has_direct_ends or not is_plain:
+            return None
+        start = seed.x + direction * self.first_step * self.tangent
+        end = end_from(start, objective, self.target, direction, self.top - self.cutoff, self.tolerance)
+        return end if end and direction * (end.value - seed.value) > 0 else None
+
     def _end(self, seed: Point, direction: int, limit: float) -> float:
         """Where the profile crosses the floor on one side of a point inside the set, or else the limit."""
+        if end := self._direct_end(seed, direction):
+            self.accepted.append((end.x, end.height))
+            return end.value
         walk = _Walk(seed, Point(seed.value - 1.0, math.nan, seed.x - self.tangent), self.first_step)
         for _ in range(MOST_STEPS):
             inside, outside = walk.inside, walk.outside

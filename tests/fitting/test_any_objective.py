@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from scipy.optimize import curve_fit, minimize_scalar
 
+from hdmc.fitting.confidence import profile_sets
+from hdmc.fitting.functions import CostlyExactFunction, Function
 from hdmc.fitting.inference import Wanted, infer
 from hdmc.fitting.maxima import maximise
 from hdmc.fitting.objective import Objective
+from hdmc.fitting.profile import Profiled
 from hdmc.fitting.sets import cutoff_at, holds
 from hdmc.fitting.space import Axis, Space
 
@@ -61,3 +64,31 @@ def test_a_point_that_any_search_accepts_is_in_every_set():
     for name, (first, between, second) in {"a": (0, 2, 4), "b": (0, -1.5, -3)}.items():
         assert [holds(found.sets[name], value) for value in (first, between, second)] == [True, False, True]
     assert holds(found.sets["sum"], 0) and holds(found.sets["sum"], 1.4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("most_rate", [10, 0.85], ids=["free", "bounded"])
+def test_the_direct_ends_of_a_function_are_a_grids_and_a_bound_leaves_them_to_the_profile(seed, most_rate):
+    objective = Squares(decay(TIMES, 6, 0.8) + NOISE * np.random.default_rng(seed).normal(size=len(TIMES)))
+    space, points = Space([Axis("level", start=1), Axis("rate", 0.01, most_rate, start=0.5)]), set()
+    maxima = maximise(objective, space)
+
+    def area(x):
+        return x[0] / x[1]
+
+    def slopes(x):
+        points.add(x.tobytes())
+        return np.array([1 / x[1], -x[0] / x[1] ** 2])
+
+    def pieces(kind):
+        points.clear()
+        grown = profile_sets(maxima, lambda _: {"area": Profiled(kind(space, area, slopes), 1.0)}, 0.05)
+        return grown.profiles["area"].pieces, len(points)
+
+    rates, levels = np.linspace(0.5, min(most_rate, 1.1), 601)[:, None], np.linspace(5, 7, 1001)
+    squares = sum((seen - decay(t, levels, rates)) ** 2 for t, seen in zip(TIMES, objective.observed, strict=True))
+    accepted = (levels / rates)[maxima.top.height + squares / (2 * NOISE**2) < cutoff_at(0.05)]
+    ((direct,), few), (_, many) = pieces(CostlyExactFunction), pieces(Function)
+    low, high = accepted.min(), accepted.max()
+    assert direct == pytest.approx((low, high), abs=0.003 * (high - low))
+    assert few < many / 2 or most_rate < 1
