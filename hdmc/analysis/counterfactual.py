@@ -188,7 +188,7 @@ def _comparison(
         )
     notes, checked = list(contrasts.notes()), draws_of_effects(contrasts, [row["se"] for row in rows])
     if not any(abs(row["change"]) > 0 for row in rows) and not (checked and checked.doubt):
-        notes.append("The scenario changes nothing in this model.")
+        notes.append("The scenario changes nothing in this model, at these values of its parameters.")
     if checked:
         notes.append(checked.note)
         checked.issue(name)

@@ -33,7 +33,7 @@ FEW_MOVES, MANY_ROWS = 5, 0.1
 FAR_LARGER, FEW_CLUSTERS = 1.5, 50
 
 
-def _precision(fit: Fit, parameter: Parameter, rejected: bool) -> Iterator[Doubt]:
+def _precision(fit: Fit, parameter: Parameter, rejected: bool, has_profile: bool) -> Iterator[Doubt]:
     name, width = parameter.name, parameter.upper - parameter.lower
     estimate, se = fit.estimates.get(name, math.nan), fit.se.get(name)
     unit = fit.units.get(name, 1.0)
@@ -42,10 +42,11 @@ def _precision(fit: Fit, parameter: Parameter, rejected: bool) -> Iterator[Doubt
     if not math.isnan(se):
         if max(3.92 * se, length(fit.sets.get(name, ()))) > WEAK * width or se > 10 * max(abs(estimate), unit):
             within = f", in a range of {width:.3g}" if math.isfinite(width) else ""
+            remedy = "Report its profile set rather than its estimate, or hold a parameter with the option 'fixed'"
             yield Doubt.of(
                 IdentificationWarning,
-                f"{name} is weakly identified: its standard error is {se:.3g}{within}. Report its profile set rather "
-                "than its estimate, or hold a parameter with the option 'fixed'",
+                f"{name} is weakly identified: its standard error is {se:.3g}{within}. "
+                + (remedy if has_profile else "Do not rely on its estimate; mle gives a profile set"),
             )
     elif rejected:
         return
@@ -62,7 +63,7 @@ def _precision(fit: Fit, parameter: Parameter, rejected: bool) -> Iterator[Doubt
         )
 
 
-def fit_warnings(fit: Fit, model: Model, outputs: Collection[str]) -> Iterator[Doubt]:
+def fit_warnings(fit: Fit, model: Model, outputs: Collection[str], has_profile: bool) -> Iterator[Doubt]:
     rejected = fit.misfit < REJECTED
     if rejected:
         yield Doubt.of(
@@ -92,9 +93,9 @@ def fit_warnings(fit: Fit, model: Model, outputs: Collection[str]) -> Iterator[D
             yield Doubt.of(
                 InferenceWarning,
                 f"{name} is at a bound, {fit.estimates[name]:.4g}, where its standard error is only a rough guide; "
-                "use its profile set",
+                + ("use its profile set" if has_profile else "mle gives a profile set"),
             )
-        yield from _precision(fit, parameter, rejected)
+        yield from _precision(fit, parameter, rejected, has_profile)
     if not fit.converged and not any(note.startswith(NO_FINITE_ESTIMATE) for note in fit.notes):
         yield Doubt.of(ConvergenceWarning, "the search did not converge; raise 'starts' or 'max_evaluations'")
 

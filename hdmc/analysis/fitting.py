@@ -27,7 +27,7 @@ from hdmc.discrete.variants import pooling_notes
 from hdmc.effects.fitted import FittedModel
 from hdmc.effects.outputs import TOTALS, EffectFunctions, Shown
 from hdmc.engine.pools import Pool, WorkerLost
-from hdmc.engine.prepared import Prepared, machine_fault, reason
+from hdmc.engine.prepared import NO_DELTA_METHOD, Prepared, machine_fault, reason
 from hdmc.engine.worker import packed, unpacked
 from hdmc.errors import (
     MACHINE_FAULTS,
@@ -227,7 +227,7 @@ def _test_lines(fit: Fit, p_values: Mapping[Test, float]) -> Iterator[str]:
 
 def _doubts(each: Prepared, sample: Sample, fitted: Fitted, clustered: bool) -> Iterator[Doubt]:
     model, fit = each.model, fitted.fit
-    yield from fit_warnings(fit, model, fitted.outputs)
+    yield from fit_warnings(fit, model, fitted.outputs, has_profile=bool(each.estimator.objective_kind))
     yield from first_step_warnings(model, sample)
     yield from type_warnings(model, sample, each.request.of_data, fitted.p_values.get("present-bias", 1.0), each.level)
     if each.request.of_data:
@@ -259,13 +259,14 @@ def _described(occasion: Occasion, each: Prepared, fit: Fit, outputs: list[str],
         z = critical_z(each.level)
         by_wald = {name: wald_set(value, fit.se.get(name, math.nan), z) for name, value in fit.estimates.items()}
         fit.sets = by_wald | fit.sets
+    counted = {note: count for note, count in fit.notes.items() if note not in fit.remarks}
     return Fitted(
         label=method.label,
         model=each.model,
         outputs=outputs + effects,
         status="converged" if fit.converged else "not_converged",
         fit=fit,
-        notes=notes + [f"{note}: {count}" for note, count in fit.notes.items() if note not in fit.remarks],
+        notes=notes + [note if note == NO_DELTA_METHOD else f"{note}: {count}" for note, count in counted.items()],
         intervals=method.intervals,
         p_values=p_values,
         has_likelihood=estimator.objective_kind == "likelihood",

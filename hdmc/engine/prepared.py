@@ -26,6 +26,7 @@ from hdmc.samples.base import Panel, Sample
 
 #: The profiles of parameters and of effects hand each other what they have found at most so often.
 MOST_EXCHANGES = 3
+NO_DELTA_METHOD = "the delta method does not apply, so the errors are from the bootstrap"
 
 
 class Record(NamedTuple):
@@ -170,7 +171,7 @@ class Prepared:
                 fit.se = errors
             else:
                 fit.se_kind = "bootstrap"
-                fit.notes = fit.notes | {"the delta method does not apply, so the errors are from the bootstrap": 1}
+                fit.notes = fit.notes | {NO_DELTA_METHOD: 1}
         fit.of_tables = None
         if "bootstrap" in (fit.se_kind, self.interval):
             found = draws() if draws else self._draws(sample, streams(BOOTSTRAP))

@@ -154,6 +154,8 @@ def test_three_known_utilities_give_the_discount_factors_from_three_periods(stat
     found = errors(design, exact_fit(design))
     assert {"beta_delta", "beta", "delta"} < found.keys() and max(found.values()) < 1e-5
     assert "two states or more" in refusal("run", "wwx-table6", "--set", "estimators=[three-period]")
+    misnamed = "estimators=[{name: three-period, known: {u_adopt_0: 1, u_adopt_4: 1}}]"
+    assert "u_adopt_4: this is no utility of 'adopt'" in refusal("run", "wwx-table6", "--set", misnamed)
 
 
 def test_errors_from_all_the_nudged_tables_at_once_are_those_from_one_after_another():

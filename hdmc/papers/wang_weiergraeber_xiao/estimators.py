@@ -245,7 +245,7 @@ class Utilities(_Terminating):
 
 @register_estimator
 class ThreePeriod(_Terminating):
-    """Any three periods, given the terminating action's utility in two states: the end of Wang et al.'s Section 3.2."""
+    """The last three observed periods, given some utilities of the terminating action: Wang et al.'s Section 3.2."""
 
     name = "three-period"
     needs = _ANY_PERIODS
@@ -269,7 +269,9 @@ class ThreePeriod(_Terminating):
         yield from super().review(model)
         action = [name for name, ends in zip(model.actions, model.terminating, strict=True) if ends][-1]
         names = [f"u_{action}_{s}" for s in range(model.states.size)]
-        if len(self.known) < 2 or not self.known.keys() <= set(names):
+        for name in (name for name in self.known if name not in names):
+            yield Remark(("known", name), f"this is no utility of '{action}'; those are {names[0]} to {names[-1]}")
+        if len(self.known) < 2:
             example = f"{{{names[0]}: truth, {names[-1]}: 1.5}}"
             yield Remark(("known",), f"give the utility of '{action}' in two states or more, as in {example}")
 
