@@ -92,9 +92,11 @@ class _Remembered:
 
     def target(self, j: int) -> Function:
         value, gradient = partial(self.value, j), partial(self.gradient, j)
-        if self.space.settings.costly:
-            return (CostlyExactFunction if self.exact else CostlyFunction)(self.space, value, gradient)
-        return Function(self.space, value, gradient, partial(self.exact.compiled_scoring, j) if self.exact else None)
+        is_costly = self.space.settings.costly
+        if self.exact:
+            compiled = partial(self.exact.compiled_scoring, j)
+            return (CostlyExactFunction if is_costly else Function)(self.space, value, gradient, compiled)
+        return (CostlyFunction if is_costly else Function)(self.space, value, gradient)
 
 
 class _Measured(NamedTuple):

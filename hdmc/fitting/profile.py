@@ -163,8 +163,7 @@ class Profile:
     def _direct_end(self, seed: Point, direction: int) -> Point | None:
         """Of the first piece, if there is one maximum, and the target has a slope there."""
         objective = self.terrain.objective
-        is_plain = not self.pieces and not self.maxima.others and self.tangent.any() and not objective.edge()
-        if not self.target.has_direct_ends or not is_plain:
+        if self.pieces or self.maxima.others or not self.tangent.any() or objective.edge():
             return None
         start = seed.x + direction * self.first_step * self.tangent
         end = end_from(start, objective, self.target, direction, self.top - self.cutoff, self.tolerance)
@@ -172,7 +171,7 @@ class Profile:
 
     def _end(self, seed: Point, direction: int, limit: float) -> float:
         """Where the profile crosses the floor on one side of a point inside the set, or else the limit."""
-        if end := self._direct_end(seed, direction):
+        if self.target.has_direct_ends and (end := self._direct_end(seed, direction)):
             self.accepted.append((end.x, end.height))
             return end.value
         walk = _Walk(seed, Point(seed.value - 1.0, math.nan, seed.x - self.tangent), self.first_step)

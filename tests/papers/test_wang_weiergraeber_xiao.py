@@ -153,6 +153,9 @@ def test_three_known_utilities_give_the_discount_factors_from_three_periods(stat
     design = three_period_design(states)
     found = errors(design, exact_fit(design))
     assert {"beta_delta", "beta", "delta"} < found.keys() and max(found.values()) < 1e-5
+
+
+def test_too_few_or_misnamed_known_utilities_are_refused():
     assert "two states or more" in refusal("run", "wwx-table6", "--set", "estimators=[three-period]")
     misnamed = "estimators=[{name: three-period, known: {u_adopt_0: 1, u_adopt_4: 1}}]"
     assert "u_adopt_4: this is no utility of 'adopt'" in refusal("run", "wwx-table6", "--set", misnamed)
