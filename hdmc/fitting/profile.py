@@ -161,9 +161,12 @@ class Profile:
             walk.outside = again if self._is_rejected(again) else None
 
     def _direct_end(self, seed: Point, direction: int) -> Point | None:
-        """Of the first piece, if there is one maximum, and the target has a slope there."""
-        objective = self.terrain.objective
+        """Of the first piece, if there is one maximum, the target has a slope there, and no bound is within reach."""
+        objective, space = self.terrain.objective, self.maxima.space
         if self.pieces or self.maxima.others or not self.tangent.any() or objective.edge():
+            return None
+        reach = math.sqrt(2 * self.cutoff) * self.terrain.inverse.sd()
+        if not (reach < np.minimum(seed.x - space.lower, space.upper - seed.x)).all():
             return None
         start = seed.x + direction * self.first_step * self.tangent
         end = end_from(start, objective, self.target, direction, self.top - self.cutoff, self.tolerance)

@@ -81,6 +81,16 @@ def test_a_profile_set_is_wald_s_in_a_large_sample_and_so_with_a_costly_model(mo
     assert abs(totals(machines(), n=60)[ends] - small[ends]).div(small.se, axis=0).max(axis=None) < 0.1
 
 
+def test_no_end_is_sought_directly_where_beta_tilde_is_at_its_bound(monkeypatch):
+    config = random_model(250, types=False).config | {"data": {"weight": "w"}}
+    config["estimators"] = [{"name": "mle", "fixed": ["delta"], "calibration": "asymptotic"}]
+    options = {"data": hdmc.simulate(config, 1500).assign(w=lambda rows: 1 + rows.id % 3), "add": {"slope": 0.4}}
+    thorough = totals(config, **options).loc["a"]
+    monkeypatch.setattr("hdmc.discrete.model.is_costly", lambda model: True)
+    found, width = totals(config, **options).loc["a"], thorough.upper - thorough.lower
+    assert (found.lower, found.upper) == pytest.approx((thorough.lower, thorough.upper), abs=0.01 * width)
+
+
 def test_an_effect_says_whether_it_is_identified():
     config = machines(parameters={"fuel": 0.1})
     config["design"]["actions"]["keep"]["utility"]["fuel"] = "-2 * x"
